@@ -1,0 +1,3 @@
+"""Ranked two-product bundles from a shop's clickstream."""
+
+__version__ = "0.1.0"

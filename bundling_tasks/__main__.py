@@ -1,0 +1,3 @@
+from bundling_tasks.cli import main
+
+raise SystemExit(main())

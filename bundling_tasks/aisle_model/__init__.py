@@ -1,0 +1,1 @@
+"""What sells in each aisle: the binomial model of add-to-carts, its prior and its posterior."""

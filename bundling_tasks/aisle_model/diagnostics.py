@@ -1,0 +1,20 @@
+"""Whether a fit's draws can be trusted."""
+
+from dataclasses import dataclass
+
+MAX_R_HAT, MIN_EFFECTIVE_DRAWS, MAX_DIVERGENT_SHARE = 1.03, 200, 0.005
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst figure over all parameters."""
+
+    r_hat: float
+    effective_draws: float
+    divergent_share: float
+    attempts: int
+
+    @property
+    def passed(self) -> bool:
+        mixed = self.r_hat <= MAX_R_HAT and self.effective_draws >= MIN_EFFECTIVE_DRAWS
+        return mixed and self.divergent_share <= MAX_DIVERGENT_SHARE

@@ -1,0 +1,1 @@
+"""From pairs of products to ranked bundles: candidates, features, rules and ranking."""

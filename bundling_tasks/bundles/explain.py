@@ -1,0 +1,60 @@
+"""`bundling show` and `bundling explain`: one product's partners, and one pair's fate."""
+
+import pandas as pd
+
+from bundling_tasks.aisle_model.posterior import Posterior
+from bundling_tasks.bundles.offer import Offer, load_rules
+from bundling_tasks.bundles.pool import PAIR, measured
+from bundling_tasks.bundles.ranking import OFFERED
+from bundling_tasks.bundles.reasons import reason
+from bundling_tasks.bundles.score import score_bundles
+from bundling_tasks.lake import Night
+from bundling_tasks.products import find_product, load_products
+from bundling_tasks.terminal import columns_text
+
+
+def show(night: Night, wanted: str) -> str:
+    products = load_products(night)
+    product = products.loc[find_product(night, products, wanted)]
+    lines = [f"{product['name']} ({product.product_id}), {product.department} > {product.aisle} > {product.category}"]
+    if not product.in_vocabulary:
+        lines.append("It is new or rarely seen, so its partners come from products like it.")
+    neighbours = night.read("neighbours", "neighbours", filters=[("product_id", "=", product.product_id), ("rank", "<=", 5)])
+    neighbours = neighbours.join(products.set_index("product_id")[["name", "aisle"]], on="neighbour_id")
+    titles = {
+        "complement": "Complements",
+        "substitute": f"Substitutes, from {night.facts('neighbours')['substitutes_from']}",
+        "discovery": "Discoveries: complements never bought with it",
+    }
+    for kind, title in titles.items():
+        rows = neighbours.loc[neighbours.kind == kind, ["neighbour_id", "name", "aisle", "score"]]
+        if len(rows):
+            lines += ["", title, columns_text(["id", "name", "aisle", "score"], rows.astype({"score": float}).round(3).to_numpy())]
+    bundles = night.read("score", "product_bundles").query("focal_id == @product.product_id")
+    lines += ["", f"Bundles as of {night.day}" if len(bundles) else f"It leads no bundle as of {night.day}."]
+    lines += [f"  {bundle.rank}. + {bundle.addon_name}: {bundle.reason}" for bundle in bundles.itertuples()]
+    return "\n".join(lines)
+
+
+def explain(night: Night, first: str, second: str) -> str:
+    products = load_products(night)
+    a, b = (products.product_id[find_product(night, products, wanted)] for wanted in (first, second))
+    offer = Offer(products, load_rules(night), night.config.bundles.discount)
+    pairs = measured(night, products, pd.DataFrame([(a, b), (b, a)], columns=PAIR).drop_duplicates())
+    bundles = score_bundles(night, pairs, products, offer, Posterior.load(night))
+    outcomes = night.read("score", "outcomes", filters=[("focal_id", "in", [a, b])]).set_index(PAIR).outcome
+    ranks = night.read("score", "bundles").set_index(PAIR)["rank"]
+    lines = []
+    for bundle in bundles.itertuples():
+        pair = bundle.focal_id, bundle.addon_id
+        unlisted = "other add-ons suit it better" if pair[0] in outcomes.index else "it is not among the focal products"
+        outcome = outcomes.get(pair, bundle.outcome or unlisted)
+        verdict = f"Offered: number {ranks[pair]} in {bundle.aisle}." if outcome == OFFERED else f"Not offered: {outcome}."
+        source = "from your own test" if bundle.basis == "experiment" else "a guess from published research, not measured here"
+        lines += [
+            f"{bundle.focal_name} ({bundle.focal_id}) + {bundle.addon_name} ({bundle.addon_id}), as of {night.day}",
+            f"  {verdict}",
+            f"  {reason(bundle, night.facts('neighbours')['substitutes_from'] == 'views')}",
+            f"  Chance of add-to-cart: {bundle.p_add_to_cart:.1%}, between {bundle.p_low:.1%} and {bundle.p_high:.1%} ({source}).",
+        ]
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Great Expectations checkpoints between the stages. A failure stops the night before anything is published."""

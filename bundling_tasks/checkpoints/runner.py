@@ -1,0 +1,104 @@
+"""Run a checkpoint, add its pages to the night's Data Docs, and say in plain words what failed."""
+
+import logging
+import os
+import tempfile
+import warnings
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, time
+from typing import Any
+
+import pandas as pd
+
+from bundling_tasks import storage
+from bundling_tasks.errors import BundlingError
+from bundling_tasks.lake import Night, Output
+
+log = logging.getLogger(__name__)
+
+ABOUT = "about"  # the column that names a row in a failure message
+SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Check:
+    table: str
+    expectation: str  # a class of great_expectations.expectations
+    expected: str
+    fix: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+
+def between(table: str, column: str, low: float | None, high: float | None, expected: str, fix: str) -> Check:
+    arguments = {"column": column, "min_value": low, "max_value": high}
+    return Check(table, "ExpectColumnValuesToBeBetween", expected, fix, arguments)
+
+
+def validate(night: Night, out: Output, name: str, tables: dict[str, pd.DataFrame], checks: list[Check]) -> None:
+    """Raise unless every check passes."""
+    with tempfile.TemporaryDirectory(prefix="bundling-gx-") as project, warnings.catch_warnings(action="ignore"):
+        # The results of the night's other checkpoints go in first, so that one site lists them all.
+        kept = {"validations": f"{night.folder}/checks/results", "data_docs/local_site": f"{night.folder}/checks/site"}
+        storage.copy(kept["validations"], f"{project}/gx/uncommitted/validations")
+        results = _run(project, night, name, tables, checks)
+        for folder, uri in kept.items():
+            storage.copy(f"{project}/gx/uncommitted/{folder}", uri)
+    failures = [
+        f"Expected: {check.expected}\nSeen: {_seen(check, tables[check.table], result)}\nWhat to do: {check.fix}"
+        for check, result in zip(checks, results, strict=True)
+        if not result.success
+    ]
+    if failures:
+        raise BundlingError(
+            f"The {name} checkpoint failed for {night.day}, so nothing is published.\n\n"
+            + "\n\n".join(failures)
+            + f"\n\nData Docs: {kept['data_docs/local_site']}/index.html"
+        )
+    log.info("The %s checkpoint passed its %d checks", name, len(checks))
+    out.facts["checks"] = [check.expected for check in checks]
+
+
+def _run(project: str, night: Night, name: str, tables: dict[str, pd.DataFrame], checks: list[Check]) -> list[Any]:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    logging.getLogger("great_expectations").setLevel(logging.ERROR)
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="file", project_root_dir=project)
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    source = context.data_sources.add_pandas("lake")
+    run_id = gx.RunIdentifier(run_name=str(night.day), run_time=datetime.combine(night.day, time(), UTC))
+    results = {}
+    for table in dict.fromkeys(check.table for check in checks):
+        title = f"{name}-{table}"
+        expectations = [
+            getattr(gx.expectations, check.expectation)(
+                **check.arguments, description=check.expected, notes=check.fix, meta={"check": number}
+            )
+            for number, check in enumerate(checks)
+            if check.table == table
+        ]
+        suite = context.suites.add(gx.ExpectationSuite(title, expectations))
+        batch = source.add_dataframe_asset(title).add_batch_definition_whole_dataframe("night")
+        validation = context.validation_definitions.add(gx.ValidationDefinition(name=title, data=batch, suite=suite))
+        checkpoint = context.checkpoints.add(gx.Checkpoint(name=title, validation_definitions=[validation]))
+        outcome = checkpoint.run(batch_parameters={"dataframe": tables[table].reset_index(drop=True)}, run_id=run_id)
+        for result in next(iter(outcome.run_results.values())).results:
+            results[result.expectation_config.meta["check"]] = result  # type: ignore[union-attr]
+    context.build_data_docs()
+    return [results[number] for number in range(len(checks))]
+
+
+def _seen(check: Check, table: pd.DataFrame, result: Any) -> str:
+    found = result.result or {}
+    places = found.get("partial_unexpected_index_list")
+    if not places:
+        return str(found.get("observed_value", result.exception_info))
+    rows = table.iloc[places[:SHOWN]]
+    values = rows[check.arguments["column"]] if "column" in check.arguments else [None] * len(rows)
+    parts = [
+        about if value is None else f"{value:,.4g} for {about}" if isinstance(value, float) else f"{value} for {about}"
+        for about, value in zip(rows[ABOUT], values, strict=True)
+    ]
+    more = found["unexpected_count"] - len(parts)
+    return "; ".join(parts) + (f"; and {more:,} more" if more else "")

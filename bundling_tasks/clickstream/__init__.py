@@ -1,0 +1,1 @@
+"""The Spark stages: ingest, sessions, baskets, the vocabulary and pair counts."""

@@ -1,0 +1,44 @@
+"""The `ingest` stage: parse the event files that are new or changed into clean events by day."""
+
+import logging
+from typing import Any
+
+from bundling_tasks import storage
+from bundling_tasks.config import Config
+from bundling_tasks.inputs.files import RawFile, find
+from bundling_tasks.inputs.ingested import UNDATED
+from bundling_tasks.lake import Night, Output, digest, lock, new_token
+
+log = logging.getLogger(__name__)
+
+READER = 1  # raise it when the same file would be read differently, and every file is read again
+
+
+def file_key(config: Config, file: RawFile) -> str:
+    return "k" + digest(READER, file.uri, file.size, file.stamp, config.input.reading.model_dump())
+
+
+def run(night: Night, out: Output) -> None:
+    config = night.config
+    with lock(config, "ingest"):
+        files = {file_key(config, file): file for file in find(config, "events")}
+        known = {key: storage.read_json(f"{night.root}/ingest/files/{key}.json") for key in files}
+        fresh = {key: files[key] for key, manifest in known.items() if manifest is None}
+        log.info("%d event files, of which %d are new or changed", len(files), len(fresh))
+        if fresh:
+            from bundling_tasks.clickstream.parse import parse_files
+
+            batch = f"ingest/batches/{new_token()}"
+            for key, counts in parse_files(config, fresh, f"{night.root}/{batch}").items():
+                known[key] = {"key": key, "uri": files[key].uri, "folder": f"{batch}/file={key}", "counts": counts}
+                storage.write_json(f"{night.root}/ingest/files/{key}.json", known[key])
+
+    def so_far(file: dict[str, Any]) -> dict[str, Any] | None:
+        counts = [count for count in file["counts"] if count["day"] <= str(night.day)]
+        all_later = len(counts) < len(file["counts"]) and all(count["day"] == UNDATED for count in counts)
+        return None if all_later else file | {"counts": counts}
+
+    out.facts["files"] = list(filter(None, map(so_far, known.values())))
+    kept = [count["day"] for file in known.values() for count in file["counts"] if count["status"] == "kept"]
+    out.facts["last_day"] = max(kept, default=None)
+    out.digests["events"] = digest([file["key"] for file in out.facts["files"]])

@@ -1,0 +1,132 @@
+"""The `pairs` stage: the vocabulary, the baskets to train on, and co-purchase counts."""
+
+from datetime import date
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame, Observation
+from pyspark.sql import functions as F
+
+from bundling_tasks.clickstream.spark import spark_job
+from bundling_tasks.config import Vocabulary
+from bundling_tasks.inputs.describe import ID_MISMATCH, MISMATCH_BELOW
+from bundling_tasks.lake import Night, Output
+
+KINDS = ("purchase", "search")
+ALWAYS_KEPT = 1000  # a small shop needs all its products, however seldom each is seen
+VIEWED_ENOUGH = 0.5  # views per purchase; with fewer, the shop does not really track them
+
+
+def run(night: Night, out: Output) -> None:
+    catalog = night.read("catalog", "products", ["product_id", "excluded"])
+    with spark_job(night.config) as job:
+        job.size_for(night.facts("sessionize")["kept"])
+        sessions = job.read(night.uri("sessionize", "sessions")).where(F.col("set_aside").isNull())
+        # One row a product, not an event, so it fits the driver as the catalogue does.
+        demand = count_products(sessions).toArrow().to_pandas()
+        demand = rank_products(demand, catalog, night.config.vocabulary)
+        out.write("demand", demand)
+        numbers = job.small(pa.Table.from_pandas(demand[["product_id", "number"]], preserve_index=False))
+        size = int(demand.in_vocabulary.sum())
+        numbered = number_baskets(sessions, numbers, night.day)
+        job.write(numbered, out.uri("numbered"))
+        numbered = job.read(out.uri("numbered"))
+        for kind in KINDS:
+            counted = Observation()
+            job.write(training_baskets(numbered, kind, size).observe(counted, F.count("*").alias("rows")), out.uri(kind))
+            out.rows[kind] = counted.get["rows"]
+        sizes = basket_sizes(sessions)
+        job.size_for(sizes["purchase"]["pairs"])
+        counted = Observation()
+        total = F.coalesce(F.sum("baskets"), F.lit(0)).alias("total")
+        job.write(count_pairs(numbered).observe(counted, F.count("*").alias("rows"), total), out.uri("pairs"))
+        out.rows["pairs"] = counted.get["rows"]
+    out.facts = sizes | {"vocabulary": size, "pair_total": counted.get["total"], "by_views": _tracks_views(demand)}
+    _say_what_is_missing(demand, out)
+
+
+def count_products(sessions: DataFrame) -> DataFrame:
+    """In how many sessions each product was viewed, and bought."""
+
+    def counted(column: str, views: int, purchases: int) -> DataFrame:
+        return sessions.select(F.explode(column).alias("product_id"), F.lit(views).alias("v"), F.lit(purchases).alias("p"))
+
+    rows = counted("purchase", 0, 1).unionByName(counted("search", 1, 0)).unionByName(counted("viewed_and_bought", 1, 0))
+    return rows.groupBy("product_id").agg(F.sum("v").alias("views"), F.sum("p").alias("purchases"))
+
+
+def _tracks_views(demand: pd.DataFrame) -> bool:
+    return bool(demand.views.sum() > VIEWED_ENOUGH * demand.purchases.sum())
+
+
+def rank_products(demand: pd.DataFrame, catalog: pd.DataFrame, settings: Vocabulary) -> pd.DataFrame:
+    """Number the products: first the vocabulary, most viewed (or, without views, most bought) first."""
+    demand = demand.assign(
+        in_catalog=demand.product_id.isin(catalog.product_id),
+        sellable=demand.product_id.isin(catalog.product_id[~catalog.excluded]),
+        # A purchase with no view on record still shows that the product was seen.
+        seen=demand[["views", "purchases"]].max(axis=1) if _tracks_views(demand) else demand.purchases,
+    )
+    order = ["sellable", "seen", "purchases", "product_id"]
+    demand = demand.sort_values(order, ascending=[False, False, False, True], ignore_index=True)
+    common = (demand.seen >= settings.min_baskets) | (demand.index < ALWAYS_KEPT)
+    in_vocabulary = demand.sellable & common & (demand.index < settings.size)
+    return demand.assign(number=demand.index.astype("int32"), in_vocabulary=in_vocabulary).drop(columns="seen")
+
+
+def number_baskets(sessions: DataFrame, numbers: DataFrame, day: date) -> DataFrame:
+    """Baskets of two or more products, with numbers in place of ids."""
+    age = F.datediff(F.lit(day), F.to_date("ended_at")).alias("age")
+    lines = [
+        sessions.where(F.size(kind) > 1).select(
+            "session_id", F.col("visitor").alias("shopper"), age, F.lit(kind).alias("kind"), F.explode(kind).alias("product_id")
+        )
+        for kind in KINDS
+    ]
+    numbered = lines[0].unionByName(lines[1]).join(numbers, "product_id")
+    return numbered.groupBy("session_id", "shopper", "age", "kind").agg(F.sort_array(F.collect_list("number")).alias("products"))
+
+
+def training_baskets(numbered: DataFrame, kind: str, vocabulary: int) -> DataFrame:
+    known = F.filter("products", lambda number: number < vocabulary).alias("products")
+    return numbered.where(F.col("kind") == kind).select("session_id", "shopper", "age", known).where(F.size("products") > 1)
+
+
+def count_pairs(numbered: DataFrame) -> DataFrame:
+    """Purchase baskets that hold both products, for each pair of numbers a < b."""
+    baskets = numbered.where(F.col("kind") == "purchase").select("products", F.posexplode("products").alias("place", "a"))
+    # Shuffling each product with the rest of its basket moves far fewer rows than shuffling the pairs.
+    rest = F.slice("products", F.col("place") + 2, F.size("products")).alias("rest")
+    firsts = baskets.select("a", rest).repartition(int(numbered.sparkSession.conf.get("spark.sql.shuffle.partitions") or 1), "a")
+    return firsts.select("a", F.explode("rest").alias("b")).groupBy("a", "b").agg(F.count("*").cast("int").alias("baskets"))
+
+
+def basket_sizes(sessions: DataFrame) -> dict[str, Any]:
+    """The paper's summary of sessions, for each kind of basket."""
+    columns = [F.count_distinct("visitor").alias("users")]
+    for kind in KINDS:
+        size = F.when(F.size(kind) > 0, F.size(kind).cast("long"))
+        pairs = F.coalesce(F.sum(size * (size - 1) / 2), F.lit(0)).cast("long")
+        figures = {"baskets": F.count(size), "mean": F.mean(size), "sd": F.stddev(size), "median": F.median(size)}
+        figures |= {"max": F.max(size), "pairs": pairs}
+        columns.append(F.struct(*(value.alias(name) for name, value in figures.items())).alias(kind))
+    return sessions.agg(*columns).collect()[0].asDict(recursive=True)
+
+
+def _say_what_is_missing(demand: pd.DataFrame, out: Output) -> None:
+    unknown = demand[~demand.in_catalog]
+    out.facts["unknown_products"] = len(unknown)
+    out.facts["unknown_share"] = float(unknown.purchases.sum() / max(demand.purchases.sum(), 1))
+    if len(unknown):
+        out.note(
+            f"{len(unknown):,} products in the events are missing from the catalogue and are never offered, such as "
+            f"{', '.join(unknown.product_id.head(3))}. They are {out.facts['unknown_share']:.1%} of purchases. "
+            "`bundling export unknown_products` lists them."
+        )
+    if not out.facts["by_views"]:
+        out.note("The events hold few or no product views, so the vocabulary is chosen by purchases.")
+    elif demand.purchases.sum() >= 20:
+        share = demand.purchases[demand.views > 0].sum() / demand.purchases.sum()
+        if share < MISMATCH_BELOW:
+            out.note(ID_MISMATCH.format(share=share))

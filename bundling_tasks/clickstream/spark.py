@@ -1,0 +1,132 @@
+"""The Spark session, and the lake as Spark reaches it."""
+
+import logging
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import pyarrow as pa
+from py4j.protocol import Py4JError
+from pyspark.sql import DataFrame, SparkSession
+
+from bundling_tasks import storage
+from bundling_tasks.config import Config
+from bundling_tasks.errors import BundlingError
+from bundling_tasks.lake import digest
+
+log = logging.getLogger(__name__)
+
+ROWS_PER_PARTITION = 1_000_000
+DEFAULTS = {
+    "spark.ui.enabled": "false",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.log.level": "ERROR",
+    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:-UsePerfData",
+    "spark.sql.caseSensitive": "true",
+    "spark.sql.variable.substitute": "false",  # users' event names appear in SQL, and must stay text
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+    "spark.sql.sources.parallelPartitionDiscovery.threshold": "10000",
+    "spark.sql.maxConcurrentOutputFileWriters": "32",  # saves sorting a file's rows by day
+    "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "200000",
+    "spark.hadoop.mapreduce.fileoutputcommitter.algorithm.version": "2",  # our manifests do the committing
+    # Without its native library, Hadoop starts a `chmod` process for each local file and its checksum.
+    "spark.hadoop.fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
+}
+LOCAL = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+
+
+@dataclass(frozen=True)
+class Job:
+    spark: SparkSession
+    scratch: str
+
+    def size_for(self, rows: int) -> int:
+        """Set and return the number of shuffle partitions for so many rows."""
+        cores = self.spark.sparkContext.defaultParallelism
+        partitions = cores * max(1, -(-rows // (ROWS_PER_PARTITION * cores)))
+        self.spark.conf.set("spark.sql.shuffle.partitions", partitions)
+        return partitions
+
+    def small(self, table: pa.Table) -> DataFrame:
+        return self.spark.createDataFrame(table).hint("broadcast")
+
+    def reaches(self, uri: str) -> bool:
+        """Whether Spark has the jars for this location. Without them, local Spark works on copies."""
+        if not uri.startswith("s3://"):
+            return True
+        try:
+            self.spark._jvm.org.apache.spark.util.Utils.classForName("org.apache.hadoop.fs.s3a.S3AFileSystem", True, False)  # type: ignore[union-attr]
+        except Py4JError:
+            if not self.spark.sparkContext.master.startswith("local"):
+                raise BundlingError(
+                    f"The Spark cluster cannot read {uri}: it lacks the hadoop-aws jar. "
+                    'Add it as "spark.jars.packages" under [spark.conf].'
+                ) from None
+            return False
+        return True
+
+    def readable(self, uri: str) -> str:
+        if self.reaches(uri):
+            return _for_hadoop(uri)
+        copy = f"{self.scratch}/{digest(uri)}/{uri.rsplit('/', 1)[-1]}"
+        if not os.path.exists(copy):
+            storage.copy(uri, copy)
+        return _for_hadoop(copy)
+
+    def read(self, *uris: str, schema: str | None = None) -> DataFrame:
+        if not uris and schema:
+            return self.spark.range(0).selectExpr(*(f"CAST(NULL AS {c.split()[1]}) AS {c.split()[0]}" for c in schema.split(",")))
+        reader = self.spark.read.option("recursiveFileLookup", "true")
+        paths = [re.sub(r"([*?\[\]{}\\])", r"\\\1", self.readable(uri)) for uri in uris]
+        return (reader.schema(schema) if schema else reader).parquet(*paths)
+
+    def write(self, frame: DataFrame, uri: str, partition_by: tuple[str, ...] = ()) -> None:
+        target = uri if self.reaches(uri) else f"{self.scratch}/{digest(uri)}/{uri.rsplit('/', 1)[-1]}"
+        frame.write.partitionBy(*partition_by).parquet(_for_hadoop(target))
+        if target != uri:
+            storage.copy(target, uri)
+
+
+def _for_hadoop(uri: str) -> str:
+    return f"file://{uri}" if storage.is_local(uri) else uri.replace("s3://", "s3a://", 1)
+
+
+@contextmanager
+def spark_job(config: Config) -> Iterator[Job]:
+    """A session in the shop's time zone. It outlives the job, so that stages in one process share its start."""
+    if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
+        raise BundlingError("Spark needs Java 17 or 21, and there is no `java` on the PATH. Install a JRE.")
+    settings = config.spark
+    local = settings.master.startswith("local")
+    if local:
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    active = SparkSession.getActiveSession()
+    if active and active.sparkContext.master != settings.master:
+        active.stop()
+    builder = SparkSession.Builder().appName("bundling").master(settings.master)
+    memory = {"spark.driver.memory" if local else "spark.executor.memory": settings.memory}
+    if not SparkSession.getActiveSession():
+        log.info("Starting Spark (%s)", settings.master)
+        builder = builder.config(map={**DEFAULTS, **(LOCAL if local else {}), **memory, **settings.conf})
+    spark = builder.getOrCreate()
+    spark.conf.set("spark.sql.session.timeZone", config.input.timezone)
+    with tempfile.TemporaryDirectory(prefix="bundling-spark-") as scratch:
+        yield Job(spark, scratch)
+
+
+def release_memory() -> None:
+    """End the JVM, so that the stages after Spark's have its memory."""
+    if session := SparkSession.getActiveSession():
+        context = type(session.sparkContext)
+        gateway = context._gateway
+        session.stop()
+        gateway.shutdown()  # type: ignore[union-attr]
+        gateway.proc.stdin.close()  # type: ignore[union-attr]
+        gateway.proc.wait()  # type: ignore[union-attr]
+        context._gateway = context._jvm = None

@@ -1,0 +1,1 @@
+"""Product vectors: training, affinity, neighbours and their evaluation."""

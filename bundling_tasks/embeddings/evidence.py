@@ -1,0 +1,144 @@
+"""All that a night has learnt about pairs of products, ready to be asked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from scipy import sparse
+
+from bundling_tasks import config
+from bundling_tasks.embeddings.affinity import Affinity
+from bundling_tasks.embeddings.baskets import Baskets
+from bundling_tasks.embeddings.blocks import at_pairs
+from bundling_tasks.embeddings.metadata import fill_untrained
+from bundling_tasks.embeddings.space import Space, paired_dot, unit
+from bundling_tasks.lake import Night
+
+TOGETHER_PENALTY = 2.0
+MEASURES = ["complementarity", "substitutability", "affinity", "co_purchases"]
+
+
+def load_baskets(night: Night, kind: str) -> Baskets:
+    return Baskets.from_table(night.arrow("pairs", kind), night.facts("pairs")["vocabulary"])
+
+
+def load_space(night: Night, kind: str) -> Space | None:
+    if not night.has(f"embed_{kind}", "vectors"):
+        return None
+    table = night.arrow(f"embed_{kind}", "vectors")
+    v, u = (table[name].combine_chunks().flatten().to_numpy().reshape(len(table), -1) for name in "vu")
+    return Space(v, u, table["trained"].to_numpy())
+
+
+def space_table(ids: pd.Series, space: Space) -> pa.Table:
+    lists = {name: pa.FixedSizeListArray.from_arrays(x.ravel(), x.shape[1]) for name, x in (("v", space.v), ("u", space.u))}
+    return pa.table({"product_id": pa.array(ids, pa.string()), "trained": space.trained} | lists)
+
+
+def chosen_settings(night: Night) -> tuple[config.Embeddings, config.Affinity]:
+    facts = night.facts("choose_settings")
+    return config.Embeddings(**facts["embeddings"]), config.Affinity(**facts["affinity"])
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Rows and columns are those of `products`: the vocabulary, then any other products that were asked for."""
+
+    night: Night
+    products: pd.DataFrame
+
+    @classmethod
+    def covering(cls, night: Night, products: pd.DataFrame, *ids: pd.Series | list[str]) -> "Evidence":
+        wanted = products.in_vocabulary
+        for some in ids:
+            wanted = wanted | products.product_id.isin(some)
+        return cls(night, products[wanted].reset_index(drop=True))
+
+    def __len__(self) -> int:
+        return len(self.products)
+
+    @cached_property
+    def baskets(self) -> Baskets:
+        return load_baskets(self.night, "purchase")
+
+    @cached_property
+    def purchase(self) -> Space:
+        space = load_space(self.night, "purchase")
+        assert space is not None
+        return fill_untrained(self.products, space)
+
+    @cached_property
+    def search(self) -> Space | None:
+        space = load_space(self.night, "search")
+        return space and fill_untrained(self.products, space)
+
+    @cached_property
+    def affinity(self) -> Affinity:
+        embeddings, settings = chosen_settings(self.night)
+        return Affinity(self.baskets, self.purchase, self.products, settings, embeddings.negatives)
+
+    @cached_property
+    def together(self) -> sparse.csr_matrix:
+        """Purchase baskets that hold both products."""
+        numbers = self.products.number.to_numpy()
+        row = np.full(self.night.committed("pairs")["rows"]["demand"] + 1, -1, np.int32)
+        row[numbers] = np.arange(len(numbers))  # products with no events land in the spare last place
+        pairs = self.night.arrow("pairs", "pairs")
+        a, b = row[pairs["a"].to_numpy()], row[pairs["b"].to_numpy()]
+        known = (a >= 0) & (b >= 0)
+        upper = sparse.csr_matrix((pairs["baskets"].to_numpy()[known], (a[known], b[known])), (len(self), len(self)))
+        return (upper + upper.T).tocsr()
+
+    @cached_property
+    def alike_space(self) -> Space:
+        return self.search or self.purchase
+
+    @cached_property
+    def _company(self) -> np.ndarray:
+        return self.purchase.v[self.purchase.trained].mean(axis=0)
+
+    def alike_vectors(self, space: Space) -> np.ndarray:
+        """Unit vectors whose products are S. Without views, they say what company a product keeps in baskets."""
+        return space.direction if self.search else unit(space.v - self._company)
+
+    @cached_property
+    def alike(self) -> np.ndarray:
+        return self.alike_vectors(self.alike_space)
+
+    def complementarity(self, rows: np.ndarray) -> np.ndarray:
+        return self.purchase.direction[rows] @ self.purchase.direction.T
+
+    def substitutability(self, rows: np.ndarray) -> np.ndarray:
+        scores = self.alike[rows] @ self.alike.T
+        if self.search is None:
+            both = self.together[rows].tocoo()
+            scores[both.row, both.col] = self._apart(scores[both.row, both.col], rows[both.row], both.col, both.data)
+        return scores
+
+    def _apart(self, cosine: np.ndarray, i: np.ndarray, j: np.ndarray, together: np.ndarray) -> np.ndarray:
+        """Similar company marks a substitute only if the two are seldom bought together."""
+        purchases = self.products.purchases.to_numpy()
+        share = together / (np.sqrt(purchases[i] * purchases[j]) + 2)
+        return np.maximum(cosine - TOGETHER_PENALTY * share, -1).astype(np.float32)
+
+    def warm(self) -> None:
+        """Load everything now, so that threads do not each load it."""
+        _ = self.together, self.alike, self.purchase.direction
+
+    def measure(self, i: np.ndarray, j: np.ndarray) -> pd.DataFrame:
+        """The ids and MEASURES of pairs of rows."""
+        together = np.asarray(self.together[i.copy(), j.copy()]).ravel() if len(i) else np.zeros(0, int)
+        alike = paired_dot(self.alike, i, self.alike, j)
+        direction, ids = self.purchase.direction, self.products.product_id.to_numpy()
+        return pd.DataFrame(
+            {
+                "focal_id": ids[i],
+                "addon_id": ids[j],
+                "complementarity": paired_dot(direction, i, direction, j).clip(-1, 1),
+                "substitutability": (alike if self.search else self._apart(alike, i, j, together)).clip(-1, 1),
+                "affinity": at_pairs(self.affinity.block, len(self), i, j),
+                "co_purchases": together,
+            }
+        )

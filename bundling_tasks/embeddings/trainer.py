@@ -1,0 +1,170 @@
+"""Train one embedding space with TensorFlow: row-wise Adagrad over packed baskets, compiled by XLA."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+from scipy import sparse, special
+
+from bundling_tasks.config import Embeddings
+from bundling_tasks.embeddings import objective
+from bundling_tasks.embeddings.baskets import Baskets
+from bundling_tasks.embeddings.heldout import HeldOutPairs
+from bundling_tasks.embeddings.packing import Rows, pack
+from bundling_tasks.embeddings.space import Space
+
+log = logging.getLogger(__name__)
+
+WIDTH = 16  # slots in a row
+MOST_ROWS, FEWEST_ROWS = 256, 8  # rows in a step
+STEPS_PER_CALL = 256
+AVERAGE_FROM = 4  # from this epoch on, the result is a running average of the epochs' ends, which is steadier
+MIN_GAIN = 2e-4  # in held-out loss; less is no progress
+
+
+class State(NamedTuple):
+    v: tf.Tensor
+    u: tf.Tensor
+    v_squares: tf.Tensor
+    u_squares: tf.Tensor
+
+
+def train(baskets: Baskets, product_keys: np.ndarray, settings: Embeddings) -> tuple[Space, list[float]]:
+    """The vectors of the epoch with the lowest held-out loss, and every epoch's loss.
+
+    `product_keys` are hashes of the ids. They seed the starting vectors, so that a product starts from
+    the same point on every night, whatever its place in the vocabulary.
+    """
+    gpus = tf.config.list_physical_devices("GPU")
+    log.info("Training on the %s", f"GPU ({gpus[0].name})" if gpus else "CPU; no GPU was found")
+    training, held_out = baskets.hold_out()
+    probe = HeldOutPairs.draw(held_out.matrix, unigram(training.matrix), settings.negatives)
+    losses: list[float] = []
+    best, best_loss, waited = None, np.inf, 0
+    for space in islice(epochs(training.matrix, product_keys, settings), settings.max_epochs):
+        losses.append(probe.loss(space))
+        log.info("Epoch %d: held-out loss %.4f", len(losses), losses[-1])
+        if not np.isfinite(losses[-1]):
+            return space, losses  # diverged: the checkpoint reports it
+        waited = 0 if losses[-1] < best_loss - MIN_GAIN else waited + 1
+        if losses[-1] < best_loss:
+            best, best_loss = space, losses[-1]
+        if waited >= settings.patience and len(losses) >= settings.min_epochs:
+            break
+    assert best is not None
+    return best, losses
+
+
+def unigram(baskets: sparse.csr_matrix) -> np.ndarray:
+    counts = np.bincount(baskets.indices, minlength=baskets.shape[1])
+    return counts / counts.sum()
+
+
+def epochs(baskets: sparse.csr_matrix, product_keys: np.ndarray, settings: Embeddings) -> Iterator[Space]:
+    """The vectors after each pass over the baskets, without end."""
+    share = unigram(baskets)
+    # A step sums the updates of a product's repeats, so a small shop takes smaller steps, and more of them.
+    rows = int(np.clip(min(baskets.nnz / 100, 1 / share.max() * 64) / WIDTH, FEWEST_ROWS, MOST_ROWS))
+    run = _compile(rows, share, settings)
+    state = _start(product_keys, settings)
+    rng = np.random.default_rng(settings.seed)
+    done, space = 0, None
+    with ThreadPoolExecutor(1) as packer:
+        packing = packer.submit(pack, baskets, WIDTH, rng)
+        while True:
+            packed = packing.result()
+            packing = packer.submit(pack, baskets, WIDTH, rng)
+            for chunk in _chunks(packed, rows):
+                state = run(state, *chunk)
+            done += 1
+            v, u = state.v.numpy(), state.u.numpy()
+            if space is not None and done >= AVERAGE_FROM:
+                v, u = (v + space.v) / 2, (u + space.u) / 2
+            space = Space(v, u, share > 0)
+            yield space
+
+
+def other_rows(rows: int, width: int) -> np.ndarray:
+    """For each row, the slots of other rows that are its negatives; every slot serves exactly once.
+
+    The products of other baskets are draws from the unigram distribution, and their vectors are
+    being updated in this step anyway, so the negatives touch no further memory.
+    """
+    row, slot = np.arange(rows)[:, None], np.arange(width)
+    return ((row + 1 + slot % (rows - 1)) % rows * width + slot).astype(np.int32)
+
+
+def block_gradients(
+    v: tf.Tensor, u: tf.Tensor, odds: tf.Tensor, block: tuple[tf.Tensor, ...], negatives: int
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """The gradients of one step, for each of its slots."""
+    product, basket, weight = block
+    rows, width = product.shape
+    borrowed = other_rows(rows, width)
+    lent_to = np.argsort(borrowed.ravel()).astype(np.int32)
+    filled = tf.gather(tf.reshape(tf.sign(weight), [-1]), borrowed)
+    noise = filled / tf.maximum(tf.reduce_sum(filled, axis=1, keepdims=True), 1)
+    columns = tf.concat([product, tf.gather(tf.reshape(product, [-1]), borrowed)], axis=1)
+    weights = objective.terms(basket, weight, tf.gather(odds, product), noise, negatives)
+    for_v, for_columns = objective.gradients(tf.gather(v, product), tf.gather(u, columns), weights)
+    flat = [-1, v.shape[1]]
+    as_negative = tf.gather(tf.reshape(for_columns, flat), (lent_to // width * 2 + 1) * width + lent_to % width)
+    return tf.reshape(for_v, flat), tf.reshape(for_columns[:, :width], flat) + as_negative
+
+
+def _compile(rows: int, share: np.ndarray, settings: Embeddings) -> Callable[..., State]:
+    odds = tf.constant(share / (1 - share), tf.float32)
+
+    def descend(table: tf.Tensor, squares: tf.Tensor, at: tf.Tensor, gradient: tf.Tensor) -> tuple[tf.Tensor, ...]:
+        squares = tf.tensor_scatter_nd_add(squares, at, tf.reduce_mean(gradient * gradient, axis=1))
+        step = -settings.learning_rate * tf.math.rsqrt(tf.gather_nd(squares, at))
+        return tf.tensor_scatter_nd_add(table, at, gradient * step[:, None]), squares
+
+    @tf.function(jit_compile=True, autograph=False)
+    def run(state: State, product: tf.Tensor, basket: tf.Tensor, weight: tf.Tensor, steps: tf.Tensor) -> State:
+        def step(i: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
+            block = product[i], basket[i], weight[i]
+            for_v, for_u = block_gradients(state.v, state.u, odds, block, settings.negatives)
+            at = tf.reshape(block[0], [rows * WIDTH, 1])
+            v, v_squares = descend(state.v, state.v_squares, at, for_v)
+            u, u_squares = descend(state.u, state.u_squares, at, for_u)
+            return i + 1, State(v, u, v_squares, u_squares)
+
+        return tf.while_loop(lambda i, _: i < steps, step, (tf.constant(0), state))[1]
+
+    return run
+
+
+def _chunks(packed: Rows, rows: int) -> Iterator[tuple[np.ndarray | tf.Tensor, ...]]:
+    """The epoch in calls of one shape, so that XLA compiles once. Empty rows fill the last step."""
+    size = STEPS_PER_CALL * rows
+    for start in range(0, len(packed.product), size):
+        parts = [array[start : start + size] for array in (packed.product, packed.basket, packed.weight)]
+        padding = ((0, size - len(parts[0])), (0, 0))
+        steps = tf.constant(-(-len(parts[0]) // rows))
+        yield *(np.pad(part, padding).reshape(STEPS_PER_CALL, rows, WIDTH) for part in parts), steps
+
+
+def _start(product_keys: np.ndarray, settings: Embeddings) -> State:
+    """Small random vectors, but for one coordinate that makes every logit -log(negatives).
+
+    That is the best guess for a pair of which nothing is known; from zero, an epoch goes on finding it.
+    """
+    noise = _keyed_normal(product_keys, 2 * settings.dimensions, settings.seed) * settings.start_scale
+    v, u = np.split(noise.astype(np.float32), 2, axis=1)
+    v[:, 0] = 1.3
+    u[:, 0] = -np.log(settings.negatives) / 1.3
+    squares = tf.fill([len(v)], 1e-3)
+    return State(tf.constant(v), tf.constant(u), squares, squares)
+
+
+def _keyed_normal(keys: np.ndarray, columns: int, seed: int) -> np.ndarray:
+    """Standard normal draws that depend only on each row's key (the SplitMix64 mixing function)."""
+    x = keys[:, None] + np.random.default_rng(seed).integers(2**63, size=columns, dtype=np.uint64)
+    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
+    return special.ndtri(((x >> 40) + 0.5) / 2**24)

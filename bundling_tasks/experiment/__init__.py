@@ -1,0 +1,1 @@
+"""Testing bundles on shoppers: plans, assignment and the readout."""

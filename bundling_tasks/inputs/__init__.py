@@ -1,0 +1,1 @@
+"""Users' files, turned into canonical events, catalogue, exposures and rules."""

@@ -1,0 +1,24 @@
+"""The `exposures` stage: what shoppers did with the bundles that they were shown, up to the night's day."""
+
+from datetime import timedelta
+
+import pandas as pd
+
+from bundling_tasks.inputs.gather import gather
+from bundling_tasks.inputs.presets import EXPOSURES
+from bundling_tasks.lake import Night, Output
+
+
+def run(night: Night, out: Output) -> None:
+    gathered = gather(night.config, "exposures")
+    out.facts["files"] = gathered.files
+    out.write("rejects", gathered.rejects)
+    rows = gathered.rows.get(EXPOSURES.name)
+    if rows is None or rows.empty:
+        return
+    day = rows.event_time.dt.tz_localize(None).dt.normalize()
+    first = night.day - timedelta(days=night.config.model.days - 1)
+    rows = rows.assign(day=day, discount=rows.discount.where(~(rows.discount >= 1), rows.discount / 100).round(4))
+    rows = rows.loc[day.between(pd.Timestamp(first), pd.Timestamp(night.day)), ["day", *EXPOSURES.columns]]
+    if len(rows):
+        out.write("exposures", rows.astype({"arm": "string"}))

@@ -1,0 +1,64 @@
+"""The `rules` stage: the merchandiser's rules file, checked."""
+
+import difflib
+from typing import Any
+
+import pandas as pd
+
+from bundling_tasks.errors import BundlingError
+from bundling_tasks.inputs.gather import gather
+from bundling_tasks.inputs.presets import RULES
+from bundling_tasks.inputs.table import plain
+from bundling_tasks.lake import Night, Output
+
+SCOPE = ["product_id", "brand", "category", "aisle", "department"]
+PAIR_RULES = ("block", "pin")
+SHARE_RULES = ("min_margin", "discount")
+VALUES = {
+    "boost": "a number above 0, such as 1.5",
+    "min_margin": "a share of the bundle's price, such as 20%",
+    "max_price_ratio": "the add-on's price over the focal's, such as 0.5",
+    "discount": "a share of the add-on's price, such as 15%",
+    "limit": "a whole number of bundles, such as 2",
+}
+NAMES = (*PAIR_RULES, "exclude", *VALUES)
+
+
+def run(night: Night, out: Output) -> None:
+    gathered = gather(night.config, "rules")
+    for reject in gathered.rejects.itertuples():
+        raise BundlingError(f"{reject.file}: a row cannot be read ({reject.reason}). Correct or delete it.")
+    rows = gathered.rows.get(RULES.name, pd.DataFrame(columns=["file", "unreadable", *RULES.columns]))
+    rules = [_checked(row | {"number": n}) for n, row in enumerate(rows.to_dict("records"), 1)]
+    table = pd.DataFrame(rules, columns=["number", "rule", *SCOPE, "addon_id", "value", "start", "end"])
+    table = table.astype(dict.fromkeys(["rule", *SCOPE, "addon_id", "start", "end"], "string"))
+    day = str(night.day)
+    # Bundles are offered from the morning after their night, but a rule's dates are those of `as_of_date`.
+    in_force = (table.start.fillna(day) <= day) & (day <= table.end.fillna(day))
+    out.write("rules", table.astype({"number": int, "value": float}).assign(in_force=in_force.astype(bool)))
+
+
+def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
+    def refuse(why: str) -> BundlingError:
+        return BundlingError(f"{row['file']}, rule {row['number']} ({row['rule']}): {why}")
+
+    name = {plain(name): name for name in NAMES}.get(plain(row["rule"]))
+    if name is None:
+        close = difflib.get_close_matches(row["rule"].lower(), NAMES, n=1)
+        raise refuse(f"did you mean {close[0]}?" if close else f"the rules are {', '.join(NAMES)}.")
+    if pd.notna(row["unreadable"]):
+        raise refuse(f"{row['unreadable']!r} is not a number or a date. Write numbers as 1.5 or 15%, dates as 2026-03-31.")
+    if name in PAIR_RULES and not (row["product_id"] and row["addon_id"]):
+        raise refuse("fill in both product_id and addon_id.")
+    if name not in PAIR_RULES and row["addon_id"]:
+        raise refuse("only block and pin take an addon_id; leave it empty.")
+    if name in ("exclude", "boost") and not any(row[column] for column in SCOPE):
+        raise refuse(f"say what it applies to, in one of {', '.join(SCOPE)}.")
+    value = row["value"] / 100 if name in SHARE_RULES and row["value"] >= 1 else row["value"]
+    valid = 0 <= value < 1 if name in SHARE_RULES else value >= 0 and value % 1 == 0 if name == "limit" else value > 0
+    if name in VALUES and not valid:
+        raise refuse(f"its value must be {VALUES[name]}.")
+    start, end = (None if pd.isna(row[edge]) else str(row[edge].date()) for edge in ("start", "end"))
+    if start and end and start > end:
+        raise refuse(f"it ends ({end}) before it starts ({start}).")
+    return row | {"rule": name, "value": value, "start": start, "end": end}

@@ -1,0 +1,176 @@
+"""Survey one file, and give its rows with every time and number in its plain spelling."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bundling_tasks.config import Reading
+from bundling_tasks.inputs import spelling
+from bundling_tasks.inputs.delimited import Delimited, open_delimited
+from bundling_tasks.inputs.excel import open_excel
+from bundling_tasks.inputs.files import RawFile
+from bundling_tasks.inputs.jsonlines import open_json
+from bundling_tasks.inputs.layout import Layout, known_names, lay_out
+from bundling_tasks.inputs.parquet import Parquet
+from bundling_tasks.inputs.table import PROBLEM, NotNative, Table, plain
+from bundling_tasks.inputs.text import detect_encoding
+
+TIMES = ("event_time", "start", "end")
+NUMBERS = ("quantity", "price", "cost", "rating", "discount", "value")
+IDS = ("product_id", "focal_id", "addon_id", "user_id", "order_id", "parent_id")
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel file (.xls); save it as .xlsx or CSV",
+    b"BZh9": "compressed with bzip2; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"\xfd7zX": "compressed with xz; unpack it, or use gzip",
+    b"Obj\x01": "Avro; export Parquet, JSON Lines or CSV",
+    b"%PDF": "a PDF; export CSV or Excel",
+}
+
+
+@dataclass
+class Source:
+    file: RawFile
+    table: Table
+    layout: Layout
+    rows: int = 0
+    plainly_spelt: bool = True
+    date_order: str | None = None
+    decimal: str = "."
+    signs: Counter[str] = field(default_factory=Counter)  # what the values show of the two settings above
+    examples: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def native(self) -> dict[str, str] | None:
+        """The options for Spark's own reader, if the file is clean enough for it."""
+        return self.table.native(self.layout.wanted) if self.plainly_spelt and self.rows else None
+
+    def names(self, fields: tuple[str, ...]) -> list[str]:
+        return [name for field in fields for name in self.layout.flat_names(field)]
+
+    @property
+    def plain_time(self) -> str:
+        return spelling.PLAIN_ZONED_TIME if self.layout.preset.utc else spelling.PLAIN_TIME
+
+    def batches(self) -> Iterator[pa.Table]:
+        """Text columns named by the layout. A value that has no plain spelling is marked with a leading `?`."""
+        times = partial(spelling.respell_time, order=self.date_order, utc=self.layout.preset.utc)
+        numbers = partial(spelling.respell_number, decimal=self.decimal)
+        plain_number = spelling.PLAIN_NUMBER if self.decimal == "." else r"^(-?\d{1,15}|)$"
+        for batch in self.as_written():
+            if not self.plainly_spelt:
+                columns = dict(zip(batch.column_names, batch.columns, strict=True))
+                columns |= {name: _respell(batch[name], self.plain_time, times) for name in self.names(TIMES)}
+                columns |= {name: _respell(batch[name], plain_number, numbers) for name in self.names(NUMBERS)}
+                for name in self.names(IDS):
+                    mangled = pc.match_substring_regex(batch[name], spelling.MANGLED_ID).fill_null(False)
+                    why = "a spreadsheet has rounded an id to a form such as 9.0072E+16; export ids as text"
+                    columns[PROBLEM] = pc.if_else(mangled, why, columns[PROBLEM])
+                batch = pa.table(columns)
+            yield batch
+
+    def as_written(self) -> Iterator[pa.Table]:
+        for batch in self.table.flat(self.layout.wanted):
+            if "clock" in self.layout.fields:
+                moment = pc.binary_join_element_wise(batch["event_time__0"], batch["clock__0"].fill_null(""), " ")
+                batch = batch.set_column(batch.column_names.index("event_time__0"), "event_time__0", moment)
+            yield batch
+
+
+def survey(file: RawFile, reading: Reading, kind: str | None = None) -> Source:
+    """Read the file through once, to learn its layout and spellings and to refuse it if it is cut short."""
+    table, layout = lay_out(file, _open(file, reading), kind, reading)
+    try:
+        source = _scan(Source(file, table, layout))
+    except NotNative:
+        source = _scan(Source(file, table, layout))
+    source.date_order = _settle(source, ("day-first", "month-first"), reading.date_order)
+    if source.date_order is None and source.signs["unclear"]:
+        raise file.error(
+            f"no date shows whether the day or the month comes first, as in {source.examples['unclear']!r}. "
+            'Set input.date_order to "day-first" or "month-first".'
+        )
+    # Only text from a spreadsheet writes a thousand as 1.000; elsewhere a lone point is a decimal point.
+    regional = isinstance(table, Delimited) and table.delimiter != ","
+    doubt = ",?" if source.signs[",?"] else ".?" if source.signs[".?"] and regional else None
+    typed = not isinstance(table, Delimited) and not doubt
+    decimal = _settle(source, (".", ","), "." if typed else reading.decimal)
+    if decimal is None and doubt:
+        raise file.error(
+            f"no number shows whether {source.examples[doubt]!r} has a decimal mark or a thousands mark. "
+            'Set input.decimal to "." or ",", whichever is the decimal mark.'
+        )
+    source.decimal = decimal or "."
+    source.plainly_spelt &= source.decimal == "." and "clock" not in layout.fields
+    return source
+
+
+def _open(file: RawFile, reading: Reading) -> Table:
+    known = known_names(reading)
+
+    def recognise(cells: list[str]) -> int:
+        return len({plain(cell) for cell in cells if len(cell) < 200} & known)
+
+    head = file.head(4096)
+    if head[:4] in OTHER_FORMATS:
+        raise file.error(f"it is {OTHER_FORMATS[head[:4]]}.")
+    if head.startswith(b"PAR1"):
+        return Parquet(file)
+    if head.startswith(b"PK\x03\x04"):
+        return open_excel(file, recognise)
+    encoding = detect_encoding(file, reading.encoding)
+    first = head.decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
+    array = first[:1] == "[" and first[1:].lstrip()[:1] in "{]"
+    if first[:1] == "{" or array or ".json" in file.uri.rsplit("/", 1)[-1].lower():
+        return open_json(file, encoding, array)
+    return open_delimited(file, encoding, recognise)
+
+
+def _scan(source: Source) -> Source:
+    def vote(values: pa.ChunkedArray, sign_of: Callable[[str], str | None]) -> None:
+        for each in pc.value_counts(values.drop_null()).to_pylist():
+            if sign := sign_of(each["values"]):
+                source.signs[sign] += each["counts"]
+                source.examples.setdefault(sign, each["values"])
+
+    if not source.layout.wanted.columns:
+        source.plainly_spelt = False
+    for batch in source.as_written():
+        source.rows += len(batch)
+        for name in source.names(TIMES):
+            odd = _unlike(batch[name], source.plain_time)
+            vote(odd, spelling.date_order)
+            source.plainly_spelt &= len(odd) == 0
+        for name in source.names(NUMBERS):
+            distinct = pa.chunked_array([pc.unique(batch[name])])
+            odd = _unlike(distinct, spelling.PLAIN_NUMBER)
+            vote(odd, spelling.decimal_mark)
+            # Plain numbers are too many to look at one by one; they show a point, or may group thousands.
+            points = distinct.filter(pc.match_substring_regex(distinct, r"^-?\d+\.\d+$"))
+            sure = _unlike(points, r"^-?[1-9]\d{0,2}\.\d{3}$")
+            source.signs["."] += len(sure)
+            vote(points[: 0 if len(sure) else 1], spelling.decimal_mark)
+            source.plainly_spelt &= len(odd) == 0
+        for name in source.names(IDS):
+            source.plainly_spelt &= not pc.any(pc.match_substring_regex(batch[name], spelling.MANGLED_ID)).as_py()
+    return source
+
+
+def _settle(source: Source, choices: tuple[str, str], setting: str | None) -> str | None:
+    """The choice that most of the file's own values show; the setting decides only where they do not."""
+    first, second = (source.signs[choice] for choice in choices)
+    return setting if first == second else choices[first < second]
+
+
+def _unlike(values: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
+    return values.filter(pc.invert(pc.match_substring_regex(values, pattern)))
+
+
+def _respell(values: pa.ChunkedArray, pattern: str, respell: Callable[[str], str | None]) -> pa.ChunkedArray:
+    odd = pc.unique(_unlike(values, pattern))
+    spelt = [respell(value) or (f"?{value.strip()[:60]}" if value.strip() else "") for value in odd.to_pylist()]
+    return pc.coalesce(pa.array(spelt, pa.string()).take(pc.index_in(values, odd)), values)

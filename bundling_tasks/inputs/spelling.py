@@ -1,0 +1,114 @@
+"""Times and numbers as people write them, respelt in the one way that Spark and DuckDB both read."""
+
+import re
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+_CLOCK = r"[T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,9})?"
+_ZONE = r"(Z| UTC|[+-](0\d|1[0-4]):[0-5]\d)"
+_EPOCH = r"[1-3]\d{9}(\.\d+|\d{3}|\d{6}|\d{9})?"  # seconds, milli-, micro- or nanoseconds since 1970
+PLAIN_TIME = rf"^(\d{{4}}-\d\d-\d\d({_CLOCK}{_ZONE}?)?|{_EPOCH}|)$"
+PLAIN_ZONED_TIME = rf"^(\d{{4}}-\d\d-\d\d{_CLOCK}{_ZONE}|{_EPOCH}|)$"
+PLAIN_NUMBER = r"^(-?\d{1,15}(\.\d+)?|)$"
+MANGLED_ID = r"^\s*\d[.,]\d+[eE]\+\d\d\s*$"
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SHAPE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?(?P<date>.{6,24}?)"
+    r"(?:(?:t|,? |:| at )(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)? ?(?P<half>[ap])?(?:\.?m\.?)?"
+    r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?(?: \([a-z ]+\))?)?",
+    re.ASCII,
+)
+_NUMERIC_DATE = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?)?", re.ASCII)
+_CURRENCY = r"(?:[A-Z]{0,2}[$¢-¥₠-₿]|[A-Z]{3}|kr\.?|zł|Kč|Ft|Fr\.?|Rs\.?|lei|R|円|元)"
+_AMOUNT = re.compile(rf"(?P<before>[-+(]?){_CURRENCY}?(?P<sign>-?)(?P<digits>[\d.,]+)(?P<after>%|{_CURRENCY})?(?P<end>[-)]?)")
+
+
+def date_order(value: str) -> str | None:
+    """What a date such as 03/04/2026 shows of its order: day-first, month-first, unclear, or None if no matter."""
+    match = _NUMERIC_DATE.match(value.strip())
+    if not match:
+        return None
+    first, second = int(match[1]), int(match[3])
+    if first == second or min(first, second) > 12:
+        return None
+    if first > 12 or (match[2] == "." and second <= 12):  # nobody who writes dots puts the month first
+        return "day-first"
+    return "month-first" if second > 12 else "unclear"
+
+
+def respell_time(value: str, order: str | None, utc: bool = False) -> str | None:
+    """ISO 8601 or an epoch; None if the value is no time."""
+    value = " ".join(value.split()).lower()
+    if re.fullmatch(_EPOCH, digits := re.sub(r"(?<=\d{13})\.\d*$", "", value), re.ASCII):
+        return digits
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", value, re.ASCII):  # a spreadsheet's days since 1899
+        seconds = round(float(value.replace(",", ".")) * 86400)
+        value = str(datetime(1899, 12, 30) + timedelta(seconds=seconds))
+    elif compact := _COMPACT.fullmatch(value):
+        value = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")[:6]) + (compact[7] or "")
+    match = _SHAPE.fullmatch(value) if len(value) < 100 else None
+    day = match and _day(match["date"], order)
+    if not match or not day:
+        return None
+    hour = int(match["h"] or 0)
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    zone = "Z" if match["utc"] or utc else ""
+    if match["sign"]:
+        zone = f"{match['sign']}{int(match['oh']):02}:{match['om'] or '00'}"
+    try:
+        moment = datetime(*day, hour, int(match["m"] or 0), int(match["s"] or 0), int((match["f"] or "").ljust(6, "0")[:6]))
+    except ValueError:
+        return None
+    return text if re.match(PLAIN_TIME, text := moment.isoformat() + zone) else None
+
+
+def _day(text: str, order: str | None) -> tuple[int, int, int] | None:
+    if match := re.fullmatch(r"(\d{4})([/.-])(\d\d?)\2(\d\d?)", text, re.ASCII):
+        return int(match[1]), int(match[3]), int(match[4])
+    if match := _NUMERIC_DATE.fullmatch(text):
+        day, month = (match[3], match[1]) if order == "month-first" else (match[1], match[3])
+        return _year(match[4]), int(month), int(day)
+    words = re.findall(r"[a-z]{3,}", text)
+    numbers = re.findall(r"\d+", text, re.ASCII)
+    if len(words) != 1 or words[0][:3] not in _MONTHS or len(numbers) != 2:
+        return None
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return (_year(year), _MONTHS.index(words[0][:3]) + 1, int(day)) if len(day) < 3 and len(year) < 5 else None
+
+
+def _year(digits: str) -> int:
+    return int(digits) + 2000 * (len(digits) == 2)
+
+
+def _amount(value: str) -> re.Match[str] | None:
+    return _AMOUNT.fullmatch(re.sub(r"[\s'’]", "", value).replace("−", "-")) if len(value) < 50 else None
+
+
+def decimal_mark(value: str) -> str | None:
+    """What a number shows of its decimal mark: "." or ","; ".?" or ",?" where that may group thousands."""
+    match = _amount(value)
+    marks = re.findall("[.,]", match["digits"]) if match else []
+    if not match or not marks:
+        return None
+    if len(marks) > 1:
+        return marks[-1] if marks[0] != marks[-1] else ",."[marks[0] == ","]
+    return marks[0] + "?" * bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match["digits"]))
+
+
+def respell_number(value: str, decimal: str) -> str | None:
+    """A plain number; None if the value is no number."""
+    if re.fullmatch(r"-?\d(\.\d+)?[eE][+-]?\d\d?", value.strip(), re.ASCII):
+        return format(Decimal(value), "f")
+    match = _amount(value)
+    if not match:
+        return None
+    group = "," if decimal == "." else "."
+    shape = rf"(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{decimal}]\d*)?"
+    if not re.fullmatch(shape, match["digits"], re.ASCII) or match["digits"] == decimal:
+        return None
+    number = Decimal(match["digits"].replace(group, "").replace(decimal, "."))
+    negative = match["before"] in ("-", "(") or match["sign"] or match["end"] == "-"
+    return format(number / (100 if match["after"] == "%" else 1) * (-1 if negative else 1), "f")

@@ -1,0 +1,140 @@
+"""What every file format offers: its columns, and their values as text, one row for each product line."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property, lru_cache
+from itertools import islice
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+Path = tuple[str, ...]  # the keys down to a value; ITEM stands for each element of a list
+Record = dict[str, Any]
+ITEM = "[]"
+PROBLEM = "_problem"  # why a record could not be read, if it could not
+LISTED = "_listed"  # how many items its event lists; null where the layout has no list
+BATCH = 50_000
+MAX_DEPTH = 32
+MAX_COLUMNS = 20_000
+
+
+class NotNative(Exception):
+    """The file turned out to be less regular than Spark's reader needs."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    columns: dict[str, Path]
+    items: Path | None  # the list whose elements become rows; ends with ITEM
+
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema([*((name, pa.string()) for name in [*self.columns, PROBLEM]), (LISTED, pa.int32())])
+
+    def within_item(self, path: Path) -> Path | None:
+        return path[len(self.items) :] if self.items and path[: len(self.items)] == self.items else None
+
+
+class Table(Protocol):
+    @property
+    def description(self) -> str: ...
+
+    @property
+    def paths(self) -> list[Path]: ...
+
+    def records(self) -> Iterator[Record]: ...
+
+    def flat(self, wanted: Wanted) -> Iterator[pa.Table]: ...
+
+    def native(self, wanted: Wanted) -> dict[str, str] | None:
+        """Options with which Spark's own reader gives the same rows as `flat`; None if there are none."""
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A name without its case, spacing or punctuation."""
+    return re.sub(r"[\W_]+", "", name).casefold()
+
+
+@dataclass
+class Records:
+    """A table of Python records: JSON, Excel, and whatever a preset has rearranged."""
+
+    description: str
+    read: Callable[[], Iterator[Record]]
+    header: list[str] | None = None
+    options: dict[str, str] | None = None
+    irregular: bool = field(default=False, init=False)
+
+    def records(self) -> Iterator[Record]:
+        return self.read()
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        if self.header is not None:
+            return [(name,) for name in self.header]
+        found: dict[Path, None] = {}
+        for record in self.read():
+            if PROBLEM in record:
+                self.irregular = True
+            elif len(found) < MAX_COLUMNS:
+                _collect(record, (), found)
+        return list(found)
+
+    def flat(self, wanted: Wanted) -> Iterator[pa.Table]:
+        return flatten(self.read(), wanted)
+
+    def native(self, wanted: Wanted) -> dict[str, str] | None:
+        # Spark needs one shape for each key: not a list in one record and a number in the next.
+        paths = self.paths
+        parents = {path[:depth] for path in paths for depth in range(1, len(path))}
+        branches = {path[:depth] for path in wanted.columns.values() for depth in range(1, len(path))}
+        lists = {path[: path.index(ITEM)] for path in paths if ITEM in path}
+        mixed = (parents & set(wanted.columns.values())) or (branches & set(paths))
+        mixed = mixed or any(path[:n] in lists & branches and path[n] != ITEM for path in paths for n in range(len(path)))
+        return None if self.irregular or mixed else self.options
+
+
+def _collect(value: Any, at: Path, found: dict[Path, None]) -> None:
+    for key, inner in value.items() if isinstance(value, dict) else ((ITEM, item) for item in value):
+        if isinstance(inner, dict | list):
+            _collect(inner, (*at, key), found)
+        elif inner is not None:
+            found[(*at, key)] = None
+
+
+def flatten(records: Iterable[Record], wanted: Wanted) -> Iterator[pa.Table]:
+    getters = [(wanted.within_item(path), path) for path in wanted.columns.values()]
+
+    def rows() -> Iterator[list[Any]]:
+        for record in records:
+            items = _dig(record, wanted.items[:-1]) if wanted.items else None
+            items = items if isinstance(items, list) else []
+            listed = len(items) if wanted.items else None
+            for item in items or [None]:
+                values = [_dig(record, path) if inner is None else _dig(item, inner) for inner, path in getters]
+                yield [*map(as_text, values), record.get(PROBLEM), listed]
+
+    stream = rows()
+    while batch := list(islice(stream, BATCH)):
+        yield pa.table([list(column) for column in zip(*batch, strict=True)], schema=wanted.schema)
+
+
+def _dig(value: Any, path: Path) -> Any:
+    for key in path:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def as_text(value: Any) -> str | None:
+    if value is None or isinstance(value, dict | list):
+        return None
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    return value.isoformat() if isinstance(value, date) else str(value)

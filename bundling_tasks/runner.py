@@ -1,0 +1,108 @@
+"""Run stages: skip what is up to date, and commit the rest atomically."""
+
+import importlib
+import logging
+import os
+import sys
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from operator import attrgetter
+from typing import Any
+
+from pydantic import BaseModel
+
+from bundling_tasks import __version__, storage
+from bundling_tasks.inputs.files import find
+from bundling_tasks.lake import FORMAT, Night, Output, digest, lock, new_token, open_lake
+from bundling_tasks.stages import COSMETIC, NIGHTLY, STAGES, Stage
+
+log = logging.getLogger(__name__)
+
+
+def run_stages(night: Night, names: Sequence[str]) -> None:
+    """Run the stages in order, each on its inputs as they stand."""
+    for number, name in enumerate(names, 1):
+        log.info("[%d/%d] %s: %s", number, len(names), name, STAGES[name].purpose)
+        try:
+            run_stage(night, name)
+        except Exception as error:
+            if name not in COSMETIC:
+                raise
+            log.error("The report could not be drawn (%s: %s). The tables are published all the same.", name, error)
+
+
+def run_with_upstream(night: Night, name: str) -> None:
+    """Run one nightly stage, after whatever it rests on that is missing or stale.
+
+    So any task may be cleared alone, and one that was marked a success by hand is still checked.
+    """
+    needed = {name}
+    for earlier in reversed(NIGHTLY[: NIGHTLY.index(name) + 1]):
+        if earlier in needed:
+            needed.update(STAGES[earlier].upstream)
+    needed |= {"rules", "exposures", "catalog"} if "check_input" in needed else set()
+    for earlier in NIGHTLY[: NIGHTLY.index(name)]:
+        stage = STAGES[earlier]
+        if earlier in needed and not ((stage.source or stage.always) and night.manifest(earlier)):
+            run_stage(night, earlier, quiet=True)
+    run_stage(night, name)
+
+
+def run_stage(night: Night, name: str, quiet: bool = False) -> None:
+    stage = STAGES[name]
+    open_lake(night.config, create=True)
+    with lock(night.config, night.day, name):
+        wanted, previous = fingerprint(night, stage), night.manifest(name)
+        if previous and previous["fingerprint"] == wanted and not stage.always:
+            if not quiet:
+                log.info("%s is up to date for %s", name, night.day)
+            return
+        started, token = time.monotonic(), new_token()
+        out = Output(f"{night.folder}/{name}/{token}")
+        try:
+            _function(stage)(night, out)
+            manifest = {
+                "format": FORMAT,
+                "fingerprint": wanted,
+                "token": token,
+                "finished_at": datetime.now(UTC).isoformat(),
+                "seconds": round(time.monotonic() - started, 2),
+            } | {part: getattr(out, part) for part in ("rows", "facts", "notes", "digests")}
+            storage.write_json(f"{night.folder}/{name}.json", manifest)
+        except Exception:
+            storage.remove(out.folder)
+            raise
+    log.info("%s took %.1f s", name, manifest["seconds"])
+
+
+def _function(stage: Stage) -> Any:
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ.setdefault("TF_DETERMINISTIC_OPS", "1")
+    if stage.engine == "tensorflow" and (spark := sys.modules.get("bundling_tasks.clickstream.spark")):
+        spark.release_memory()
+    module, function = stage.function.split(":")
+    return getattr(importlib.import_module(f"bundling_tasks.{module}"), function)
+
+
+def fingerprint(night: Night, stage: Stage) -> str:
+    """Of all that shapes the stage's result: this release, its settings, its inputs and the files that it reads."""
+    settings = [attrgetter(key)(night.config) for key in stage.settings]
+    inputs: list[Any] = []
+    for need in stage.needs:
+        name, _, part = need.partition(":")
+        # A test can be read on a day whose own night has not run, with the newest night's products.
+        borrows = stage.name == "readout" and name != "exposures"
+        manifest = (night.latest_with("pool") if borrows else night).committed(name)
+        inputs.append(manifest["digests"][part] if part else manifest["fingerprint"])
+    for kind in stage.reads:
+        if kind == "plans":
+            from bundling_tasks.experiment.plans import load_plans
+
+            inputs.append([plan for plan in load_plans(night.config) if plan.start <= str(night.day)])
+        else:
+            inputs.append(find(night.config, kind))
+    if stage.name == "check_input":
+        inputs.append(night.accept_volume)
+    plain = [value.model_dump() if isinstance(value, BaseModel) else value for value in settings]
+    return digest(__version__, stage.name, night.day, plain, inputs)

@@ -1,0 +1,92 @@
+"""Every stage, listed once for Airflow and the command line. This module imports none of them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    function: str  # module:function in this package; it takes the night and an Output
+    purpose: str
+    needs: tuple[str, ...] = ()  # earlier stages, or "stage:part" to depend on one part of the output alone
+    settings: tuple[str, ...] = ()  # the config keys that shape its result
+    reads: tuple[str, ...] = ()  # users' inputs, or "plans"
+    after: tuple[str, ...] = ()  # checkpoints that must have passed
+    always: bool = False  # its effect is outside its own tables, so no fingerprint can skip it
+    source: bool = False  # it looks outside the night, so later stages take its output as it stands
+    minutes: int = 30
+    engine: str = ""  # "spark" or "tensorflow"
+
+    @property
+    def upstream(self) -> list[str]:
+        return list(dict.fromkeys(name.split(":")[0] for name in self.needs + self.after))
+
+
+_LEARNT = ("pairs", "embed_purchase", "embed_search", "choose_settings:affinity", "catalog:structure")
+_OFFERED = ("catalog:prices", "catalog:stock", "rules")
+
+# fmt: off
+_NIGHTLY = (
+    Stage("ingest", "clickstream.ingest:run", "Parse the event files that are new or changed",
+          always=True, source=True, minutes=120, engine="spark"),
+    Stage("catalog", "inputs.catalog:run", "Read the catalogue", ("ingest:events",),
+          ("input.reading", "input.catalog", "input.exclude", "window"), reads=("catalog",), source=True),
+    Stage("rules", "inputs.rules:run", "Read the merchandiser's rules", (), ("input.reading",), reads=("rules",), source=True),
+    Stage("exposures", "inputs.exposures:run", "Read what shoppers did with the bundles on test", (),
+          ("input.reading", "model.days"), reads=("exposures",), source=True),
+    Stage("check_input", "checkpoints.suites:check_input", "Check the rejected rows and the day's volume",
+          ("ingest:events", "catalog", "exposures"), ("checks", "input.closed_days", "window")),
+    Stage("sessionize", "clickstream.sessions:run", "Make sessions and baskets", ("ingest:events", "catalog:variants"),
+          ("window", "sessions"), after=("check_input",), minutes=120, engine="spark"),
+    Stage("pairs", "clickstream.pairs:run", "Choose the vocabulary and count co-purchases",
+          ("sessionize", "catalog:structure"), ("vocabulary",), minutes=120, engine="spark"),
+    Stage("check_baskets", "checkpoints.suites:check_baskets", "Check that there is enough to learn from", ("pairs",)),
+    Stage("choose_settings", "embeddings.settings:run", "Take the configured settings, or the tuned ones",
+          after=("check_baskets",), always=True, source=True),
+    Stage("embed_purchase", "embeddings.embed:purchase", "Learn what is bought together",
+          ("pairs", "choose_settings:embeddings"), minutes=180, engine="tensorflow"),
+    Stage("embed_search", "embeddings.embed:search", "Learn what is browsed together",
+          ("pairs", "choose_settings:embeddings"), minutes=180, engine="tensorflow"),
+    Stage("evaluate", "embeddings.evaluate:run", "Measure the partners on the latest days",
+          ("pairs", "choose_settings:embeddings", "choose_settings:affinity"), ("evaluation", "bundles.focals"),
+          minutes=180, engine="tensorflow"),
+    Stage("check_embeddings", "checkpoints.suites:check_embeddings", "Check that training did not diverge",
+          ("embed_purchase", "embed_search")),
+    Stage("neighbours", "embeddings.neighbours:run", "Find each product's partners", _LEARNT,
+          ("neighbours", "bundles.focals"), after=("check_embeddings",), minutes=60),
+    Stage("pool", "bundles.pool:run", "Measure the pairs worth scoring", ("neighbours",)),
+    Stage("candidates", "bundles.candidates:run", "Pick the four arms for each focal product", ("pool", *_OFFERED),
+          ("bundles.discount",)),
+    Stage("readout", "experiment.readout:run", "Read the tests", ("exposures", "pool", "catalog:prices"),
+          ("experiment",), reads=("plans",)),
+    Stage("fit_aisle_model", "aisle_model.nightly:run", "Learn what sells in each aisle", ("readout",),
+          ("model", "bundles.discount"), minutes=90),
+    Stage("check_model", "checkpoints.suites:check_model", "Check that the fit converged", ("fit_aisle_model",)),
+    Stage("score", "bundles.score:run", "Score and rank the bundles", ("candidates", "fit_aisle_model"), ("bundles",),
+          after=("check_model",)),
+    Stage("check_bundles", "checkpoints.suites:check_bundles", "Check the bundles", ("score",)),
+    Stage("publish", "warehouse.publish:run", "Publish the night in one transaction", ("score", "evaluate"),
+          after=("check_bundles",), always=True),
+    Stage("exhibits", "report.exhibits:run", "Work out the report's maps and samples", ("fit_aisle_model",),
+          after=("publish",)),
+    Stage("report", "report.page:run", "Draw the report", ("exhibits", "score"), always=True),
+    Stage("expire", "retention:run", "Remove old nights from the lake", after=("publish",), always=True),
+)
+_EXPERIMENT = (
+    Stage("compare_models", "aisle_model.compare:run", "Fit the paper's four models", ("readout",), ("model",), minutes=180),
+    Stage("value_ranking", "experiment.value:run", "Estimate what our ranking would have earned", ("readout",),
+          ("model", "bundles.rank_by", "bundles.discount"), minutes=90),
+    Stage("publish_experiment", "warehouse.publish:run_experiment", "Publish the readout in one transaction",
+          ("compare_models", "value_ranking"), always=True),
+    Stage("redraw_report", "report.page:redraw", "Add the readout to the report", after=("publish_experiment",), always=True),
+)
+_TUNE = Stage("tune", "embeddings.tuning:run", "Search the settings on held-out days", always=True, engine="tensorflow")
+# fmt: on
+
+STAGES = {stage.name: stage for stage in (*_NIGHTLY, *_EXPERIMENT, _TUNE)}
+NIGHTLY = [stage.name for stage in _NIGHTLY]
+EXPERIMENT = ["exposures", "readout", *(stage.name for stage in _EXPERIMENT)]
+TUNING = ["tune"]
+INGEST_ONLY = NIGHTLY[: NIGHTLY.index("check_input") + 1]
+APPLY = ["catalog", "rules", "candidates", "score", "check_bundles", "publish", "report"]
+COSMETIC = ("exhibits", "report", "redraw_report")  # their failure does not undo or fail a published night

@@ -1,0 +1,1 @@
+"""The warehouse: DuckDB or PostgreSQL, its schema, and publishing to it."""

@@ -1,0 +1,51 @@
+-- How fresh the bundles are: one row, for the night that is showing.
+CREATE OR REPLACE VIEW freshness AS SELECT
+    as_of_date,  -- The last shop day whose events were used.
+    CURRENT_DATE - as_of_date AS days_old,  -- Days from then to today. 1 is normal; more means that a night is missing.
+    published_at,  -- When that night was published.
+    basis,  -- experiment: the chances come from your own test. prior: they are guesses from published research.
+    bundles,  -- How many bundles the aisles' lists hold.
+    notes  -- What that night had to do without, or wants you to know.
+FROM nights_v1 WHERE as_of_date = (SELECT max(as_of_date) FROM nights_v1 WHERE NOT withdrawn);
+
+-- Every published night, with what it read and which settings it used.
+CREATE OR REPLACE VIEW pipeline_runs AS SELECT
+    as_of_date,
+    CASE WHEN withdrawn THEN 'rolled back' ELSE 'published' END AS status,  -- published, or rolled back and no longer shown.
+    published_at,
+    basis,
+    settings,  -- Whether the settings were as configured or from a tuning run, and their values.
+    substitutes_from,  -- views, or purchases (estimated) for a shop that records no views.
+    bundles,
+    aisles,  -- Aisles that have a list.
+    vocabulary,  -- Products seen often enough to be learnt from their own baskets.
+    sessions,  -- Shopper visits in the window.
+    rows_read,  -- Event rows in the window: kept + duplicate + rejected + ignored.
+    rows_kept,  -- Rows that were used.
+    rows_duplicate,  -- Rows that repeated an event or an order.
+    rows_rejected,  -- Rows that could not be used.
+    rows_ignored,  -- Rows of event types that play no part, such as page scrolls.
+    seconds,  -- Time that the stages before publishing took, added up.
+    notes
+FROM nights_v1;
+
+-- Each night's check on itself: how well its partners foretold the latest days, beside simple counting.
+CREATE OR REPLACE VIEW nightly_quality AS SELECT
+    as_of_date,
+    task,  -- top: best sellers. tail: other products. never: best sellers with partners never bought with them before.
+    method,  -- affinity is ours; the others are there to compare with.
+    hits,  -- Later baskets that held a product and one of its ten listed partners.
+    excess,  -- Hits beyond what the products' popularity alone would give. More is better.
+    lift,  -- Hits as a multiple of what popularity alone would give. Near 1 means only best sellers.
+    days  -- How many of the latest days were kept aside for this.
+FROM quality_v1;
+
+-- What each row of the rules file did in the night that is showing.
+CREATE OR REPLACE VIEW rule_results AS SELECT
+    as_of_date,
+    number,  -- The rule's place in the file, counting from the first row under the header.
+    rule,  -- The kind of rule.
+    applies_to,  -- The products, brand, category, aisle or department that it names.
+    products,  -- How many products it matches.
+    result  -- applied, or why not.
+FROM rule_results_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness);

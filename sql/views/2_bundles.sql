@@ -1,0 +1,82 @@
+-- Every night's ranked bundles, except nights that were rolled back.
+CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
+    as_of_date,
+    aisle,  -- The aisle, as the catalogue names it. A bundle belongs to the aisle of its main product.
+    rank,  -- Place in the list; 1 is best.
+    focal_id,  -- Id of the main product: the one that the shopper is looking at.
+    focal_name,  -- Name of the main product.
+    addon_id,  -- Id of the product offered with it.
+    addon_name,  -- Name of the product offered with it.
+    bundle_type,  -- complement: they go together. variety: two of one category. discovery: from another aisle, and never yet bought together.
+    list_price,  -- The two prices added up. Empty if either is unknown.
+    bundle_price,  -- What the shopper pays, with the discount on the add-on.
+    margin,  -- Bundle price less both costs. Empty if a cost is unknown.
+    complementarity,  -- How much the two belong in the same baskets, from -1 to 1. Compare it only within one night.
+    substitutability,  -- How much one could replace the other, from -1 to 1. Compare it only within one night.
+    co_purchases,  -- Baskets in the window that held both.
+    p_add_to_cart,  -- Chance that a shopper who sees the bundle adds it to the cart (0.02 is 2%). Only a guess while basis is prior.
+    p_low,  -- The chance is very likely above this.
+    p_high,  -- The chance is very likely below this.
+    basis,
+    reason  -- Why it is offered, from what shoppers did.
+FROM bundles_v1 WHERE list = 'aisle' AND as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);
+
+-- The ranked bundles of each aisle, from the newest night.
+CREATE OR REPLACE VIEW ranked_bundles AS SELECT *
+FROM ranked_bundles_history WHERE as_of_date = (SELECT as_of_date FROM freshness);
+
+-- The best ten bundles in each aisle, with no statistics. Start here.
+CREATE OR REPLACE VIEW best_bundles AS SELECT
+    aisle, rank, focal_name, addon_name,
+    addon_aisle,  -- The aisle that the add-on comes from.
+    list_price, bundle_price,
+    discount,  -- Share taken off the add-on's price (0.1 is 10%).
+    margin, reason, focal_id, addon_id, as_of_date
+FROM bundles_v1 WHERE list = 'aisle' AND rank <= 10 AND as_of_date = (SELECT as_of_date FROM freshness);
+
+-- The best add-ons for each main product, for its product page.
+CREATE OR REPLACE VIEW product_bundles AS SELECT
+    as_of_date, focal_id, focal_name, rank, addon_id, addon_name, aisle, addon_aisle, bundle_type, list_price,
+    bundle_price, discount, margin, complementarity, substitutability,
+    affinity,  -- How much more often than chance the two are expected to be bought together, weighted by how well they sell. Above 0 is good.
+    co_purchases, p_add_to_cart, p_low, p_high, basis, reason
+FROM bundles_v1 WHERE list = 'product' AND as_of_date = (SELECT as_of_date FROM freshness);
+
+-- Promising bundles of two products that nobody has yet bought together.
+CREATE OR REPLACE VIEW untried_bundles AS SELECT
+    aisle, rank, focal_name, addon_name, addon_aisle, list_price, bundle_price, margin, reason, focal_id, addon_id, as_of_date
+FROM bundles_v1 WHERE list = 'discovery' AND as_of_date = (SELECT as_of_date FROM freshness);
+
+-- Bundles that have entered or left an aisle's list since the night before. Empty on the first night.
+CREATE OR REPLACE VIEW bundle_changes AS
+WITH before AS (
+    SELECT * FROM ranked_bundles_history WHERE as_of_date = (
+        SELECT max(as_of_date) FROM nights_v1 WHERE NOT withdrawn AND as_of_date < (SELECT as_of_date FROM freshness))
+), both_nights AS (
+    SELECT 'new' AS change, * FROM ranked_bundles WHERE EXISTS (SELECT 1 FROM before)
+    UNION ALL SELECT 'gone' AS change, * FROM before
+), counted AS (
+    SELECT *, count(*) OVER (PARTITION BY aisle, least(focal_id, addon_id), greatest(focal_id, addon_id)) AS nights
+    FROM both_nights
+)
+SELECT
+    aisle,
+    change,  -- new: in the list now and not before. gone: in it before and not now, shown as it was.
+    rank, focal_name, addon_name, reason, focal_id, addon_id, as_of_date
+FROM counted WHERE nights = 1;
+
+-- Each product's complements, substitutes and discoveries, whether in stock or not.
+CREATE OR REPLACE VIEW product_neighbours AS SELECT
+    f.as_of_date,
+    n.product_id,  -- Id of the product.
+    p.name AS product_name,  -- Name of the product.
+    n.kind,  -- complement: bought with it. substitute: chosen instead of it. discovery: a complement from another aisle, never bought with it.
+    n.rank,
+    n.neighbour_id,  -- Id of the other product.
+    q.name AS neighbour_name,  -- Name of the other product.
+    n.score,  -- Higher is closer. Compare it only within one product and kind.
+    CASE WHEN n.kind = 'substitute' THEN r.substitutes_from ELSE 'purchases' END AS learnt_from  -- purchases or views. purchases (estimated) marks substitutes in a shop that records no views.
+FROM neighbours_v1 n
+JOIN products_v1 p ON p.product_id = n.product_id
+JOIN products_v1 q ON q.product_id = n.neighbour_id
+CROSS JOIN freshness f JOIN nights_v1 r ON r.as_of_date = f.as_of_date;
