@@ -180,7 +180,7 @@ class Spark(Section):
 
 
 class Airflow(Section):
-    schedule: str = "0 3 * * *"
+    delay_minutes: Annotated[float, Field(ge=0)] = 60
     gpu_queue: str | None = None
     notifier: str | None = None
     notifier_args: dict[str, Any] = Field({}, repr=False)

@@ -1,0 +1,1 @@
+"""What the DAG files share: the shop's config, and stages as Airflow tasks."""

@@ -1,0 +1,52 @@
+"""`bundling demo`: write a sample shop, run its night through Airflow, and show the result."""
+
+import sys
+from datetime import date
+from pathlib import Path
+
+from bundling_tasks.config import load_config
+from bundling_tasks.demo import real, simulated
+from bundling_tasks.errors import BundlingError
+from bundling_tasks.lake import Night
+from bundling_tasks.local_airflow import run_dag
+from bundling_tasks.warehouse.publish import warehouse
+
+SHOWN = {
+    "real": ["Pasta Sauce", "Dry Noodles/Pasta", "Hot Dogs", "Baking Mixes", "Cold Cereal", "Hispanic"],
+    "simulated": ["Pasta", "Coffee", "Laundry", "Dairy"],
+}
+ABOUT = {"real": "the real shop (dunnhumby's Complete Journey)", "simulated": "a simulated shop"}
+
+
+def write_shop(shop: str, folder: Path) -> date:
+    """Write the shop's files, unless the folder already holds this demo."""
+    module = real if shop == "real" else simulated
+    config = folder / "bundling.toml"
+    if config.exists() and config.read_text().splitlines()[:1] == module.CONFIG.splitlines()[:1]:
+        return module.LAST_DAY
+    marker = folder / ".writing-demo"
+    if folder.exists() and any(folder.iterdir()) and not marker.exists():
+        raise BundlingError(f"{folder} holds other files, which the demo might overwrite. Give --dir a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    marker.touch()
+    day = real.write(folder) if shop == "real" else simulated.Shop(simulated.Size()).write(folder)
+    marker.unlink()
+    return day
+
+
+def run_demo(shop: str, folder: Path) -> None:
+    print(f"Writing {ABOUT[shop]} to {folder}", file=sys.stderr, flush=True)
+    day = write_shop(shop, folder)
+    print(f"Running bundling_nightly for {day} through Airflow", file=sys.stderr, flush=True)
+    run_dag(folder / "bundling.toml", "bundling_nightly", day)
+    config = load_config(folder / "bundling.toml")
+    with warehouse(config, write=False) as database:
+        bundles = database.frame("SELECT * FROM ranked_bundles ORDER BY aisle, rank")
+    print(f"\nranked_bundles holds {len(bundles):,} bundles in {bundles.aisle.nunique()} aisles of {ABOUT[shop]}. The best of a few:")
+    for aisle in SHOWN[shop]:
+        print(f"\n{aisle}")
+        for bundle in bundles[bundles.aisle == aisle].head(3).itertuples():
+            print(f"  {bundle.rank}. {bundle.focal_name} + {bundle.addon_name}")
+            print(f"     {bundle.bundle_price:.2f} instead of {bundle.list_price:.2f}. {bundle.reason}")
+    basis = "the simulated test" if bundles.basis.iloc[0] == "experiment" else "a prior, since this shop has run no test"
+    print(f"\nThe ranking rests on {basis}.\nWarehouse: {config.warehouse.url}\nReport:    {Night(config, day).folder}/report.html")

@@ -1,0 +1,1 @@
+"""The night's report: one HTML page that works offline."""

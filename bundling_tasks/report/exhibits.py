@@ -1,0 +1,75 @@
+"""The `exhibits` stage: the report's slow parts, kept so that changed rules need not redo them."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from sklearn.cluster import SpectralClustering
+from sklearn.manifold import TSNE
+
+from bundling_tasks.aisle_model.posterior import Posterior
+from bundling_tasks.bundles.features import describe
+from bundling_tasks.bundles.pool import PAIR
+from bundling_tasks.embeddings.evidence import Evidence
+from bundling_tasks.embeddings.space import Space
+from bundling_tasks.lake import Night, Output
+from bundling_tasks.products import load_products
+
+MAPPED = 1200  # products on a map
+RANDOM_BUNDLES, RANDOM_FOCALS = 20_000, 1000
+HEATMAP_AISLES = 42
+
+
+def run(night: Night, out: Output) -> None:
+    evidence = Evidence.covering(night, load_products(night))
+    spaces = {"purchase": evidence.purchase, "search": evidence.search}
+    out.write("maps", pd.concat([_map(evidence.products, space).assign(space=name) for name, space in spaces.items() if space]))
+    bundles = _random_bundles(evidence)
+    if night.has("readout", "bundles"):
+        tested = pd.MultiIndex.from_frame(night.read("readout", "bundles", PAIR))
+        bundles = bundles[~pd.MultiIndex.from_frame(bundles[PAIR]).isin(tested)]
+    chance = Posterior.load(night).predict(describe(bundles, evidence.products)).p_add_to_cart
+    aisle = evidence.products.set_index("product_id").aisle
+    out.write("heatmap", _heatmap(bundles.focal_id.map(aisle), bundles.addon_id.map(aisle), chance))
+    out.write("co_purchase", _co_purchase_curve(evidence))
+
+
+def _map(products: pd.DataFrame, space: Space) -> pd.DataFrame:
+    rows = np.flatnonzero(space.trained)[:MAPPED]
+    points = TSNE(perplexity=min(30, (len(rows) - 1) / 3), max_iter=500, random_state=0, init="random").fit_transform(space.direction[rows])
+    return products.iloc[rows][["name", "department", "aisle"]].assign(x=points[:, 0], y=points[:, 1])
+
+
+def _random_bundles(evidence: Evidence) -> pd.DataFrame:
+    """Drawn evenly over the largest aisles, so that every cell of the heatmap has some."""
+    products, rng = evidence.products, np.random.default_rng(0)
+    largest = products.groupby("aisle").purchases.sum().nlargest(HEATMAP_AISLES).index
+    weight = products.aisle.isin(largest) / products.groupby("aisle").aisle.transform("size")
+    focals = rng.choice(len(products), RANDOM_FOCALS, p=weight / weight.sum())
+    i, j = rng.choice(focals, RANDOM_BUNDLES), rng.choice(len(products), RANDOM_BUNDLES, p=weight / weight.sum())
+    return evidence.measure(i[i != j], j[i != j])
+
+
+def _heatmap(focal_aisle: pd.Series, addon_aisle: pd.Series, chance: pd.Series) -> pd.DataFrame:
+    """Mean predictions, made symmetric, with aisles that behave alike placed side by side."""
+    aisles = pd.Index(sorted({*focal_aisle, *addon_aisle}))
+    cells = chance.groupby([focal_aisle.to_numpy(), addon_aisle.to_numpy()]).mean()
+    both_ways = pd.concat([cells, cells.swaplevel()]).groupby(level=[0, 1]).mean()
+    if len(aisles) > 3:
+        grid = both_ways.unstack().reindex(index=aisles, columns=aisles).fillna(chance.mean()).to_numpy()
+        with warnings.catch_warnings(action="ignore"):
+            clusters = SpectralClustering(min(6, len(aisles) // 2), affinity="precomputed", random_state=0).fit_predict(grid)
+        aisles = aisles[np.argsort(clusters, kind="stable")]
+    ordered = both_ways.reindex(pd.MultiIndex.from_product([aisles, aisles], names=["aisle", "other_aisle"]))
+    return ordered.rename("chance").reset_index()
+
+
+def _co_purchase_curve(evidence: Evidence) -> pd.DataFrame:
+    """Among the best-known products: how often pairs are bought together, by their complementarity."""
+    rows = np.flatnonzero(evidence.purchase.trained)[:1500]
+    upper = np.triu_indices(len(rows), 1)
+    direction = evidence.purchase.direction[rows]
+    pairs = pd.DataFrame({"complementarity": (direction @ direction.T)[upper], "together": evidence.together[rows][:, rows].toarray()[upper]})
+    bins = pairs.groupby(pd.cut(pairs.complementarity, 20), observed=True)
+    curve = bins.mean().assign(pairs=bins.size()).reset_index(drop=True)
+    return curve.assign(rate=1000 * curve.together / evidence.night.facts("pairs")["purchase"]["baskets"])

@@ -1,0 +1,123 @@
+"use strict";
+// Users' text enters the page only through textContent, or escaped for Plotly.
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const SHORT_LIST = 8;
+
+function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function productButton(product, className = "link") {
+  if (typeof product === "string") return product;
+  const button = element("button", className, data.names[product]);
+  button.onclick = () => {
+    showProduct(product);
+    byId("products").scrollIntoView();
+  };
+  return button;
+}
+
+const money = (amount) => amount.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
+function showBundles(list, bundles, whenNone) {
+  const items = bundles.map(([, focal, addon, kind, listPrice, price, margin, chance, reason]) => {
+    const figures = element("div", "price");
+    if (price !== null) figures.append(element("s", "", money(listPrice)), element("b", "", money(price)));
+    if (margin !== null) figures.append(element("small", "", `margin ${money(margin)}`));
+    // Before a test the chance is only a guess, so it is not shown.
+    if (data.measured) figures.append(element("small", "", `expect ${(100 * chance).toFixed(1)}% to add it`));
+    const pair = element("div", "pair", productButton(focal), " + ", productButton(addon));
+    return element("li", "", pair, element("div", "why", element("span", `kind ${kind}`, kind), data.reasons[reason]), figures);
+  });
+  byId(list).replaceChildren(...(items.length ? items : [element("li", "none", whenNone)]));
+}
+
+function showAisle(whole = false) {
+  const inAisle = (bundles) => bundles.filter((bundle) => bundle[0] === byId("aisle").value);
+  const ranked = inAisle(data.ranked);
+  showBundles("ranked", whole ? ranked : ranked.slice(0, SHORT_LIST), "This aisle has no bundle tonight.");
+  showBundles("untried", inAisle(data.untried).slice(0, 3), "None looks promising in this aisle.");
+  byId("more").hidden = whole || ranked.length <= SHORT_LIST;
+  byId("more").textContent = `Show all ${ranked.length}`;
+}
+
+function showProduct(product) {
+  byId("product").replaceChildren(data.names[product], " ", element("small", "", `${data.aisles[data.aisle[product]]} · id ${data.ids[product]}`));
+  for (const [kind, partners] of Object.entries(data.partners)) {
+    byId(kind).replaceChildren(...partners[product].map((other) => element("li", "", productButton(other))));
+  }
+  showBundles("own", data.byProduct.filter((bundle) => bundle[1] === product), "It leads no bundle tonight.");
+}
+
+let searchable;
+function search() {
+  searchable ??= data.names.map((name, product) => `${name} ${data.ids[product]}`.toLowerCase());
+  const query = byId("search").value.trim();
+  const words = query.toLowerCase().split(/\s+/);
+  const found = data.ids.includes(query) ? [data.ids.indexOf(query)] : [];
+  for (let product = 0; query && product < searchable.length && found.length < 8; product++) {
+    if (product !== found[0] && words.every((word) => searchable[product].includes(word))) found.push(product);
+  }
+  byId("matches").replaceChildren(...found.map((product) => productButton(product, "")));
+  if (found.length) showProduct(found[0]);
+  else if (query) byId("matches").append(element("p", "how", "No product has that name or id."));
+}
+
+// Plotly is large, so it is only started once a chart comes into view.
+function plot(target, traces, layout) {
+  if (!window.Plotly) document.head.append(element("script", "", byId("plotly").textContent));
+  Plotly.react(target, traces, layout, { responsive: true, displayModeBar: false });
+}
+
+const forPlotly = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const PALETTE = ["#1f6f5c", "#d9822b", "#4a6fb5", "#b5476b", "#7a5ea8", "#8c9a2b", "#2aa5b8", "#8a5a3c", "#e3b505", "#e0614a"];
+
+function drawMap() {
+  const map = data.maps[byId("space").value];
+  const keyword = byId("keyword").value.trim().toLowerCase();
+  const groups = new Map();
+  map.name.forEach((name, dot) => {
+    const group = keyword ? (name.toLowerCase().includes(keyword) ? keyword : null) : map[byId("colour").value][dot];
+    if (!groups.has(group)) groups.set(group, []);
+    groups.get(group).push(dot);
+  });
+  const coloured = [...groups].filter(([group]) => group !== null).sort((a, b) => b[1].length - a[1].length).slice(0, PALETTE.length);
+  const taken = new Set(coloured.flatMap(([, dots]) => dots));
+  const trace = (name, dots, color) => ({
+    name: forPlotly(name), mode: "markers", hoverinfo: "text", marker: { size: 6, color },
+    x: dots.map((dot) => map.x[dot]), y: dots.map((dot) => map.y[dot]), text: dots.map((dot) => forPlotly(map.name[dot])),
+  });
+  const rest = trace("the rest", [...map.name.keys()].filter((dot) => !taken.has(dot)), "#d3dad6");
+  const hidden = { visible: false };
+  plot("map", [rest, ...coloured.map(([group, dots], n) => trace(group, dots, PALETTE[n]))], {
+    xaxis: hidden, yaxis: { ...hidden }, margin: { l: 0, r: 0, t: 10, b: 0 }, legend: { orientation: "h", y: 0 },
+    font: { family: "system-ui, sans-serif" },
+  });
+}
+
+function whenSeen(target, draw) {
+  const watcher = new IntersectionObserver((entries) => {
+    if (entries.some((entry) => entry.isIntersecting)) {
+      watcher.disconnect();
+      draw();
+    }
+  }, { rootMargin: "200px" });
+  watcher.observe(target);
+}
+
+const listedAisles = new Set(data.ranked.map((bundle) => bundle[0]));
+byId("aisle").append(...[...listedAisles].sort().map((aisle) => new Option(aisle, aisle)));
+byId("aisle").value = data.aisles.find((aisle) => listedAisles.has(aisle));
+byId("aisle").onchange = () => showAisle();
+byId("more").onclick = () => showAisle(true);
+byId("search").oninput = search;
+for (const id of ["space", "colour", "keyword"]) byId(id).oninput = drawMap;
+showAisle();
+showProduct(0);
+whenSeen(byId("map"), drawMap);
+const charts = JSON.parse(byId("charts").textContent);
+document.querySelectorAll(".chart").forEach((target, n) => whenSeen(target, () => plot(target, charts[n].data, charts[n].layout)));

@@ -1,0 +1,21 @@
+"""
+### The test's full readout, every day
+
+It reads the exposures up to the shop day of its logical date, fits the paper's four models, estimates
+what our ranking would have earned, publishes all that, and adds it to the report.
+
+The bundles do not depend on this DAG: `bundling_nightly` learns from the test by itself. A failure here can
+wait for the morning. With no exposures it succeeds and does nothing. Any task is safe to clear.
+"""
+
+from airflow.sdk import DAG, CronDataIntervalTimetable, chain
+
+from bundling_airflow.operators import stage_task
+from bundling_airflow.shop import dag_arguments, shop_config
+from bundling_tasks.stages import EXPERIMENT
+
+config = shop_config()
+daily = CronDataIntervalTimetable("0 6 * * *", config.input.timezone)
+
+with DAG("bundling_experiment", doc_md=__doc__, max_active_runs=1, schedule=daily, **dag_arguments(config)) as dag:
+    chain(*(stage_task(name, config) for name in EXPERIMENT))
