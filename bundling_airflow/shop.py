@@ -41,7 +41,7 @@ def dag_arguments(config: Config, **params: Param) -> dict[str, Any]:
         "tags": ["bundling"],
         "params": {"day": day, **params},
         "default_args": {
-            "retries": 2,
+            "retries": int(os.environ.get("BUNDLING_RETRIES", 2)),
             "retry_delay": timedelta(minutes=2),
             "retry_exponential_backoff": 2.0,
             "on_failure_callback": notifier,

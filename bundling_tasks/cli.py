@@ -117,7 +117,9 @@ def tune(args: Arguments) -> None:
 def experiment_size(args: Arguments) -> None:
     from bundling_tasks.experiment import planning
 
-    print(planning.size_text(args.rate or planning.usual_rate(_night(args, needs="check_bundles")), args.lift, args.arms))
+    print(
+        planning.size_text(args.rate or planning.usual_rate(_night(args, needs="check_bundles")), args.lift, args.arms)
+    )
 
 
 def experiment_start(args: Arguments) -> None:
@@ -196,7 +198,9 @@ def parser() -> argparse.ArgumentParser:
         function: Callable[[Arguments], None], purpose: str, day: str | None = "the newest night", config: bool = True
     ) -> argparse.ArgumentParser:
         group = tests if function.__name__.startswith("experiment_") else commands
-        sub = group.add_parser(function.__name__.removeprefix("experiment_").replace("_", "-"), help=purpose, description=purpose)
+        sub = group.add_parser(
+            function.__name__.removeprefix("experiment_").replace("_", "-"), help=purpose, description=purpose
+        )
         sub.set_defaults(function=function)
         if config:
             sub.add_argument("--config", type=Path, default=Path("bundling.toml"), help="default: ./bundling.toml")
@@ -204,25 +208,42 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument("--date", type=_date, help=f"a shop day, as YYYY-MM-DD; default: {day}")
         return sub
 
-    command(init, "write a bundling.toml, guessed from the files in a folder", config=False).add_argument("dir", nargs="?", type=Path, default=Path())
+    command(init, "write a bundling.toml, guessed from the files in a folder", config=False).add_argument(
+        "dir", nargs="?", type=Path, default=Path()
+    )
     sub = command(check, "show how a file will be read", config=False)
     sub.add_argument("file")
     sub.add_argument("--config", type=Path, help="default: a bundling.toml near the file, if there is one")
     sub = command(run, "run a night without Airflow", "the last complete day")
-    sub.add_argument("--until", choices=stages.NIGHTLY, default=stages.NIGHTLY[-1], metavar="STAGE", help=f"stop after: {', '.join(stages.NIGHTLY)}")
+    sub.add_argument(
+        "--until",
+        choices=stages.NIGHTLY,
+        default=stages.NIGHTLY[-1],
+        metavar="STAGE",
+        help=f"stop after: {', '.join(stages.NIGHTLY)}",
+    )
     sub.add_argument("--accept-volume", action="store_true", help="go on although the day is empty or very quiet")
     command(apply, "publish changed rules, stock or prices, with no training", "the night that is showing")
     sub = command(export, "write a table as CSV on stdout, or an Excel workbook")
     sub.add_argument("table", nargs="?", help=EXPORTS)
-    sub.add_argument("--excel", type=Path, metavar="FILE", help="write this workbook: the table, or without one the merchandiser's sheets")
-    command(show, "a product's complements, substitutes and bundles").add_argument("product", help="an id, or part of a name")
+    sub.add_argument(
+        "--excel",
+        type=Path,
+        metavar="FILE",
+        help="write this workbook: the table, or without one the merchandiser's sheets",
+    )
+    command(show, "a product's complements, substitutes and bundles").add_argument(
+        "product", help="an id, or part of a name"
+    )
     sub = command(explain, "why two products are or are not offered together")
     sub.add_argument("first")
     sub.add_argument("second")
     command(rollback, "show an earlier night again", "the night before the one that is showing")
     command(tune, "search the settings on held-out days")
 
-    tests = commands.add_parser("experiment", help="test bundles on shoppers").add_subparsers(required=True, metavar="ACTION")
+    tests = commands.add_parser("experiment", help="test bundles on shoppers").add_subparsers(
+        required=True, metavar="ACTION"
+    )
     size = command(experiment_size, "how many views a lift needs")
     size.add_argument("--rate", type=float, help="the add-to-cart rate; default: what the night's model expects")
     size.add_argument("--arms", type=int, default=4)
@@ -238,8 +259,12 @@ def parser() -> argparse.ArgumentParser:
     sub = command(demo, "run a sample shop through Airflow", config=False)
     sub.add_argument("--shop", choices=["real", "simulated"], default="real")
     sub.add_argument("--dir", type=Path, help="default: demo/SHOP")
-    command(up, "start Airflow's UI and scheduler on localhost", day=None).add_argument("--port", type=int, default=8080)
-    command(install_dags, "add the DAGs to an existing Airflow", day=None).add_argument("folder", type=Path, help="its DAGs folder")
+    command(up, "start Airflow's UI and scheduler on localhost", day=None).add_argument(
+        "--port", type=int, default=8080
+    )
+    command(install_dags, "add the DAGs to an existing Airflow", day=None).add_argument(
+        "folder", type=Path, help="its DAGs folder"
+    )
     return top
 
 

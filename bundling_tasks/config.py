@@ -114,10 +114,10 @@ class Embeddings(Section):
 
 class Affinity(Section):
     half_life_days: Positive = 75
-    prior_strength: Positive = 5.0
+    prior_strength: Positive = 1.8
     embedding_weight: Annotated[float, Field(ge=0)] = 0.42
     category_weight: Annotated[float, Field(ge=0)] = 0.47
-    shopper_weight: Share = 0.23
+    shopper_weight: Share = 0.6
     min_lift: Positive = 1.5
 
 

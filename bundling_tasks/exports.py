@@ -19,7 +19,9 @@ FORMULA = r"^(?=[=@\t\r]|[+-][^\d.]|[+-].*[^\w .%-])"
 
 
 def _sessions(night: Night, columns: list[str], set_aside: bool = False) -> pd.DataFrame:
-    rows = night.read("sessionize", "sessions", list(dict.fromkeys(["session_id", "started_at", "set_aside", *columns])))
+    rows = night.read(
+        "sessionize", "sessions", list(dict.fromkeys(["session_id", "started_at", "set_aside", *columns]))
+    )
     rows = rows[rows.set_aside.notna() == set_aside].sort_values(["started_at", "session_id"])
     rows["session_id"] = [f"s{number:016x}" for number in rows.session_id.to_numpy().view(np.uint64)]
     return rows[["session_id", *columns]]
@@ -37,7 +39,9 @@ def _pairs(night: Night) -> pd.DataFrame:
     place = np.argsort(order)
     a, b = np.minimum(place[pairs.a], place[pairs.b]), np.maximum(place[pairs.a], place[pairs.b])
     rows = np.lexsort((b, a))
-    return pd.DataFrame({"product_a": ids[order][a[rows]], "product_b": ids[order][b[rows]], "baskets": pairs.baskets.to_numpy()[rows]})
+    return pd.DataFrame(
+        {"product_a": ids[order][a[rows]], "product_b": ids[order][b[rows]], "baskets": pairs.baskets.to_numpy()[rows]}
+    )
 
 
 def _rejects(night: Night) -> pd.DataFrame:
@@ -55,7 +59,9 @@ def _dated(stage: str, table: str, columns: int | None = None) -> Callable[[Nigh
     def read(night: Night) -> pd.DataFrame:
         night.committed(stage)
         if not night.has(stage, table):
-            raise BundlingError(f"The night of {night.day} has no such table. " + " ".join(night.committed(stage)["notes"]))
+            raise BundlingError(
+                f"The night of {night.day} has no such table. " + " ".join(night.committed(stage)["notes"])
+            )
         rows = night.read(stage, table).iloc[:, :columns]
         rows.insert(0, "as_of_date", night.day)
         return rows
@@ -71,7 +77,10 @@ TABLES: dict[str, tuple[str, Callable[[Night], pd.DataFrame]]] = {
     "set_aside": ("sessionize", lambda night: _sessions(night, [*_VISIT, "set_aside"], set_aside=True)),
     "rejects": ("ingest", _rejects),
     "pairs": ("pairs", _pairs),
-    "unknown_products": ("pairs", lambda night: night.read("pairs", "demand").query("~in_catalog")[["product_id", "views", "purchases"]]),
+    "unknown_products": (
+        "pairs",
+        lambda night: night.read("pairs", "demand").query("~in_catalog")[["product_id", "views", "purchases"]],
+    ),
     "neighbours": ("neighbours", lambda night: night.read("neighbours", "neighbours")),
     "bundles": ("check_bundles", _dated("score", "bundles", RANKED_COLUMNS)),
 } | {
@@ -94,7 +103,11 @@ def write_csv(rows: pd.DataFrame, stream: TextIO) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = {}
     for name in rows.select_dtypes(["object", "string"]):
-        risky = {value: f"'{value}" for value in rows[name].dropna().unique() if isinstance(value, str) and re.match(FORMULA, value)}
+        risky = {
+            value: f"'{value}"
+            for value in rows[name].dropna().unique()
+            if isinstance(value, str) and re.match(FORMULA, value)
+        }
         if risky:
             safe[name] = rows[name].replace(risky)
     rows.assign(**safe).to_csv(stream, index=False, lineterminator="\n")
@@ -130,7 +143,9 @@ def write_workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
 
     for name, rows in sheets.items():
         if len(rows) > EXCEL_ROWS:
-            raise BundlingError(f"{name} has {len(rows):,} rows, and an Excel sheet holds {EXCEL_ROWS:,}. Export it as CSV.")
+            raise BundlingError(
+                f"{name} has {len(rows):,} rows, and an Excel sheet holds {EXCEL_ROWS:,}. Export it as CSV."
+            )
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"

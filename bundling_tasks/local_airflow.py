@@ -43,21 +43,27 @@ def environment(config_path: Path, port: int = 8080) -> dict[str, str]:
     }
     # Another Airflow's settings must not send this one to that one's database.
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("AIRFLOW__")}
-    return inherited | {f"AIRFLOW__{name}": str(value) for name, value in settings.items()} | {
-        "AIRFLOW_HOME": str(config_path.parent / ".airflow"),
-        "BUNDLING_CONFIG": str(config_path),
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}",
-    }
+    return (
+        inherited
+        | {f"AIRFLOW__{name}": str(value) for name, value in settings.items()}
+        | {
+            "AIRFLOW_HOME": str(config_path.parent / ".airflow"),
+            "BUNDLING_CONFIG": str(config_path),
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}",
+        }
+    )
 
 
 def run_dag(config_path: Path, dag_id: str, day: date) -> None:
     """Run one DAG for one day in the foreground, showing our own progress and logging the rest."""
-    env = environment(config_path)
+    env = environment(config_path) | {"BUNDLING_RETRIES": "0"}  # somebody is watching
     log_path = Path(env["AIRFLOW_HOME"]) / f"{dag_id}.log"
     log_path.parent.mkdir(exist_ok=True)
     with log_path.open("w") as log:
         for command in (["db", "migrate"], ["dags", "test", dag_id, str(day)]):
-            with subprocess.Popen(["airflow", *command], env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+            with subprocess.Popen(
+                ["airflow", *command], env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+            ) as process:
                 for line in process.stdout or ():
                     log.write(line)
                     if shown := PROGRESS.search(line):
@@ -103,7 +109,9 @@ def serve(config_path: Path, port: int) -> None:
 def install(folder: Path, config_path: Path) -> str:
     load_config(config_path)
     if not folder.is_dir():
-        raise BundlingError(f"{folder} is not a folder. Give Airflow's DAGs folder (`airflow config get-value core dags_folder`).")
+        raise BundlingError(
+            f"{folder} is not a folder. Give Airflow's DAGs folder (`airflow config get-value core dags_folder`)."
+        )
     target = folder.absolute() / "bundling_dags.py"
     storage.write_bytes(str(target), STUB.format(config=str(config_path.absolute())).encode())
     return (

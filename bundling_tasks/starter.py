@@ -63,7 +63,11 @@ def write_config(folder: Path) -> str:
             lines.append(f"Not recognised: {error}")
             continue
         found[preset.kind] += paths
-        lines.append(f"{preset.kind}: {paths[0].name}" + f" and {len(paths) - 1} like it" * (len(paths) > 1) + f" ({preset.name})")
+        lines.append(
+            f"{preset.kind}: {paths[0].name}"
+            + f" and {len(paths) - 1} like it" * (len(paths) > 1)
+            + f" ({preset.name})"
+        )
     if found["events"]:
         sample = describe(RawFile.at(str(found["events"][0].absolute())), lenient)
         if sample.bought_were_viewed < MISMATCH_BELOW and "name" in sample.source.layout.fields:

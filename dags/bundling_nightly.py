@@ -32,8 +32,12 @@ config = shop_config()
 daily = CronDataIntervalTimetable("0 0 * * *", config.input.timezone)
 arguments = dag_arguments(
     config,
-    ingest_only=Param(False, type="boolean", title="Ingest only", description="Read and check the files; train nothing."),
-    accept_volume=Param(False, type="boolean", title="Accept volume", description="The day really was closed or quiet."),
+    ingest_only=Param(
+        False, type="boolean", title="Ingest only", description="Read and check the files; train nothing."
+    ),
+    accept_volume=Param(
+        False, type="boolean", title="Accept volume", description="The day really was closed or quiet."
+    ),
 )
 
 with DAG("bundling_nightly", doc_md=__doc__, max_active_runs=2, schedule=daily, **arguments) as dag:

@@ -20,7 +20,9 @@ async def may_read(request: Request) -> None:
     from airflow.api_fastapi.core_api.security import resolve_user_from_token
 
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
-    user = await resolve_user_from_token(token if scheme.lower() == "bearer" else request.cookies.get(COOKIE_NAME_JWT_TOKEN))
+    user = await resolve_user_from_token(
+        token if scheme.lower() == "bearer" else request.cookies.get(COOKIE_NAME_JWT_TOKEN)
+    )
     if not get_auth_manager().is_authorized_dag(method="GET", details=DagDetails(id="bundling_nightly"), user=user):
         raise HTTPException(403, "You may not read bundling_nightly.")
 
@@ -65,7 +67,9 @@ def of_night(day: date, path: str) -> Response:
     inside = "/".join(["checks/site", *rest]) if top == "checks" and ".." not in rest else None
     uri = f"{_night(day).folder}/{path if path == PAGES['report'] else inside}"
     if not storage.info(uri).is_file:
-        return PlainTextResponse(f"{day} has no such page: its run has not got that far, or the night has expired.", 404)
+        return PlainTextResponse(
+            f"{day} has no such page: its run has not got that far, or the night has expired.", 404
+        )
     return Response(storage.read_bytes(uri), media_type=mimetypes.guess_type(uri)[0])
 
 
@@ -73,7 +77,13 @@ class BundlingPlugin(AirflowPlugin):
     name = "bundling"
     fastapi_apps = [{"app": app, "url_prefix": "/bundling", "name": "bundling"}]
     external_views = [
-        {"name": "Bundles", "href": "/bundling/latest", "destination": "nav", "url_route": "bundles", "category": "browse"},
+        {
+            "name": "Bundles",
+            "href": "/bundling/latest",
+            "destination": "nav",
+            "url_route": "bundles",
+            "category": "browse",
+        },
         *(
             {
                 "name": name,

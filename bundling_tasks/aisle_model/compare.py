@@ -45,7 +45,11 @@ def clustered(rows: pd.DataFrame, terms: list[str], aisles: bool) -> tuple[pd.Da
     """A binomial GLM, with errors clustered on the focal product."""
     if aisles:  # an aisle with no add-to-cart has an effect of minus infinity, and says nothing of the other terms
         rows = rows[rows.groupby("aisle", dropna=False).carts.transform("sum") > 0]
-    base = pd.get_dummies(rows.aisle, dummy_na=False, dtype=float).to_numpy()[:, 1:] if aisles else np.empty((len(rows), 0))
+    base = (
+        pd.get_dummies(rows.aisle, dummy_na=False, dtype=float).to_numpy()[:, 1:]
+        if aisles
+        else np.empty((len(rows), 0))
+    )
     base = np.c_[np.ones(len(rows)), base]
     kept: list[str] = []
     for term in sampling.usable(rows, terms):
@@ -61,12 +65,18 @@ def clustered(rows: pd.DataFrame, terms: list[str], aisles: bool) -> tuple[pd.Da
     names = kept if aisles else [*kept, INTERCEPT]
     estimate, error = full.params[: len(names)], full.bse[: len(names)]
     table = pd.DataFrame({"estimate": estimate, "error": error, "converged": bool(full.converged)}, names)
-    return table, {"test": "likelihood ratio", "statistic": 2 * (full.llf - without.llf), "degrees": len(kept) - len(controls)}
+    return table, {
+        "test": "likelihood ratio",
+        "statistic": 2 * (full.llf - without.llf),
+        "degrees": len(kept) - len(controls),
+    }
 
 
 def _hierarchical(rows: pd.DataFrame, varying: list[str], settings: Model) -> tuple[pd.DataFrame, dict[str, object]]:
     result = sampling.fit(rows, TERMS, varying, WEAK, settings)
-    spreads = pd.DataFrame(np.linalg.norm(result.cholesky, axis=2), columns=[f"SD over aisles: {t}" for t in result.varying])
+    spreads = pd.DataFrame(
+        np.linalg.norm(result.cholesky, axis=2), columns=[f"SD over aisles: {t}" for t in result.varying]
+    )
     draws = result.population.join(spreads)
     table = pd.DataFrame({"estimate": draws.mean(), "error": draws.std(), "converged": result.diagnostics.passed})
     scores = draws[[term for term in SCORES if term in draws]]

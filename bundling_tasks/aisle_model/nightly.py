@@ -21,7 +21,9 @@ def run(night: Night, out: Output) -> None:
     tested = trusted_bundles(night)
     if tested.empty:
         posterior = Posterior.from_prior(scaling)
-        out.note("There is no test to learn from yet, so add-to-cart chances are a prior from the paper, not measured here.")
+        out.note(
+            "There is no test to learn from yet, so add-to-cart chances are a prior from the paper, not measured here."
+        )
     else:
         posterior, diagnostics = learn(tested, scaling, night.config.model)
         out.facts = {"diagnostics": asdict(diagnostics), "bundles": len(tested), "viewers": int(tested.viewers.sum())}

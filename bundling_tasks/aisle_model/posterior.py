@@ -27,7 +27,9 @@ def prior_draws(prior: Prior, draws: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     mean, sd = np.array([prior.normal[term] for term in COEFFICIENTS]).T
     spread = np.array([prior.between_aisles.get(term, 0) for term in COEFFICIENTS])
     population, departure = (mirrored_normal(rng, draws, len(COEFFICIENTS)) for _ in range(2))
-    return pd.DataFrame(mean + sd * population, columns=COEFFICIENTS), pd.DataFrame(spread * departure, columns=COEFFICIENTS)
+    return pd.DataFrame(mean + sd * population, columns=COEFFICIENTS), pd.DataFrame(
+        spread * departure, columns=COEFFICIENTS
+    )
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ PAPER = Prior(
     {term: (value * sd, max(2 * error * sd, 0.1)) for term, (value, error, _, sd) in _PAPER.items()}
     | {
         INTERCEPT: (_CONSTANT + sum(value * mean for value, _, mean, _ in _PAPER.values()), 1.0),
-        "affinity": (0.7, 0.3),  # ours, not the paper's: large enough to lead the ranking until there is a test
+        "affinity": (1.6, 0.8),  # ours, not the paper's: large enough to lead the ranking until there is a test
         "discount": (0.0, 0.3),  # for each ten points; the paper tried only one
     },
     {INTERCEPT: 0.5, "discount": 0.2} | dict.fromkeys(SCORES, 0.26),

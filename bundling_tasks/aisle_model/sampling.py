@@ -58,10 +58,13 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
                 chains=CHAINS,
                 seed=settings.seed + attempt,
                 target_accept=accept,
+                low_rank_modified_mass_matrix=True,  # the scores are strongly correlated
                 progress_bar=False,
                 save_warmup=False,
             )
-            names = [name for name in trace.posterior if name in (INTERCEPT, *terms) or name.endswith(("|aisle", "_sigma"))]
+            names = [
+                name for name in trace.posterior if name in (INTERCEPT, *terms) or name.endswith(("|aisle", "_sigma"))
+            ]
             diagnostics = Diagnostics(
                 r_hat=_worst(az.rhat(trace, var_names=names), np.max),
                 effective_draws=_worst(az.ess(trace, var_names=names), np.min),
@@ -78,7 +81,9 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
 
     population = pd.DataFrame({term: draws(term) for term in (INTERCEPT, *terms)})
     by_term = {term: draws(_group_name(term)) for term in varying}
-    departures = {aisle: pd.DataFrame({t: by_term[t][:, n] for t in varying}, population.index) for n, aisle in enumerate(aisles)}
+    departures = {
+        aisle: pd.DataFrame({t: by_term[t][:, n] for t in varying}, population.index) for n, aisle in enumerate(aisles)
+    }
     cholesky = draws("cholesky") if full else np.zeros((len(population), len(varying), len(varying)))
     for n, term in enumerate([] if full else varying):
         cholesky[:, n, n] = draws(f"{_group_name(term)}_sigma")
@@ -94,9 +99,13 @@ def _group_name(term: str) -> str:
 
 
 def _independent(data: pd.DataFrame, terms: list[str], varying: list[str], prior: Prior) -> pm.Model:
-    priors = {term: bmb.Prior("Normal", mu=prior.normal[term][0], sigma=prior.normal[term][1]) for term in (INTERCEPT, *terms)}
+    priors = {
+        term: bmb.Prior("Normal", mu=prior.normal[term][0], sigma=prior.normal[term][1]) for term in (INTERCEPT, *terms)
+    }
     for term in varying:
-        priors[_group_name(term)] = bmb.Prior("Normal", mu=0, sigma=bmb.Prior("HalfNormal", sigma=prior.between_aisles[term]))
+        priors[_group_name(term)] = bmb.Prior(
+            "Normal", mu=0, sigma=bmb.Prior("HalfNormal", sigma=prior.between_aisles[term])
+        )
     parts = ["1", *terms]
     if varying:
         parts.append(f"({' + '.join('1' if term == INTERCEPT else term for term in varying)} | aisle)")
@@ -139,4 +148,6 @@ def as_posterior(result: Fit, rows: pd.DataFrame, prior: Prior, scaling: Scaling
         for aisle, departure in result.departures.items()
     }
     aisles[ANY_AISLE] = population + unseen
-    return Posterior({aisle: draws.to_numpy(np.float32) for aisle, draws in aisles.items()}, scaling, "experiment", discounts)
+    return Posterior(
+        {aisle: draws.to_numpy(np.float32) for aisle, draws in aisles.items()}, scaling, "experiment", discounts
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bundling_tasks.embeddings.blocks import each_block
 from bundling_tasks.embeddings.evidence import Evidence
+from bundling_tasks.embeddings.lists import complement_groups
 
 ARMS = ("CP", "CC", "DC", "VR")
 TRIES = 3  # picks refused one at a time, before asking about a focal's whole row
@@ -17,9 +18,7 @@ Allowed = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def pick_arms(evidence: Evidence, focals: np.ndarray, allowed: Allowed | None = None) -> pd.DataFrame:
     """Columns `arm`, `row` and `column`: the best allowed add-on of each arm. An arm with none is left out."""
     products = evidence.products
-    department, category = products.department_code.to_numpy(), products.category_code.to_numpy()
-    if len(np.unique(category[products.in_vocabulary])) == 1:
-        category = np.arange(len(products))
+    department, category = products.department_code.to_numpy(), complement_groups(products)
     everything = np.arange(len(products))
     evidence.warm()
 

@@ -27,5 +27,7 @@ def candidates(night: Night, products: pd.DataFrame, discount: float | None = No
         picked = pick_arms(evidence, again, lambda i, j: offer.allowed(i, j, discount))
         arms = pd.concat([arms[~arms.row.isin(again)], picked]).sort_values("row", kind="stable")
     i, j, ids = arms.row.to_numpy(), arms.column.to_numpy(), evidence.products.product_id.to_numpy()
-    bundles = pd.DataFrame({"arm": arms.arm.to_numpy(), "focal_id": ids[i], "addon_id": ids[j]} | offer.prices(i, j, discount))
+    bundles = pd.DataFrame(
+        {"arm": arms.arm.to_numpy(), "focal_id": ids[i], "addon_id": ids[j]} | offer.prices(i, j, discount)
+    )
     return measured(night, products, bundles)

@@ -19,7 +19,9 @@ def show(night: Night, wanted: str) -> str:
     lines = [f"{product['name']} ({product.product_id}), {product.department} > {product.aisle} > {product.category}"]
     if not product.in_vocabulary:
         lines.append("It is new or rarely seen, so its partners come from products like it.")
-    neighbours = night.read("neighbours", "neighbours", filters=[("product_id", "=", product.product_id), ("rank", "<=", 5)])
+    neighbours = night.read(
+        "neighbours", "neighbours", filters=[("product_id", "=", product.product_id), ("rank", "<=", 5)]
+    )
     neighbours = neighbours.join(products.set_index("product_id")[["name", "aisle"]], on="neighbour_id")
     titles = {
         "complement": "Complements",
@@ -29,7 +31,11 @@ def show(night: Night, wanted: str) -> str:
     for kind, title in titles.items():
         rows = neighbours.loc[neighbours.kind == kind, ["neighbour_id", "name", "aisle", "score"]]
         if len(rows):
-            lines += ["", title, columns_text(["id", "name", "aisle", "score"], rows.astype({"score": float}).round(3).to_numpy())]
+            lines += [
+                "",
+                title,
+                columns_text(["id", "name", "aisle", "score"], rows.astype({"score": float}).round(3).to_numpy()),
+            ]
     bundles = night.read("score", "product_bundles").query("focal_id == @product.product_id")
     lines += ["", f"Bundles as of {night.day}" if len(bundles) else f"It leads no bundle as of {night.day}."]
     lines += [f"  {bundle.rank}. + {bundle.addon_name}: {bundle.reason}" for bundle in bundles.itertuples()]
@@ -49,8 +55,14 @@ def explain(night: Night, first: str, second: str) -> str:
         pair = bundle.focal_id, bundle.addon_id
         unlisted = "other add-ons suit it better" if pair[0] in outcomes.index else "it is not among the focal products"
         outcome = outcomes.get(pair, bundle.outcome or unlisted)
-        verdict = f"Offered: number {ranks[pair]} in {bundle.aisle}." if outcome == OFFERED else f"Not offered: {outcome}."
-        source = "from your own test" if bundle.basis == "experiment" else "a guess from published research, not measured here"
+        verdict = (
+            f"Offered: number {ranks[pair]} in {bundle.aisle}." if outcome == OFFERED else f"Not offered: {outcome}."
+        )
+        source = (
+            "from your own test"
+            if bundle.basis == "experiment"
+            else "a guess from published research, not measured here"
+        )
         lines += [
             f"{bundle.focal_name} ({bundle.focal_id}) + {bundle.addon_name} ({bundle.addon_id}), as of {night.day}",
             f"  {verdict}",

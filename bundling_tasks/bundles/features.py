@@ -23,6 +23,7 @@ STANDARDISED = [
 # Yes-or-no terms are centred on their share among the paper's bundles, so that an unknown one can be zero.
 FLAGS = {"same_brand": 0.301, "same_category": 0.401, "same_aisle": 0.196}
 TERMS = [*STANDARDISED, *FLAGS, "discount"]
+STOCKING_UP = 0.6
 CLIP = 4.0  # standard deviations; the model is linear, and one odd price should not decide a list
 
 
@@ -41,10 +42,11 @@ def describe(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
         "aisle": products.aisle.to_numpy()[i],
         "complementarity": bundles.complementarity,
         "substitutability": bundles.substitutability,
-        "affinity": np.arcsinh(bundles.affinity),
+        # Two of one category often share a basket because a shopper stocks up, which a bundle adds little to.
+        "affinity": np.arcsinh(bundles.affinity) * np.where(category[0] == category[1], STOCKING_UP, 1),
         "co_purchase_rate": bundles.co_purchases / (products.purchases.to_numpy()[i] + 10),
-        "price_focal": np.log(price[0]),
-        "price_addon": np.log(price[1]),
+        "price_focal": price[0],
+        "price_addon": price[1],
         "relative_price": (price[0] - price[1]) * np.abs(price[0] - price[1]),
         "purchase_rate_focal": conversion[0],
         "purchase_rate_addon": conversion[1],
@@ -69,6 +71,8 @@ class Scaling:
     def of(cls, described: pd.DataFrame, discount: float) -> "Scaling":
         centre, spread = described[STANDARDISED].mean().fillna(0), described[STANDARDISED].std().fillna(0)
         spread = spread.where(spread > 1e-9 * centre.abs(), 0)
+        # The pool is far stronger on affinity than the four arms are, and a prior must not promise too much of it.
+        centre["affinity"] = np.nan_to_num(described.affinity.quantile(0.9))
         return cls(
             centre.to_dict() | FLAGS | {"discount": discount},
             spread.to_dict() | dict.fromkeys(FLAGS, 1.0) | {"discount": 0.1},

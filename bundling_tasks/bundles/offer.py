@@ -36,7 +36,9 @@ class Offer:
     def __init__(self, products: pd.DataFrame, rules: pd.DataFrame, discount: float) -> None:
         self.price, self.cost = products.price.to_numpy(float), products.cost.to_numpy(float)
         self.in_stock = products.in_stock.to_numpy()
-        self.name = pd.factorize(products.name)[0] * (products.category_code.max() + 1) + products.category_code.to_numpy()
+        self.name = (
+            pd.factorize(products.name)[0] * (products.category_code.max() + 1) + products.category_code.to_numpy()
+        )
         size = self.size = len(products)
         self.excluded, self.boost = np.zeros(size, bool), np.ones(size)
         # Where two rules set one product's value, the later row wins.
@@ -48,7 +50,9 @@ class Offer:
         }
         rules = rules[rules.in_force]
         pairs = rules[rules.rule.isin(PAIR_RULES)]
-        pairs = pairs.assign(i=rows_of(products, pairs.product_id), j=rows_of(products, pairs.addon_id)).query("i >= 0 and j >= 0")
+        pairs = pairs.assign(i=rows_of(products, pairs.product_id), j=rows_of(products, pairs.addon_id)).query(
+            "i >= 0 and j >= 0"
+        )
         blocks = pairs[pairs.rule == "block"]
         self.blocked = np.r_[blocks.i * size + blocks.j, blocks.j * size + blocks.i]
         self.pins = pairs[pairs.rule == "pin"].drop_duplicates(["i", "j"])

@@ -27,7 +27,9 @@ def measured(night: Night, products: pd.DataFrame, pairs: pd.DataFrame) -> pd.Da
     A pair with a product that is not on sale is dropped.
     """
     known = night.read("pool", "pool")
-    missing = pairs[PAIR].drop_duplicates().merge(known[PAIR], how="left", indicator=True).query("_merge == 'left_only'")
+    missing = (
+        pairs[PAIR].drop_duplicates().merge(known[PAIR], how="left", indicator=True).query("_merge == 'left_only'")
+    )
     missing = missing[missing.focal_id.isin(products.product_id) & missing.addon_id.isin(products.product_id)]
     if len(missing):
         evidence = Evidence.covering(night, products, missing.focal_id, missing.addon_id)

@@ -36,7 +36,9 @@ def choose(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> list
         return ""
 
     outcomes = []
-    for i, j, aisle, kind, pinned in zip(*(bundles[c].tolist() for c in ("i", "j", "aisle", "bundle_type", "pinned")), strict=True):
+    for i, j, aisle, kind, pinned in zip(
+        *(bundles[c].tolist() for c in ("i", "j", "aisle", "bundle_type", "pinned")), strict=True
+    ):
         pair = aisle, min(i, j), max(i, j)
         outcome = "the aisle lists the same two the other way round" if pair in pairs else ""
         outcome = outcome or ("" if pinned else objection(i, j, aisle, kind == "variety"))

@@ -9,6 +9,7 @@ from bundling_tasks.bundles.offer import Offer, in_scope, load_rules
 from bundling_tasks.bundles.pool import PAIR, measured
 from bundling_tasks.bundles.ranking import OFFERED, choose
 from bundling_tasks.bundles.reasons import reason
+from bundling_tasks.embeddings.lists import complement_groups
 from bundling_tasks.errors import BundlingError
 from bundling_tasks.inputs.rules import PAIR_RULES
 from bundling_tasks.lake import Night, Output
@@ -61,14 +62,16 @@ def run(night: Night, out: Output) -> None:
     _say_what_is_missing(night, products[products.in_vocabulary], out)
 
 
-def score_bundles(night: Night, pairs: pd.DataFrame, products: pd.DataFrame, offer: Offer, posterior: Posterior) -> pd.DataFrame:
+def score_bundles(
+    night: Night, pairs: pd.DataFrame, products: pd.DataFrame, offer: Offer, posterior: Posterior
+) -> pd.DataFrame:
     """Measured pairs with their prices, add-to-cart probability, and in `outcome` any objection to offering them."""
     pairs = pairs.assign(i=rows_of(products, pairs.focal_id), j=rows_of(products, pairs.addon_id))
     pairs = pairs[(pairs.i >= 0) & (pairs.j >= 0)].reset_index(drop=True)
     i, j = pairs.i.to_numpy(), pairs.j.to_numpy()
-    name, aisle, category, purchases = (products[c].to_numpy() for c in ("name", "aisle", "category_code", "purchases"))
-    one_category = products.category_code[products.in_vocabulary].nunique() == 1
-    kinds = [(category[i] == category[j]) & (not one_category), (pairs.co_purchases == 0) & (aisle[i] != aisle[j])]
+    name, aisle, purchases = (products[column].to_numpy() for column in ("name", "aisle", "purchases"))
+    category = complement_groups(products)
+    kinds = [category[i] == category[j], (pairs.co_purchases == 0) & (aisle[i] != aisle[j])]
     baskets = night.facts("pairs")["purchase"]
     # Chance allows for basket size: two products meet more often in a shop whose baskets are large.
     chance = purchases[i] * purchases[j] * 2 * baskets["pairs"] / (baskets["baskets"] * baskets["mean"]) ** 2
@@ -131,7 +134,11 @@ def _rule_results(rules: pd.DataFrame, products: pd.DataFrame, bundles: pd.DataF
         problem = ""
         if not scope.any() or (rule.rule in PAIR_RULES and not (products.product_id == rule.addon_id).any()):
             problem = "matches nothing in the catalogue; check its spelling"
-        elif rule.in_force and rule.rule == "pin" and (why := pinned.get((rule.product_id, rule.addon_id), OFFERED)) != OFFERED:
+        elif (
+            rule.in_force
+            and rule.rule == "pin"
+            and (why := pinned.get((rule.product_id, rule.addon_id), OFFERED)) != OFFERED
+        ):
             problem = f"is not offered, because {why}"
         elif rule.rule == "min_margin" and (unknown := int(products.cost[scope].isna().sum())):
             problem = f"cannot be checked for {unknown:,} products that have no cost"

@@ -45,7 +45,11 @@ def no_input(night: Night) -> str:
     last = night.facts("ingest")["last_day"]
     ignored = ", ".join(name for name, _ in tally(night.facts("ingest")["files"], "ignored", "reason").most_common(5))
     newest = f"the newest are from {last}" if last else "there are none for any day"
-    hint = f" These event types were ignored: {ignored}; map them under [input.event_types]." if ignored and not last else ""
+    hint = (
+        f" These event types were ignored: {ignored}; map them under [input.event_types]."
+        if ignored and not last
+        else ""
+    )
     return (
         f"{night.config.input.events} has no usable events for {night.day} ({night.config.input.timezone}); {newest}.{hint} "
         f"Deliver the day's file and run again. {how_to_accept(night)}"

@@ -23,18 +23,25 @@ def _one_row(about: object, **values: float) -> pd.DataFrame:
 def check_input(night: Night, out: Output) -> None:
     limits, window = night.config.checks, files_in_window(night)
     files = [
-        {"uri": file["uri"], "kept": tally([file], "kept", "day").total(), "rejected": tally([file], "rejected", "reason")}
+        {
+            "uri": file["uri"],
+            "kept": tally([file], "kept", "day").total(),
+            "rejected": tally([file], "rejected", "reason"),
+        }
         for file in window
     ]
     files += [file for stage in ("catalog", "exposures") for file in night.facts(stage)["files"]]
     shares = [
-        (f"{file['uri']} ({_causes(file['rejected'])})", rejected_share(file["kept"], file["rejected"])) for file in files
+        (f"{file['uri']} ({_causes(file['rejected'])})", rejected_share(file["kept"], file["rejected"]))
+        for file in files
     ]
     events, usual = arrivals.volume(night)
     tables = {
         "files": pd.DataFrame(shares or [("no files", 0.0)], columns=[ABOUT, "rejected_share"]),
         "day": _one_row(f"{night.day} (a usual day has {usual:,.0f})" if usual else night.day, events=events),
-        "catalog": _one_row(night.config.input.catalog or "the events", products=night.committed("catalog")["rows"]["products"]),
+        "catalog": _one_row(
+            night.config.input.catalog or "the events", products=night.committed("catalog")["rows"]["products"]
+        ),
     }
     checks = [
         between(
@@ -112,7 +119,14 @@ def check_embeddings(night: Night, out: Output) -> None:
     fix = "Training diverged. Lower embeddings.learning_rate, or remove it to use the default, and run again."
     checks = [
         between("spaces", "broken_vectors", 0, 0, "every vector is finite", fix),
-        between("spaces", "relative_loss", 0, LOSS_MARGIN, f"held-out loss is under {LOSS_MARGIN} times that of knowing nothing", fix),
+        between(
+            "spaces",
+            "relative_loss",
+            0,
+            LOSS_MARGIN,
+            f"held-out loss is under {LOSS_MARGIN} times that of knowing nothing",
+            fix,
+        ),
         between("spaces", "spread", 1e-3, None, "the vectors have not collapsed to one direction", fix),
     ]
     table = pd.DataFrame(rows, columns=[ABOUT, "broken_vectors", "relative_loss", "spread"])
@@ -145,10 +159,16 @@ def check_bundles(night: Night, out: Output) -> None:
             "aisle": bundles.aisle,
             "first": bundles.focal_id.where(ordered, bundles.addon_id),
             "second": bundles.addon_id.where(ordered, bundles.focal_id),
-            "unsellable": (~bundles.focal_id.isin(on_sale) | ~bundles.addon_id.isin(on_sale) | (bundles.focal_id == bundles.addon_id)).astype(int),
+            "unsellable": (
+                ~bundles.focal_id.isin(on_sale)
+                | ~bundles.addon_id.isin(on_sale)
+                | (bundles.focal_id == bundles.addon_id)
+            ).astype(int),
             "margin": bundles.margin,
             "p_add_to_cart": bundles.p_add_to_cart.fillna(-1),
-            "room_in_interval": np.minimum(bundles.p_add_to_cart - bundles.p_low, bundles.p_high - bundles.p_add_to_cart).fillna(-1),
+            "room_in_interval": np.minimum(
+                bundles.p_add_to_cart - bundles.p_low, bundles.p_high - bundles.p_add_to_cart
+            ).fillna(-1),
         }
     )
     checks = [

@@ -34,7 +34,9 @@ def run(night: Night, out: Output) -> None:
         numbered = job.read(out.uri("numbered"))
         for kind in KINDS:
             counted = Observation()
-            job.write(training_baskets(numbered, kind, size).observe(counted, F.count("*").alias("rows")), out.uri(kind))
+            job.write(
+                training_baskets(numbered, kind, size).observe(counted, F.count("*").alias("rows")), out.uri(kind)
+            )
             out.rows[kind] = counted.get["rows"]
         sizes = basket_sizes(sessions)
         job.size_for(sizes["purchase"]["pairs"])
@@ -50,9 +52,13 @@ def count_products(sessions: DataFrame) -> DataFrame:
     """In how many sessions each product was viewed, and bought."""
 
     def counted(column: str, views: int, purchases: int) -> DataFrame:
-        return sessions.select(F.explode(column).alias("product_id"), F.lit(views).alias("v"), F.lit(purchases).alias("p"))
+        return sessions.select(
+            F.explode(column).alias("product_id"), F.lit(views).alias("v"), F.lit(purchases).alias("p")
+        )
 
-    rows = counted("purchase", 0, 1).unionByName(counted("search", 1, 0)).unionByName(counted("viewed_and_bought", 1, 0))
+    rows = (
+        counted("purchase", 0, 1).unionByName(counted("search", 1, 0)).unionByName(counted("viewed_and_bought", 1, 0))
+    )
     return rows.groupBy("product_id").agg(F.sum("v").alias("views"), F.sum("p").alias("purchases"))
 
 
@@ -80,26 +86,44 @@ def number_baskets(sessions: DataFrame, numbers: DataFrame, day: date) -> DataFr
     age = F.datediff(F.lit(day), F.to_date("ended_at")).alias("age")
     lines = [
         sessions.where(F.size(kind) > 1).select(
-            "session_id", F.col("visitor").alias("shopper"), age, F.lit(kind).alias("kind"), F.explode(kind).alias("product_id")
+            "session_id",
+            F.col("visitor").alias("shopper"),
+            age,
+            F.lit(kind).alias("kind"),
+            F.explode(kind).alias("product_id"),
         )
         for kind in KINDS
     ]
     numbered = lines[0].unionByName(lines[1]).join(numbers, "product_id")
-    return numbered.groupBy("session_id", "shopper", "age", "kind").agg(F.sort_array(F.collect_list("number")).alias("products"))
+    return numbered.groupBy("session_id", "shopper", "age", "kind").agg(
+        F.sort_array(F.collect_list("number")).alias("products")
+    )
 
 
 def training_baskets(numbered: DataFrame, kind: str, vocabulary: int) -> DataFrame:
     known = F.filter("products", lambda number: number < vocabulary).alias("products")
-    return numbered.where(F.col("kind") == kind).select("session_id", "shopper", "age", known).where(F.size("products") > 1)
+    return (
+        numbered.where(F.col("kind") == kind)
+        .select("session_id", "shopper", "age", known)
+        .where(F.size("products") > 1)
+    )
 
 
 def count_pairs(numbered: DataFrame) -> DataFrame:
     """Purchase baskets that hold both products, for each pair of numbers a < b."""
-    baskets = numbered.where(F.col("kind") == "purchase").select("products", F.posexplode("products").alias("place", "a"))
+    baskets = numbered.where(F.col("kind") == "purchase").select(
+        "products", F.posexplode("products").alias("place", "a")
+    )
     # Shuffling each product with the rest of its basket moves far fewer rows than shuffling the pairs.
     rest = F.slice("products", F.col("place") + 2, F.size("products")).alias("rest")
-    firsts = baskets.select("a", rest).repartition(int(numbered.sparkSession.conf.get("spark.sql.shuffle.partitions") or 1), "a")
-    return firsts.select("a", F.explode("rest").alias("b")).groupBy("a", "b").agg(F.count("*").cast("int").alias("baskets"))
+    firsts = baskets.select("a", rest).repartition(
+        int(numbered.sparkSession.conf.get("spark.sql.shuffle.partitions") or 1), "a"
+    )
+    return (
+        firsts.select("a", F.explode("rest").alias("b"))
+        .groupBy("a", "b")
+        .agg(F.count("*").cast("int").alias("baskets"))
+    )
 
 
 def basket_sizes(sessions: DataFrame) -> dict[str, Any]:

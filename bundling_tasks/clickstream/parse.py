@@ -52,7 +52,9 @@ def parse_files(config: Config, files: dict[str, RawFile], batch: str) -> dict[s
         read = sum(count["rows"] for count in counts[key])
         if read != source.rows or RawFile.at(source.file.uri) != source.file:
             storage.remove(batch)
-            raise OSError(f"{source.file.uri} changed while it was read ({source.rows:,} rows, then {read:,}). Run again.")
+            raise OSError(
+                f"{source.file.uri} changed while it was read ({source.rows:,} rows, then {read:,}). Run again."
+            )
     return {key: [count for count in found if count["status"] != "empty"] for key, found in counts.items()}
 
 
@@ -87,7 +89,9 @@ def _plain_name(file: RawFile) -> bool:
     name = file.uri.rsplit("/", 1)[-1]
     packed = re.search(r"\.(gz|bz2|zst|zstd|lz4|snappy|deflate|gzip)$", name, re.IGNORECASE)
     suffix_agrees = (packed[0] if packed else "") == (".gz" if file.gzipped else "")
-    return suffix_agrees and name[0] not in "._" and bool(re.fullmatch(r"[\w/.= -]+", file.uri.split("://")[-1], re.ASCII))
+    return (
+        suffix_agrees and name[0] not in "._" and bool(re.fullmatch(r"[\w/.= -]+", file.uri.split("://")[-1], re.ASCII))
+    )
 
 
 def _read_tidied(job: Job, keys: dict[str, str]) -> DataFrame:
@@ -126,7 +130,9 @@ def _read_native(job: Job, source: Source, options: dict[str, str], keys: dict[s
     texts = [(F.unix_micros(name) if name in instants else F.col(name)).cast("string").alias(name) for name in values]
     spelt = [re.sub("^file://", "file:", path).replace(" ", "%20") for path in paths]
     names = job.small(pa.table({"_path": [re.sub("//+", "/", path) for path in spelt], "file": list(paths.values())}))
-    located = typed.withColumn("_path", F.replace(F.replace("_path", F.lit("///"), F.lit("/")), F.lit("//"), F.lit("/")))
+    located = typed.withColumn(
+        "_path", F.replace(F.replace("_path", F.lit("///"), F.lit("/")), F.lit("//"), F.lit("/"))
+    )
     return located.join(names, "_path").select("file", *texts, F.lit(None).cast("string").alias(PROBLEM), LISTED)
 
 
@@ -143,7 +149,18 @@ def _stored(rows: DataFrame) -> DataFrame:
     """Kept rows go to their day's folder, others to a folder named for their status."""
     sane = F.year("event_time").between(1990, 2100)
     day = F.coalesce(F.when(sane, F.to_date("event_time").cast("string")), F.lit(UNDATED))
-    details = ("user_id", "event_type", "product_id", "order_id", "event_id", "quantity", "price", "name", "brand", "path")
+    details = (
+        "user_id",
+        "event_type",
+        "product_id",
+        "order_id",
+        "event_id",
+        "quantity",
+        "price",
+        "name",
+        "brand",
+        "path",
+    )
     return rows.withColumn("day", day).select(
         "file",
         F.when(F.col("status") == "kept", F.col("day")).otherwise(F.col("status")).alias("part"),
@@ -162,7 +179,9 @@ def _count(job: Job, batch: str) -> list[dict[str, Any]]:
         F.col("_metadata.file_path").alias("file"),
         "day",
         "status",
-        F.coalesce(F.substring_index("reason", ": ", 1), F.when(in_list, "view in a list"), "event_type").alias("reason"),
+        F.coalesce(F.substring_index("reason", ": ", 1), F.when(in_list, "view in a list"), "event_type").alias(
+            "reason"
+        ),
     )
     counts = [row.asDict() for row in rows.groupBy(*rows.columns).agg(F.count("*").alias("rows")).collect()]
     for count in counts:

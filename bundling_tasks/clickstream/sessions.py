@@ -21,11 +21,15 @@ def run(night: Night, out: Output) -> None:
         partitions = job.size_for(rows)
         events = job.read(*event_folders(night, first), schema=EVENTS)
         earlier = job.read(*event_folders(night, last=first - timedelta(days=1)), schema=EVENTS)
-        variants = job.read(night.uri("catalog", "variants")) if night.committed("catalog")["rows"]["variants"] else None
+        variants = (
+            job.read(night.uri("catalog", "variants")) if night.committed("catalog")["rows"]["variants"] else None
+        )
         marked = mark_repeats(events, earlier, partitions)
         repeats, totals = Observation(), Observation()
         marked = marked.observe(repeats, F.count_if("repeat").alias("duplicates"))
-        sessions = summarise(split_sessions(roll_up(marked.where(~F.col("repeat")), variants), config.sessions), config.sessions)
+        sessions = summarise(
+            split_sessions(roll_up(marked.where(~F.col("repeat")), variants), config.sessions), config.sessions
+        )
         sessions = sessions.observe(
             totals,
             F.count("*").alias("sessions"),
@@ -33,7 +37,9 @@ def run(night: Night, out: Output) -> None:
             F.count("set_aside").alias("set_aside"),
         )
         job.write(sessions, out.uri("sessions"))
-        out.facts = (repeats.get | totals.get) if rows else dict.fromkeys(("duplicates", "sessions", "kept", "set_aside"), 0)
+        out.facts = (
+            (repeats.get | totals.get) if rows else dict.fromkeys(("duplicates", "sessions", "kept", "set_aside"), 0)
+        )
         job.write(paid_prices(roll_up(events, variants)), out.uri("prices"))
     out.rows["sessions"] = out.facts["sessions"]
     if out.facts["set_aside"]:
@@ -57,12 +63,16 @@ def mark_repeats(events: DataFrame, earlier: DataFrame, partitions: int) -> Data
     is_line = (F.col("event_type") == "purchase") & F.col("order_id").isNotNull()
     lines = events.where(is_line).withColumn("before", F.lit(False))
     lines = lines.unionByName(earlier.where(is_line).withColumn("before", F.lit(True)))
-    first_sent = Window.partitionBy("order_id", "product_id").orderBy("event_time", F.asc_nulls_last("user_id"), "event_id")
+    first_sent = Window.partitionBy("order_id", "product_id").orderBy(
+        "event_time", F.asc_nulls_last("user_id"), "event_id"
+    )
     lines = lines.withColumn("resent", F.row_number().over(first_sent) > 1).where(~F.col("before")).drop("before")
     events = events.where(~is_line).withColumn("resent", F.lit(False)).unionByName(lines)
 
     # Everything from here on is by visitor, so this is the only shuffle of all the events.
-    delivery = F.when(F.col("event_id").isNotNull(), F.xxhash64("event_id")).otherwise(F.xxhash64("event_time", "order_id"))
+    delivery = F.when(F.col("event_id").isNotNull(), F.xxhash64("event_id")).otherwise(
+        F.xxhash64("event_time", "order_id")
+    )
     events = events.select(
         F.xxhash64(visitor()).alias("visitor"),
         F.xxhash64(delivery, "event_type", "product_id").alias("delivery"),
@@ -113,7 +123,9 @@ def summarise(events: DataFrame, limits: Sessions) -> DataFrame:
         F.when(F.size("bought") > limits.max_bought, f"bought more than {limits.max_bought} products")
         .when(F.size("seen") > limits.max_viewed, f"viewed more than {limits.max_viewed} products")
         .when(F.col("events") > limits.max_events, f"more than {limits.max_events} events")
-        .when(F.col("user_id").isNotNull() & (seconds > limits.max_hours * 3600), f"no pause in {limits.max_hours} hours")
+        .when(
+            F.col("user_id").isNotNull() & (seconds > limits.max_hours * 3600), f"no pause in {limits.max_hours} hours"
+        )
     )
 
     def basket(products: Column) -> Column:

@@ -26,7 +26,9 @@ DEFAULTS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.log.level": "ERROR",
-    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:-UsePerfData",
+    # The code generated for our parsing is too long for the JVM to compile unless it is told to.
+    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:-DontCompileHugeMethods",
+    "spark.executor.extraJavaOptions": "-XX:-DontCompileHugeMethods",
     "spark.sql.caseSensitive": "true",
     "spark.sql.variable.substitute": "false",  # users' event names appear in SQL, and must stay text
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
@@ -60,7 +62,9 @@ class Job:
         if not uri.startswith("s3://"):
             return True
         try:
-            self.spark._jvm.org.apache.spark.util.Utils.classForName("org.apache.hadoop.fs.s3a.S3AFileSystem", True, False)  # type: ignore[union-attr]
+            self.spark._jvm.org.apache.spark.util.Utils.classForName(
+                "org.apache.hadoop.fs.s3a.S3AFileSystem", True, False
+            )  # type: ignore[union-attr]
         except Py4JError:
             if not self.spark.sparkContext.master.startswith("local"):
                 raise BundlingError(
@@ -80,7 +84,9 @@ class Job:
 
     def read(self, *uris: str, schema: str | None = None) -> DataFrame:
         if not uris and schema:
-            return self.spark.range(0).selectExpr(*(f"CAST(NULL AS {c.split()[1]}) AS {c.split()[0]}" for c in schema.split(",")))
+            return self.spark.range(0).selectExpr(
+                *(f"CAST(NULL AS {c.split()[1]}) AS {c.split()[0]}" for c in schema.split(","))
+            )
         reader = self.spark.read.option("recursiveFileLookup", "true")
         paths = [re.sub(r"([*?\[\]{}\\])", r"\\\1", self.readable(uri)) for uri in uris]
         return (reader.schema(schema) if schema else reader).parquet(*paths)

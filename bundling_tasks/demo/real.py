@@ -39,7 +39,16 @@ def load() -> tuple[pd.DataFrame, pd.DataFrame]:
     catalog = pd.DataFrame(
         {
             "product_id": products.product_id.astype(str),
-            "name": list(map(_name, levels.product_category, levels.product_type, products.package_size, products.brand, products.manufacturer_id)),
+            "name": list(
+                map(
+                    _name,
+                    levels.product_category,
+                    levels.product_type,
+                    products.package_size,
+                    products.brand,
+                    products.manufacturer_id,
+                )
+            ),
             "department": levels.department,
             "aisle": levels.product_category,
             "category": levels.product_type,
@@ -67,7 +76,8 @@ def _name(aisle: str, kind: str, size: object, label: str, maker: int) -> str:
 def write(folder: Path) -> date:
     events, catalog = load()
     (folder / "events").mkdir(parents=True, exist_ok=True)
-    events.to_parquet(folder / "events" / "purchases.parquet", index=False)
+    for month, rows in events.groupby(events.event_time.dt.tz_localize(None).dt.to_period("M")):
+        rows.to_parquet(folder / "events" / f"{month}.parquet", index=False)
     catalog.to_csv(folder / "catalog.csv", index=False)
     (folder / "bundling.toml").write_text(CONFIG)
     return LAST_DAY

@@ -49,7 +49,11 @@ class Shop:
         rng = np.random.default_rng(seed)
         families = size.products // FAMILY // 2 * 2
         # Aisles are dealt across the departments, so that a small shop has all of them.
-        shelves = sorted((n, d, aisle, nouns.split()) for d, group in names.AISLES.items() for n, (aisle, nouns) in enumerate(group.items()))
+        shelves = sorted(
+            (n, d, aisle, nouns.split())
+            for d, group in names.AISLES.items()
+            for n, (aisle, nouns) in enumerate(group.items())
+        )
         self.aisle_names = np.array([aisle for _, _, aisle, _ in shelves[: size.aisles]])
         category_aisle = np.arange(size.categories) % size.aisles
         titles = [
@@ -77,7 +81,10 @@ class Shop:
         self.catalog = pd.DataFrame(
             {
                 "product_id": self.ids.to_pandas(),
-                "name": [f"{b} {s} {titles[c].split()[1]} No. {n % 997 + 1}" for b, s, c, n in zip(brand, style, category, product, strict=True)],
+                "name": [
+                    f"{b} {s} {titles[c].split()[1]} No. {n % 997 + 1}"
+                    for b, s, c, n in zip(brand, style, category, product, strict=True)
+                ],
                 "department": np.array([department for _, department, _, _ in shelves])[self.aisle],
                 "aisle": self.aisle_names[self.aisle],
                 "category": np.array(titles)[category],
@@ -130,7 +137,9 @@ class Shop:
         rng = np.random.default_rng([self.seed, day.toordinal()])
         sessions = self.size.sessions // self.size.days
         browses = rng.random(sessions) < 0.62
-        viewed = np.where(browses, np.ceil(rng.lognormal(2.4, 1.25, sessions)).clip(1, self.size.longest_search), 0).astype(int)
+        viewed = np.where(
+            browses, np.ceil(rng.lognormal(2.4, 1.25, sessions)).clip(1, self.size.longest_search), 0
+        ).astype(int)
         buys = (rng.random(sessions) < 0.86) | ~browses
         wanted = np.where(buys, np.round(rng.lognormal(0.5, 0.85, sessions)).clip(1, 130), 0).astype(int)
 
@@ -141,7 +150,9 @@ class Shop:
         view_session = np.repeat(np.arange(sessions), viewed)
         near = family[first_errand[view_session] + rng.integers(np.minimum(errands, 1 + viewed // 12)[view_session])]
         strays = rng.random(len(near))
-        near = np.select([strays < 0.4, strays < 0.9], [near, self._in_category_of(rng, near)], self._families(rng, len(near)))
+        near = np.select(
+            [strays < 0.4, strays < 0.9], [near, self._in_category_of(rng, near)], self._families(rng, len(near))
+        )
         views = self._member(rng, near)
 
         buy_session = np.repeat(np.arange(sessions), wanted)
@@ -180,7 +191,9 @@ class Shop:
         stranger = self._member(rng, self._families(rng, len(focals)))
         sibling = focals // FAMILY * FAMILY + (focals + 1) % FAMILY
         addons = np.c_[self.partner(focals), cousin, np.where(stranger == focals, sibling, stranger), sibling]
-        shown = pd.DataFrame({"user_id": self._users(rng, self.size.viewers), "focal": rng.choice(focals, self.size.viewers)})
+        shown = pd.DataFrame(
+            {"user_id": self._users(rng, self.size.viewers), "focal": rng.choice(focals, self.size.viewers)}
+        )
         shown = shown.drop_duplicates()
         arm = rng.integers(4, size=len(shown))
         return shown.assign(addon=addons[shown.focal, arm], arm=np.array(["CP", "CC", "DC", "VR"])[arm], discount=0.1)
@@ -213,7 +226,10 @@ class Shop:
         (folder / "exposures").mkdir(exist_ok=True)
         if self.size.viewers:
             days = self.size.days // 3
-            write_csv(self.exposures(self.own_test(), last_day - timedelta(days=days - 1), days), folder / "exposures" / "test.csv")
+            write_csv(
+                self.exposures(self.own_test(), last_day - timedelta(days=days - 1), days),
+                folder / "exposures" / "test.csv",
+            )
         self.catalog.to_csv(folder / "catalog.csv", index=False)
         (folder / "bundling.toml").write_text(CONFIG)
         return last_day

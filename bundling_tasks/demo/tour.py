@@ -42,11 +42,17 @@ def run_demo(shop: str, folder: Path) -> None:
     config = load_config(folder / "bundling.toml")
     with warehouse(config, write=False) as database:
         bundles = database.frame("SELECT * FROM ranked_bundles ORDER BY aisle, rank")
-    print(f"\nranked_bundles holds {len(bundles):,} bundles in {bundles.aisle.nunique()} aisles of {ABOUT[shop]}. The best of a few:")
+    print(
+        f"\nranked_bundles holds {len(bundles):,} bundles in {bundles.aisle.nunique()} aisles of {ABOUT[shop]}. The best of a few:"
+    )
     for aisle in SHOWN[shop]:
         print(f"\n{aisle}")
         for bundle in bundles[bundles.aisle == aisle].head(3).itertuples():
             print(f"  {bundle.rank}. {bundle.focal_name} + {bundle.addon_name}")
             print(f"     {bundle.bundle_price:.2f} instead of {bundle.list_price:.2f}. {bundle.reason}")
-    basis = "the simulated test" if bundles.basis.iloc[0] == "experiment" else "a prior, since this shop has run no test"
-    print(f"\nThe ranking rests on {basis}.\nWarehouse: {config.warehouse.url}\nReport:    {Night(config, day).folder}/report.html")
+    basis = (
+        "the simulated test" if bundles.basis.iloc[0] == "experiment" else "a prior, since this shop has run no test"
+    )
+    print(
+        f"\nThe ranking rests on {basis}.\nWarehouse: {config.warehouse.url}\nReport:    {Night(config, day).folder}/report.html"
+    )

@@ -7,7 +7,7 @@ the posterior lift above `min_lift`, times the pair's popularity. docs/method.md
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
 from bundling_tasks import config
 from bundling_tasks.embeddings.baskets import Baskets
@@ -15,12 +15,15 @@ from bundling_tasks.embeddings.space import Space
 
 POPULARITY_POWER = 0.85
 PRIOR_GROWTH = 1.5  # a pair's lift drifts, so the prior keeps this weight against any amount of counts
-SHOPPER_FLOOR = 0.005
+SHOPPER_FLOOR = 0.012
+EXCEPTION_SHARE, EXCEPTION_LIFT = 0.02, 15
 MOST_GROUPS = 3000  # smaller categories are pooled by aisle, to bound the category table
 
 
 class Affinity:
-    def __init__(self, baskets: Baskets, space: Space, products: pd.DataFrame, settings: config.Affinity, negatives: int) -> None:
+    def __init__(
+        self, baskets: Baskets, space: Space, products: pd.DataFrame, settings: config.Affinity, negatives: int
+    ) -> None:
         """`space` and `products` may go on past the baskets' columns, with products that nobody has bought."""
         self.settings = settings
         old = baskets.matrix
@@ -38,6 +41,8 @@ class Affinity:
         trips, weight, shopper = matrix[returning], partners[returning], baskets.shopper[returning]
         total = np.bincount(shopper, weight * sizes[returning], minlength=1).astype(np.float32) + 1e-9
         by_shopper = sparse.csr_matrix((weight, (shopper, np.arange(len(shopper)))), (len(total), len(shopper))) @ trips
+        # Habits count for as much as shoppers have them: the share of purchases that repeat an earlier one.
+        self.habit = settings.shopper_weight * (trips.nnz - by_shopper.nnz) / matrix.nnz
         same_trip = weight * weight / total[shopper]
         self.other_trips = _Products(sparse.vstack([by_shopper, trips], format="csr"), np.r_[1 / total, -same_trip])
         across = np.maximum(trips.T @ (weight - same_trip * sizes[returning]), 0).astype(np.float32)
@@ -59,32 +64,40 @@ class Affinity:
 
     def block(self, rows: np.ndarray) -> np.ndarray:
         """The affinity of `rows` with every product."""
-        return self.score(self.lift(rows), self.popularity[rows], slice(None))
+        return self._score(self.lift(rows), self.popularity[rows], slice(None))
+
+    def unsold(self, space: Space, group: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
+        """The affinity with `columns` of products that have no purchases, from their vectors and groups alone."""
+        prior = self._prior(space, group, np.zeros(len(group), np.float32), columns)
+        return self._score(prior, np.full(len(group), self.popularity.min()), columns)
 
     def lift(self, rows: np.ndarray) -> np.ndarray:
         settings = self.settings
-        prior = self.prior(self.space.take(rows), self.group[rows], self.size_term[rows], slice(None))
-        if self.other_chance.any():
+        prior = self._prior(self.space.take(rows), self.group[rows], self.size_term[rows], slice(None))
+        if self.habit:
             expected = np.multiply.outer(self.other_chance[rows], self.other_chance)
             surplus = self.other_trips.block(rows)
             surplus -= expected
-            surplus *= settings.shopper_weight
+            surplus *= self.habit
             expected += SHOPPER_FLOOR
             surplus /= expected
             surplus += 1
             prior *= surplus
         expected = np.multiply.outer(self.chance[rows], self.chance)
         expected *= prior
+        seen = self.together.block(rows)
+        at = np.nonzero(seen > np.maximum(expected, 1))
+        exceptional, its_lift = _exceptional(seen[at], expected[at], prior[at], settings.prior_strength)
         shape = PRIOR_GROWTH * expected
         shape += settings.prior_strength
-        seen = self.together.block(rows)
         seen += shape
         expected += shape
         prior *= seen
         prior /= expected
+        prior[at] += exceptional * (its_lift - prior[at])
         return prior
 
-    def prior(self, space: Space, group: np.ndarray, size_term: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
+    def _prior(self, space: Space, group: np.ndarray, size_term: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
         """The lift that the embeddings and the categories expect, for any products against `columns`."""
         half = np.float32(self.settings.embedding_weight / 2)
         logit = (half * np.hstack([space.v, space.u])) @ self.columns[columns].T
@@ -93,7 +106,7 @@ class Affinity:
         logit += half * (size_term[:, None] - np.float32(2 * self.no_lift))
         return np.exp(np.minimum(logit, 20, out=logit), out=logit)
 
-    def score(self, lift: np.ndarray, popularity: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
+    def _score(self, lift: np.ndarray, popularity: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
         lift -= self.settings.min_lift
         lift *= self.popularity[columns]
         lift *= popularity[:, None]
@@ -109,6 +122,26 @@ class _Products:
 
     def block(self, rows: np.ndarray) -> np.ndarray:
         return (self.weighted[rows] @ self.matrix).toarray()
+
+
+def _exceptional(
+    seen: np.ndarray, expected: np.ndarray, prior: np.ndarray, strength: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chance that a pair is one of the few of which the prior knows nothing, and its lift if so."""
+    seen, expected = seen.astype(float), expected.astype(float) + 1e-12
+
+    def evidence(shape: np.ndarray | float, mean: np.ndarray) -> np.ndarray:
+        """The log of the negative binomial's probability, but for a term that the two priors share."""
+        return (
+            special.gammaln(seen + shape)
+            - special.gammaln(shape)
+            - seen * np.log1p(shape / mean)
+            - shape * np.log1p(mean / shape)
+        )
+
+    usual, wide = strength + PRIOR_GROWTH * expected, expected * EXCEPTION_LIFT
+    chance = special.expit(np.log(EXCEPTION_SHARE) + evidence(1.0, wide) - evidence(usual, expected))
+    return chance, prior * EXCEPTION_LIFT * (seen + 1) / (wide + 1)
 
 
 def _groups(products: pd.DataFrame, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

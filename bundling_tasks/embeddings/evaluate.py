@@ -34,7 +34,9 @@ class Backtest:
     def affinity(self, embeddings: config.Embeddings, settings: config.Affinity) -> Block:
         key = embeddings.model_dump_json()
         if key not in self.spaces:
-            self.spaces[key] = fill_untrained(self.products, learn(self.earlier, self.products.product_id, embeddings)[0])
+            self.spaces[key] = fill_untrained(
+                self.products, learn(self.earlier, self.products.product_id, embeddings)[0]
+            )
         return Affinity(self.earlier, self.spaces[key], self.products, settings, embeddings.negatives).block
 
     def measure(self, methods: dict[str, Block], baselines: bool = False) -> pd.DataFrame:
@@ -59,6 +61,8 @@ def run(night: Night, out: Output) -> None:
     embeddings, settings = chosen_settings(night)
     methods = {
         "affinity": backtest.affinity(embeddings, settings),
-        "affinity without embeddings": backtest.affinity(embeddings, settings.model_copy(update={"embedding_weight": 0})),
+        "affinity without embeddings": backtest.affinity(
+            embeddings, settings.model_copy(update={"embedding_weight": 0})
+        ),
     }
     out.write("quality", backtest.measure(methods, baselines=True).assign(days=days))

@@ -16,7 +16,8 @@ from bundling_tasks.embeddings.metadata import fill_untrained
 from bundling_tasks.embeddings.space import Space, paired_dot, unit
 from bundling_tasks.lake import Night
 
-TOGETHER_PENALTY = 2.0
+# Without views: the weights of similar company, the same aisle and the same category, and of being bought together.
+COMPANY, SAME_AISLE, SAME_CATEGORY, TOGETHER_PENALTY = 0.6, 0.2, 0.2, 1.5
 MEASURES = ["complementarity", "substitutability", "affinity", "co_purchases"]
 
 
@@ -33,7 +34,9 @@ def load_space(night: Night, kind: str) -> Space | None:
 
 
 def space_table(ids: pd.Series, space: Space) -> pa.Table:
-    lists = {name: pa.FixedSizeListArray.from_arrays(x.ravel(), x.shape[1]) for name, x in (("v", space.v), ("u", space.u))}
+    lists = {
+        name: pa.FixedSizeListArray.from_arrays(x.ravel(), x.shape[1]) for name, x in (("v", space.v), ("u", space.u))
+    }
     return pa.table({"product_id": pa.array(ids, pa.string()), "trained": space.trained} | lists)
 
 
@@ -97,11 +100,11 @@ class Evidence:
 
     @cached_property
     def _company(self) -> np.ndarray:
-        return self.purchase.v[self.purchase.trained].mean(axis=0)
+        return self.purchase.v[self.purchase.trained, 1:].mean(axis=0)
 
     def alike_vectors(self, space: Space) -> np.ndarray:
         """Unit vectors whose products are S. Without views, they say what company a product keeps in baskets."""
-        return space.direction if self.search else unit(space.v - self._company)
+        return space.direction if self.search else unit(space.v[:, 1:] - self._company)
 
     @cached_property
     def alike(self) -> np.ndarray:
@@ -111,11 +114,26 @@ class Evidence:
         return self.purchase.direction[rows] @ self.purchase.direction.T
 
     def substitutability(self, rows: np.ndarray) -> np.ndarray:
-        scores = self.alike[rows] @ self.alike.T
+        scores = self.shelved(self.alike[rows] @ self.alike.T, self._shelf[:, rows, None], slice(None))
         if self.search is None:
             both = self.together[rows].tocoo()
             scores[both.row, both.col] = self._apart(scores[both.row, both.col], rows[both.row], both.col, both.data)
         return scores
+
+    @cached_property
+    def _shelf(self) -> np.ndarray:
+        return self.products[["aisle_code", "category_code"]].to_numpy().T
+
+    def shelved(self, cosine: np.ndarray, shelf: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
+        """Company alone cannot tell a substitute from a matter of taste, so without views the shelf counts too."""
+        if self.search:
+            return cosine
+        aisle, category = self._shelf[:, columns]
+        return (
+            COMPANY * cosine
+            + np.float32(SAME_AISLE) * (shelf[0] == aisle)
+            + np.float32(SAME_CATEGORY) * (shelf[1] == category)
+        )
 
     def _apart(self, cosine: np.ndarray, i: np.ndarray, j: np.ndarray, together: np.ndarray) -> np.ndarray:
         """Similar company marks a substitute only if the two are seldom bought together."""
@@ -130,7 +148,7 @@ class Evidence:
     def measure(self, i: np.ndarray, j: np.ndarray) -> pd.DataFrame:
         """The ids and MEASURES of pairs of rows."""
         together = np.asarray(self.together[i.copy(), j.copy()]).ravel() if len(i) else np.zeros(0, int)
-        alike = paired_dot(self.alike, i, self.alike, j)
+        alike = self.shelved(paired_dot(self.alike, i, self.alike, j), self._shelf[:, i], j)
         direction, ids = self.purchase.direction, self.products.product_id.to_numpy()
         return pd.DataFrame(
             {

@@ -69,7 +69,9 @@ def measure(
             for task, bar in bars.items():
                 if task != "never" or method not in ("co-count", "z-score"):  # they know nothing of such pairs
                     row, _, column, _ = best(np.where(bar, -np.inf, scores), PARTNERS)
-                    found.append((method, task, hits[row, column].sum(), later.chance[rows[row]] @ later.chance[column]))
+                    found.append(
+                        (method, task, hits[row, column].sum(), later.chance[rows[row]] @ later.chance[column])
+                    )
         return found
 
     blocks = each_block(top, len(aisle), lambda rows: tasks(rows, "top"))

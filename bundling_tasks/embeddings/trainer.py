@@ -23,6 +23,7 @@ WIDTH = 16  # slots in a row
 MOST_ROWS, FEWEST_ROWS = 256, 8  # rows in a step
 STEPS_PER_CALL = 256
 AVERAGE_FROM = 4  # from this epoch on, the result is a running average of the epochs' ends, which is steadier
+SHARED_SIZE = 0.25  # of the first coordinate of u, beside the length of the rest
 MIN_GAIN = 2e-4  # in held-out loss; less is no progress
 
 
@@ -56,7 +57,19 @@ def train(baskets: Baskets, product_keys: np.ndarray, settings: Embeddings) -> t
         if waited >= settings.patience and len(losses) >= settings.min_epochs:
             break
     assert best is not None
-    return best, losses
+    return _balanced(best), losses
+
+
+def _balanced(space: Space) -> Space:
+    """Move the first coordinate's size from u to v, which changes no logit.
+
+    That coordinate holds the base rate and is nearly the same for all products. Left large in u, it
+    would put every cosine near one, and highest for the rare products that have learnt little else.
+    """
+    own = np.median(np.linalg.norm(space.u[space.trained, 1:], axis=1))
+    scale = np.ones(space.u.shape[1], np.float32)
+    scale[0] = SHARED_SIZE * own / np.abs(space.u[space.trained, 0]).mean()
+    return Space(space.v / scale, space.u * scale, space.trained)
 
 
 def unigram(baskets: sparse.csr_matrix) -> np.ndarray:

@@ -26,7 +26,7 @@ RANGES = {
     ("affinity", "prior_strength"): (0.2, 30),
     ("affinity", "embedding_weight"): (0.1, 1.2),
     ("affinity", "category_weight"): (0.1, 1.2),
-    ("affinity", "shopper_weight"): (0.02, 0.8),
+    ("affinity", "shopper_weight"): (0.05, 1),
     ("affinity", "min_lift"): (1.1, 3),
 }
 RETRAIN_EVERY = 5  # trials; the others change only the affinity, which needs no training

@@ -52,15 +52,21 @@ def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.Data
         ours = ours[allowed & ours.focal_id.isin(bundles.focal_id)].drop_duplicates("focal_id").assign(arm=OUR_ARM)
         bundles = pd.concat([bundles, ours[bundles.columns]])
     bundles = bundles[bundles.duplicated("focal_id", keep=False)]  # one arm alone tests nothing
-    bundles = bundles.assign(order=bundles.arm.map([*ARMS, OUR_ARM].index)).sort_values(["focal_id", "order"], ignore_index=True)
+    bundles = bundles.assign(order=bundles.arm.map([*ARMS, OUR_ARM].index)).sort_values(
+        ["focal_id", "order"], ignore_index=True
+    )
     price = products.price.to_numpy()
     described = describe(bundles, products)
-    return bundles[["focal_id", "addon_id", "arm"]].assign(
-        slot=bundles.groupby("focal_id").cumcount(),
-        slots=bundles.groupby("focal_id").arm.transform("size"),
-        focal_price=price[rows_of(products, bundles.focal_id)],
-        addon_price=price[rows_of(products, bundles.addon_id)],
-    ).join(described[["aisle", *TERMS]].assign(discount=np.nan if discounts else described.discount))
+    return (
+        bundles[["focal_id", "addon_id", "arm"]]
+        .assign(
+            slot=bundles.groupby("focal_id").cumcount(),
+            slots=bundles.groupby("focal_id").arm.transform("size"),
+            focal_price=price[rows_of(products, bundles.focal_id)],
+            addon_price=price[rows_of(products, bundles.addon_id)],
+        )
+        .join(described[["aisle", *TERMS]].assign(discount=np.nan if discounts else described.discount))
+    )
 
 
 def start(night: Night, name: str, top_arm: bool, discounts: list[float]) -> tuple[Plan, pd.DataFrame]:
@@ -72,7 +78,9 @@ def start(night: Night, name: str, top_arm: bool, discounts: list[float]) -> tup
     with lock(night.config, "plans"):
         for plan in load_plans(night.config):
             if plan.name == name:
-                raise BundlingError(f"A test called {name} was frozen on {plan.night} and cannot change. Choose another name.")
+                raise BundlingError(
+                    f"A test called {name} was frozen on {plan.night} and cannot change. Choose another name."
+                )
             if plan.end is None or plan.end >= first_day:
                 raise BundlingError(
                     f"The test {plan.name} is still running on {first_day}, and two would spoil each other. "
@@ -80,7 +88,9 @@ def start(night: Night, name: str, top_arm: bool, discounts: list[float]) -> tup
                 )
         bundles = plan_bundles(night, top_arm, discounts)
         if bundles.empty:
-            raise BundlingError(f"No product has two arms on {night.day}, so there is nothing to test. Check stock and rules.")
+            raise BundlingError(
+                f"No product has two arms on {night.day}, so there is nothing to test. Check stock and rules."
+            )
         plan = Plan(name, secrets.token_hex(8), str(night.day), first_day, None, sorted(set(discounts)), new_token())
         write_table(plan.bundles_uri(night.config), bundles)
         plan.save(night.config)

@@ -32,7 +32,11 @@ def run(night: Night, out: Output) -> None:
     for name, flawed in flaws.iterrows():
         seen, plan = sound[sound.experiment == name], plans.get(str(name))
         if flawed.any():
-            out.note(f"Test {name}: " + ", ".join(f"{n:,} {str(flaw).replace('_', ' ')}" for flaw, n in flawed.items() if n) + ".")
+            out.note(
+                f"Test {name}: "
+                + ", ".join(f"{n:,} {str(flaw).replace('_', ' ')}" for flaw, n in flawed.items() if n)
+                + "."
+            )
         if seen.empty:
             continue
         shares = arm_shares(seen, plan, night.config.experiment.arm_shares)
@@ -60,7 +64,9 @@ def run(night: Night, out: Output) -> None:
             "balance": tables.balance(seen, _sessions_before(source, seen.day.min())),
         }
         for table, make in (("funnel", tables.funnel), ("comparisons", tables.comparisons)):
-            found[table] = pd.concat([make(rows).assign(scope=scope) for scope, rows in tables.scopes(seen).items() if len(rows)])
+            found[table] = pd.concat(
+                [make(rows).assign(scope=scope) for scope, rows in tables.scopes(seen).items() if len(rows)]
+            )
         for table, frame in found.items():
             results[table] += [frame.assign(experiment=name)] if len(frame) else []
     for table, frames in results.items():
@@ -76,18 +82,24 @@ def tested_bundles(viewings: pd.DataFrame) -> pd.DataFrame:
     return bundles.assign(discount_randomised=bool(bundles.viewers[at_several].sum() > bundles.viewers.sum() / 2))
 
 
-def arm_shares(viewings: pd.DataFrame, plan: tuple[Plan, pd.DataFrame] | None, intended: dict[str, float]) -> pd.DataFrame:
+def arm_shares(
+    viewings: pd.DataFrame, plan: tuple[Plan, pd.DataFrame] | None, intended: dict[str, float]
+) -> pd.DataFrame:
     """Focals × arms: the chance that a viewer of the focal gets the arm."""
     offered = plan[1][plan[1].focal_id.isin(viewings.focal_id)] if plan else viewings
     weights = (pd.crosstab(offered.focal_id, offered.arm) > 0).astype(float)
     if intended and not plan and len(weights.columns) > 1:
         if missing := set(weights.columns) - set(intended):
-            raise BundlingError(f"experiment.arm_shares has no share for {', '.join(sorted(missing))}. Give every arm one.")
+            raise BundlingError(
+                f"experiment.arm_shares has no share for {', '.join(sorted(missing))}. Give every arm one."
+            )
         weights *= pd.Series(intended)[weights.columns]
     return weights.div(weights.sum(axis=1), axis=0)
 
 
-def _with_features(bundles: pd.DataFrame, plan: tuple[Plan, pd.DataFrame] | None, source: Night, products: pd.DataFrame) -> pd.DataFrame:
+def _with_features(
+    bundles: pd.DataFrame, plan: tuple[Plan, pd.DataFrame] | None, source: Night, products: pd.DataFrame
+) -> pd.DataFrame:
     """A plan's features are those that it froze. Any other test gets the night's."""
     if plan:
         frozen = plan[1].drop_duplicates(PAIR)[[*PAIR, *FEATURES]]

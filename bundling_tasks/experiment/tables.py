@@ -34,7 +34,9 @@ def funnel(viewings: pd.DataFrame) -> pd.DataFrame:
 
 def comparisons(viewings: pd.DataFrame) -> pd.DataFrame:
     counts = viewings.groupby("arm")[COUNTS].sum()
-    return pd.concat([pairwise(counts[outcome], counts.viewers).assign(outcome=outcome) for outcome in OUTCOMES.values()])
+    return pd.concat(
+        [pairwise(counts[outcome], counts.viewers).assign(outcome=outcome) for outcome in OUTCOMES.values()]
+    )
 
 
 def best_bundles(viewings: pd.DataFrame) -> pd.DataFrame:

@@ -46,10 +46,14 @@ def run(night: Night, out: Output) -> None:
     worth = posterior.predict(features.assign(discount=usual)).p_add_to_cart
     if night.config.bundles.rank_by in WORTH:
         worth *= np.nan_to_num(money(features, usual)[WORTH[night.config.bundles.rank_by][0]])
-    choices = features.assign(worth=worth).sort_values("worth", kind="stable").groupby(["experiment", "focal_id"]).tail(1)
+    choices = (
+        features.assign(worth=worth).sort_values("worth", kind="stable").groupby(["experiment", "focal_id"]).tail(1)
+    )
     out.write("choices", choices[["experiment", *PAIR]])
     paid = money(viewings, viewings.discount.fillna(usual))
-    viewings = viewings.assign(revenue=viewings.purchases * paid["bundle_price"], profit=viewings.purchases * paid["margin"])
+    viewings = viewings.assign(
+        revenue=viewings.purchases * paid["bundle_price"], profit=viewings.purchases * paid["margin"]
+    )
     estimates = [
         inverse_propensity(rows, choices[choices.experiment == name], held_out[viewings.experiment == name], outcome)
         | {"experiment": name}
@@ -60,7 +64,9 @@ def run(night: Night, out: Output) -> None:
     out.write("value", pd.DataFrame(estimates))
 
 
-def inverse_propensity(viewings: pd.DataFrame, choices: pd.DataFrame, held_out: np.ndarray, outcome: str) -> dict[str, object]:
+def inverse_propensity(
+    viewings: pd.DataFrame, choices: pd.DataFrame, held_out: np.ndarray, outcome: str
+) -> dict[str, object]:
     """The outcome for each viewer under our choice of add-on and under the baseline's, with a 95% interval on the gain.
 
     Errors are clustered on the user. Focals that had no baseline arm are left out of both.

@@ -26,14 +26,18 @@ def attribute(exposures: pd.DataFrame, plans: list[tuple[Plan, pd.DataFrame]]) -
             continue
         slots = dict(zip(bundles.focal_id, bundles.slots, strict=True))
         levels = np.array(plan.discounts or [np.nan])
-        drawn = np.array([assign(plan.salt, u, f, slots[f], len(levels)) for u, f in zip(ours.user_id, ours.focal_id, strict=True)])
+        drawn = np.array(
+            [assign(plan.salt, u, f, slots[f], len(levels)) for u, f in zip(ours.user_id, ours.focal_id, strict=True)]
+        )
         due = bundles.set_index(["focal_id", "slot"]).loc[pd.MultiIndex.from_arrays([ours.focal_id, drawn[:, 0]])]
         shown = bundles.drop_duplicates(["focal_id", "addon_id"]).set_index(["focal_id", "addon_id"])
         shown = shown.loc[pd.MultiIndex.from_frame(ours[["focal_id", "addon_id"]])]
         # Two arms may share an add-on, and then only the hash tells them apart.
         right = due.addon_id.to_numpy() == ours.addon_id.to_numpy()
         discount = levels[drawn[:, 1]] if plan.discounts else shown.discount.to_numpy()
-        rows.loc[ours.index, ["experiment", "misassigned"]] = pd.DataFrame({"experiment": plan.name, "misassigned": ~right}, ours.index)
+        rows.loc[ours.index, ["experiment", "misassigned"]] = pd.DataFrame(
+            {"experiment": plan.name, "misassigned": ~right}, ours.index
+        )
         rows.loc[ours.index, "arm"] = np.where(right, due.arm, shown.arm)
         rows.loc[ours.index, "discount"] = ours.discount.fillna(pd.Series(discount, ours.index))
     return rows
@@ -49,7 +53,9 @@ def viewings(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     arm = rows.arm.where(rows.arm.notna(), rows.groupby(bundle).arm.transform("first"))
     rows = rows.assign(arm=arm.where(arm.notna(), NO_ARM), views=rows.action == "view")
     rows = rows.assign(**{column: rows.action == action for action, column in OUTCOMES.items()})
-    how = {"views": "sum", "discount": "first", "day": "min", "misassigned": "max"} | dict.fromkeys(OUTCOMES.values(), "max")
+    how = {"views": "sum", "discount": "first", "day": "min", "misassigned": "max"} | dict.fromkeys(
+        OUTCOMES.values(), "max"
+    )
     units = rows.groupby([*bundle, "arm"], as_index=False).agg(how)
     in_arms = units[units.arm != NO_ARM].groupby(UNIT).arm.transform("nunique").reindex(units.index) > 1
     unseen = units.views == 0

@@ -24,7 +24,6 @@ ORDINARY = (NO_QUANTITY, NO_ITEMS)  # rejects that healthy exports are full of; 
 @dataclass(frozen=True)
 class Dialect:
     quote: Callable[[str], str]
-    trim: str
     from_micros: str
     from_iso: str
 
@@ -35,13 +34,11 @@ def _standard_quote(text: str) -> str:
 
 SPARK = Dialect(
     lambda text: "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'",
-    "btrim({0}, ' \t\r\n\u00a0')",
     "timestamp_micros({0})",
     "try_cast({0} AS TIMESTAMP)",
 )
 DUCKDB = Dialect(
     _standard_quote,
-    "trim({0}, ' \t\r\n\u00a0')",
     "(make_timestamp({0}) AT TIME ZONE 'UTC')",
     # When the clocks go back, a time with no offset happens twice. Spark takes the first, DuckDB the second.
     "list_transform([try_cast({0} AS TIMESTAMPTZ)], lambda t: CASE WHEN (t - INTERVAL 1 HOUR)::TIMESTAMP = t::TIMESTAMP"
@@ -97,10 +94,13 @@ def _text(layout: Layout, field: str, sql: Dialect) -> str:
         none = ("", *(f"?{word}" for word in (*none, "na", "-")))
     options = []
     for name in layout.flat_names(field):
-        value = name if field in TIMES + NUMBERS else sql.trim.format(name)
+        value = name
         if field in IDS and layout.preset.name.startswith("Shopify"):
             value = f"regexp_replace({value}, {sql.quote('^' + chr(39))}, '')"  # its guard against spreadsheets
-        options.append(f"CASE WHEN lower({value}) NOT IN ({', '.join(map(sql.quote, none))}) THEN {value} END")
+        real = f"lower({value}) NOT IN ({', '.join(map(sql.quote, none))})"
+        if field in TIMES:  # long, and on every row
+            real = f"length({value}) > 12 OR {real}"
+        options.append(f"CASE WHEN {real} THEN {value} END")
     return f"coalesce({', '.join([*options, 'CAST(NULL AS STRING)'])})"
 
 
@@ -126,7 +126,9 @@ def _type(layout: Layout, reading: Reading, field: str, sql: Dialect) -> str:
         text = f"max({text}) OVER (PARTITION BY file, order_id_text)"
         cancelled = "WHEN max(cancelled_text) OVER (PARTITION BY file, order_id_text) IS NOT NULL THEN 'ignore'"
     settings = reading.event_types if field == "event_type" else reading.actions
-    names = preset.types | {" ".join(k.lower().replace("_", " ").replace("-", " ").split()): v for k, v in settings.items()}
+    names = preset.types | {
+        " ".join(k.lower().replace("_", " ").replace("-", " ").split()): v for k, v in settings.items()
+    }
     cases = " ".join(f"WHEN {sql.quote(theirs)} THEN '{ours}'" for theirs, ours in names.items())
     mapped = f"CASE translate(lower({text}), '_-', '  ') {cases} ELSE '{preset.other_type}' END"
     blank = f"WHEN {text} IS NULL THEN NULL" if preset.other_type == "ignore" else "WHEN FALSE THEN NULL"
@@ -151,14 +153,22 @@ def _verdicts(kind: str, reading: Reading, type_field: str | None, sql: Dialect)
         return short("product_id")
     verdicts = [
         reject("_type IS NULL", f"no {type_field}"),
-        ("_type = 'ignore'", "ignored", f"coalesce(substr({type_field}_text, 1, 60), 'an order that was not completed')"),
+        (
+            "_type = 'ignore'",
+            "ignored",
+            f"coalesce(substr({type_field}_text, 1, 60), 'an order that was not completed')",
+        ),
         *need("event_time"),
         reject("event_time_value IS NULL", "event_time is not a time", "ltrim(replace(event_time_text, '?', ' '))"),
         reject("year(event_time_value) NOT BETWEEN 1990 AND 2100", "event_time is not between 1990 and 2100"),
     ]
     if kind == "exposures":
         bad_discount = "discount_text IS NOT NULL AND NOT coalesce(discount_value >= 0 AND discount_value < 100, FALSE)"
-        return [*verdicts, *need("user_id", "focal_id", "addon_id"), reject(bad_discount, "the discount is not a share")]
+        return [
+            *verdicts,
+            *need("user_id", "focal_id", "addon_id"),
+            reject(bad_discount, "the discount is not a share"),
+        ]
     if reading.list_views == "ignore":
         verdicts.append((f"_type IN ('view', 'cart') AND {LISTED} > 1", "ignored", "'a list of items'"))
     return [
@@ -167,5 +177,8 @@ def _verdicts(kind: str, reading: Reading, type_field: str | None, sql: Dialect)
         *need("product_id"),
         *short("product_id", "user_id", "order_id"),
         reject("_type = 'purchase' AND quantity_value <= 0", NO_QUANTITY),
-        reject("_type = 'purchase' AND quantity_text IS NOT NULL AND quantity_value IS NULL", "the quantity is not a number"),
+        reject(
+            "_type = 'purchase' AND quantity_text IS NOT NULL AND quantity_value IS NULL",
+            "the quantity is not a number",
+        ),
     ]

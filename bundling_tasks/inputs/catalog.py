@@ -60,7 +60,9 @@ def run(night: Night, out: Output) -> None:
 
 
 def _content(frame: pd.DataFrame, columns: Sequence[str]) -> str:
-    return hashlib.sha256(pd.util.hash_pandas_object(frame[list(columns)], index=False).to_numpy().tobytes()).hexdigest()
+    return hashlib.sha256(
+        pd.util.hash_pandas_object(frame[list(columns)], index=False).to_numpy().tobytes()
+    ).hexdigest()
 
 
 def _from_events(night: Night) -> pd.DataFrame:

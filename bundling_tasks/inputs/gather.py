@@ -28,9 +28,14 @@ def gather(config: Config, kind: str) -> Gathered:
             rows = relation.to_arrow_table().to_pandas()
         preset = source.layout.preset
         if kind == "catalog" and "handle" not in preset.columns:
-            rows.loc[rows.product_id.isna() & (rows.status == "kept"), ["status", "reason"]] = "rejected", "no product_id"
+            rows.loc[rows.product_id.isna() & (rows.status == "kept"), ["status", "reason"]] = (
+                "rejected",
+                "no product_id",
+            )
         rejects.append(rows.loc[rows.status == "rejected", ["file", "reason"]].astype("string"))
-        kept.setdefault(preset.name, []).append(rows[rows.status == "kept"].drop(columns=["status", "reason", "listed"]))
+        kept.setdefault(preset.name, []).append(
+            rows[rows.status == "kept"].drop(columns=["status", "reason", "listed"])
+        )
         causes = rejects[-1].reason.map(cause).value_counts().to_dict()
         gathered.files.append({"uri": file.uri, "kept": len(kept[preset.name][-1]), "rejected": causes})
     for name, frames in kept.items():

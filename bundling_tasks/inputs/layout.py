@@ -51,7 +51,9 @@ def lay_out(file: RawFile, table: Table, kind: str | None, reading: Reading) -> 
     fields = _match(file, table.paths, preset, getattr(reading.columns, preset.kind))
     if preset.kind == "events" and reading.product_key == "name":
         if "name" not in fields and preset.own:
-            raise file.error('input.product_key is "name", but no column names the product. Map input.columns.events.name.')
+            raise file.error(
+                'input.product_key is "name", but no column names the product. Map input.columns.events.name.'
+            )
         fields["product_id"] = fields.get("name", [])
     # A day of tracking events may hold no product at all, and then its JSON shows no such key.
     sparse = isinstance(table, Records) and table.header is None and not preset.own
@@ -110,6 +112,10 @@ def _match(file: RawFile, paths: list[Path], preset: Preset, mapping: dict[str, 
             raise file.error(f"two columns are called {shown(matches[0])}. Rename or remove one.")
         if matches:
             fields[field] = matches
-    if len(fields.get("event_time", [])) == 1 and shown(fields["event_time"][0]).lower() == "date" and "time" in by_name:
+    if (
+        len(fields.get("event_time", [])) == 1
+        and shown(fields["event_time"][0]).lower() == "date"
+        and "time" in by_name
+    ):
         fields["clock"] = by_name["time"]
     return fields

@@ -17,7 +17,9 @@ def catalog_rows(by_preset: dict[str, pd.DataFrame]) -> pd.DataFrame:
         frames.append(_woocommerce(by_preset["WooCommerce products"]))
     if "RetailRocket item properties" in by_preset:
         frames.append(_retailrocket(by_preset["RetailRocket item properties"], by_preset.get(CATEGORY_TREE.name)))
-    return pd.concat([frame[COLUMNS] for frame in frames], ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
+    return (
+        pd.concat([frame[COLUMNS] for frame in frames], ignore_index=True) if frames else pd.DataFrame(columns=COLUMNS)
+    )
 
 
 def _shopify(rows: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +47,9 @@ def _woocommerce(rows: pd.DataFrame) -> pd.DataFrame:
     """A variation names its parent by SKU or as id:123, and a product may be in several categories."""
     by_number = dict(zip("id:" + rows.number.fillna(""), rows.product_id, strict=True))
     paths = rows.path.map(lambda text: re.split(r"(?<!\\),\s*", text), na_action="ignore")
-    deepest = paths.map(lambda each: max(each, key=lambda path: path.count(">")).replace("\\,", ","), na_action="ignore")
+    deepest = paths.map(
+        lambda each: max(each, key=lambda path: path.count(">")).replace("\\,", ","), na_action="ignore"
+    )
     published = ~rows.state.isin(["0", "-1"])
     rows = rows.assign(
         parent_id=rows.parent_id.map(lambda parent: by_number.get(parent, parent)),
@@ -61,7 +65,9 @@ def _woocommerce(rows: pd.DataFrame) -> pd.DataFrame:
 def _retailrocket(log: pd.DataFrame, tree: pd.DataFrame | None) -> pd.DataFrame:
     """The properties are a log of changes; the latest category and availability count."""
     latest = log[log.property.isin(["categoryid", "available"])].sort_values("event_time", kind="stable")
-    values = latest.groupby(["product_id", "property"]).text.last().unstack().reindex(columns=["categoryid", "available"])
+    values = (
+        latest.groupby(["product_id", "property"]).text.last().unstack().reindex(columns=["categoryid", "available"])
+    )
     parents = {} if tree is None else dict(zip(tree.product_id, tree.parent_id, strict=True))
 
     def path(category: str) -> str:

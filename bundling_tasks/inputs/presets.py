@@ -151,7 +151,9 @@ PRESETS = (
         path_edits=(("/", " > "),),
     ),
     _segment("Segment warehouse table", "event_text received_at|timestamp", "", _unpack_segment_table),
-    _segment("Segment events", "anonymous_id|message_id|properties.product_id|properties.order_id event", "properties."),
+    _segment(
+        "Segment events", "anonymous_id|message_id|properties.product_id|properties.order_id event", "properties."
+    ),
     Preset(
         "Shopify orders",
         "events",
@@ -252,5 +254,8 @@ PRESETS = (
 )
 # It has no product column, so it is recognised only when it is the whole header.
 CATEGORY_TREE = Preset(
-    "RetailRocket category tree", "catalog", "categoryid parentid", {"product_id": "categoryid", "parent_id": "parentid"}
+    "RetailRocket category tree",
+    "catalog",
+    "categoryid parentid",
+    {"product_id": "categoryid", "parent_id": "parentid"},
 )

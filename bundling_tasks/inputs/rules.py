@@ -47,7 +47,9 @@ def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
         close = difflib.get_close_matches(row["rule"].lower(), NAMES, n=1)
         raise refuse(f"did you mean {close[0]}?" if close else f"the rules are {', '.join(NAMES)}.")
     if pd.notna(row["unreadable"]):
-        raise refuse(f"{row['unreadable']!r} is not a number or a date. Write numbers as 1.5 or 15%, dates as 2026-03-31.")
+        raise refuse(
+            f"{row['unreadable']!r} is not a number or a date. Write numbers as 1.5 or 15%, dates as 2026-03-31."
+        )
     if name in PAIR_RULES and not (row["product_id"] and row["addon_id"]):
         raise refuse("fill in both product_id and addon_id.")
     if name not in PAIR_RULES and row["addon_id"]:

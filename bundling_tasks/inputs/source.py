@@ -1,4 +1,4 @@
-"""Survey one file, and give its rows with every time and number in its plain spelling."""
+"""Survey one file, and give its rows trimmed, with every time and number in its plain spelling."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -64,6 +64,7 @@ class Source:
         for batch in self.as_written():
             if not self.plainly_spelt:
                 columns = dict(zip(batch.column_names, batch.columns, strict=True))
+                columns |= {name: pc.utf8_trim_whitespace(batch[name]) for name in self.layout.wanted.columns}
                 columns |= {name: _respell(batch[name], self.plain_time, times) for name in self.names(TIMES)}
                 columns |= {name: _respell(batch[name], plain_number, numbers) for name in self.names(NUMBERS)}
                 for name in self.names(IDS):
@@ -157,6 +158,8 @@ def _scan(source: Source) -> Source:
             source.plainly_spelt &= len(odd) == 0
         for name in source.names(IDS):
             source.plainly_spelt &= not pc.any(pc.match_substring_regex(batch[name], spelling.MANGLED_ID)).as_py()
+        for name in source.layout.wanted.columns:
+            source.plainly_spelt &= pc.utf8_trim_whitespace(batch[name]).equals(batch[name])
     return source
 
 

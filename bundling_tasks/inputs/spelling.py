@@ -22,7 +22,9 @@ _SHAPE = re.compile(
 _NUMERIC_DATE = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?)?", re.ASCII)
 _CURRENCY = r"(?:[A-Z]{0,2}[$¢-¥₠-₿]|[A-Z]{3}|kr\.?|zł|Kč|Ft|Fr\.?|Rs\.?|lei|R|円|元)"
-_AMOUNT = re.compile(rf"(?P<before>[-+(]?){_CURRENCY}?(?P<sign>-?)(?P<digits>[\d.,]+)(?P<after>%|{_CURRENCY})?(?P<end>[-)]?)")
+_AMOUNT = re.compile(
+    rf"(?P<before>[-+(]?){_CURRENCY}?(?P<sign>-?)(?P<digits>[\d.,]+)(?P<after>%|{_CURRENCY})?(?P<end>[-)]?)"
+)
 
 
 def date_order(value: str) -> str | None:
@@ -59,7 +61,9 @@ def respell_time(value: str, order: str | None, utc: bool = False) -> str | None
     if match["sign"]:
         zone = f"{match['sign']}{int(match['oh']):02}:{match['om'] or '00'}"
     try:
-        moment = datetime(*day, hour, int(match["m"] or 0), int(match["s"] or 0), int((match["f"] or "").ljust(6, "0")[:6]))
+        moment = datetime(
+            *day, hour, int(match["m"] or 0), int(match["s"] or 0), int((match["f"] or "").ljust(6, "0")[:6])
+        )
     except ValueError:
         return None
     return text if re.match(PLAIN_TIME, text := moment.isoformat() + zone) else None

@@ -23,7 +23,10 @@ HEATMAP_AISLES = 42
 def run(night: Night, out: Output) -> None:
     evidence = Evidence.covering(night, load_products(night))
     spaces = {"purchase": evidence.purchase, "search": evidence.search}
-    out.write("maps", pd.concat([_map(evidence.products, space).assign(space=name) for name, space in spaces.items() if space]))
+    out.write(
+        "maps",
+        pd.concat([_map(evidence.products, space).assign(space=name) for name, space in spaces.items() if space]),
+    )
     bundles = _random_bundles(evidence)
     if night.has("readout", "bundles"):
         tested = pd.MultiIndex.from_frame(night.read("readout", "bundles", PAIR))
@@ -36,7 +39,9 @@ def run(night: Night, out: Output) -> None:
 
 def _map(products: pd.DataFrame, space: Space) -> pd.DataFrame:
     rows = np.flatnonzero(space.trained)[:MAPPED]
-    points = TSNE(perplexity=min(30, (len(rows) - 1) / 3), max_iter=500, random_state=0, init="random").fit_transform(space.direction[rows])
+    points = TSNE(perplexity=min(30, (len(rows) - 1) / 3), max_iter=500, random_state=0, init="random").fit_transform(
+        space.direction[rows]
+    )
     return products.iloc[rows][["name", "department", "aisle"]].assign(x=points[:, 0], y=points[:, 1])
 
 
@@ -58,7 +63,9 @@ def _heatmap(focal_aisle: pd.Series, addon_aisle: pd.Series, chance: pd.Series) 
     if len(aisles) > 3:
         grid = both_ways.unstack().reindex(index=aisles, columns=aisles).fillna(chance.mean()).to_numpy()
         with warnings.catch_warnings(action="ignore"):
-            clusters = SpectralClustering(min(6, len(aisles) // 2), affinity="precomputed", random_state=0).fit_predict(grid)
+            clusters = SpectralClustering(min(6, len(aisles) // 2), affinity="precomputed", random_state=0).fit_predict(
+                grid
+            )
         aisles = aisles[np.argsort(clusters, kind="stable")]
     ordered = both_ways.reindex(pd.MultiIndex.from_product([aisles, aisles], names=["aisle", "other_aisle"]))
     return ordered.rename("chance").reset_index()
@@ -69,7 +76,12 @@ def _co_purchase_curve(evidence: Evidence) -> pd.DataFrame:
     rows = np.flatnonzero(evidence.purchase.trained)[:1500]
     upper = np.triu_indices(len(rows), 1)
     direction = evidence.purchase.direction[rows]
-    pairs = pd.DataFrame({"complementarity": (direction @ direction.T)[upper], "together": evidence.together[rows][:, rows].toarray()[upper]})
+    pairs = pd.DataFrame(
+        {
+            "complementarity": (direction @ direction.T)[upper],
+            "together": evidence.together[rows][:, rows].toarray()[upper],
+        }
+    )
     bins = pairs.groupby(pd.cut(pairs.complementarity, 20), observed=True)
     curve = bins.mean().assign(pairs=bins.size()).reset_index(drop=True)
     return curve.assign(rate=1000 * curve.together / evidence.night.facts("pairs")["purchase"]["baskets"])

@@ -38,7 +38,16 @@ def heatmap(cells: pd.DataFrame) -> Figure:
     aisles = _text(cells.aisle.unique())
     grid = cells.chance.to_numpy().reshape(len(aisles), -1).tolist()
     hover = "%{y} + %{x}: %{z:.2%}<extra></extra>"
-    figure = go.Figure(go.Heatmap(z=grid, x=aisles, y=aisles, colorscale="Greens", hovertemplate=hover, colorbar={"tickformat": ".1%", "thickness": 12}))
+    figure = go.Figure(
+        go.Heatmap(
+            z=grid,
+            x=aisles,
+            y=aisles,
+            colorscale="Greens",
+            hovertemplate=hover,
+            colorbar={"tickformat": ".1%", "thickness": 12},
+        )
+    )
     figure.update_xaxes(type="category", tickangle=-60, dtick=1, tickfont_size=10)
     figure.update_yaxes(type="category", autorange="reversed", dtick=1, tickfont_size=10)
     return _finish(figure, 220 + 14 * len(aisles))
@@ -51,7 +60,16 @@ def slopes(effects: pd.DataFrame) -> Figure:
     for column, term in enumerate(terms, 1):
         rows = effects[effects.term == term].set_index("aisle").loc[order]
         errors = _errors(rows.estimate, rows.low, rows.high)
-        figure.add_scatter(x=rows.estimate.tolist(), y=_text(order), error_x=errors, mode="markers", showlegend=False, name="", row=1, col=column)
+        figure.add_scatter(
+            x=rows.estimate.tolist(),
+            y=_text(order),
+            error_x=errors,
+            mode="markers",
+            showlegend=False,
+            name="",
+            row=1,
+            col=column,
+        )
     return _finish(figure.update_yaxes(type="category", dtick=1), 110 + 20 * len(order))
 
 
@@ -59,11 +77,15 @@ def quintiles(rows: pd.DataFrame) -> Figure:
     figure = go.Figure()
     for score, part in rows.groupby("score"):
         errors = _errors(part.cart_rate, part.cart_rate_low, part.cart_rate_high)
-        figure.add_scatter(x=part.quintile.tolist(), y=part.cart_rate.tolist(), error_y=errors, name=str(score).capitalize())
+        figure.add_scatter(
+            x=part.quintile.tolist(), y=part.cart_rate.tolist(), error_y=errors, name=str(score).capitalize()
+        )
     figure.update_xaxes(title="Fifth of the score, lowest to highest", dtick=1)
     return _finish(figure.update_yaxes(title="Added to cart", tickformat=".1%", rangemode="tozero"))
 
 
 def timings(seconds: dict[str, float]) -> Figure:
     figure = go.Figure(go.Bar(x=list(seconds.values()), y=list(seconds), orientation="h"))
-    return _finish(figure.update_xaxes(title="Seconds").update_yaxes(autorange="reversed", dtick=1), 90 + 19 * len(seconds))
+    return _finish(
+        figure.update_xaxes(title="Seconds").update_yaxes(autorange="reversed", dtick=1), 90 + 19 * len(seconds)
+    )

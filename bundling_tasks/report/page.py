@@ -67,10 +67,14 @@ def _script_safe(text: str) -> str:
 def _data(night: Night, products: pd.DataFrame) -> dict[str, Any]:
     """Products are referred to by their row, which keeps the page small."""
     ids = pa.array(products.product_id, pa.string())
-    neighbours = night.arrow("neighbours", "neighbours", filters=[("rank", "<=", PARTNERS), ("kind", "!=", "discovery")])
+    neighbours = night.arrow(
+        "neighbours", "neighbours", filters=[("rank", "<=", PARTNERS), ("kind", "!=", "discovery")]
+    )
     rows = {name: pc.index_in(neighbours[name], ids) for name in ("product_id", "neighbour_id")}
     found = pa.table(rows | {"kind": neighbours["kind"]}).drop_null()
-    partners: dict[str, list[list[int]]] = {kind: [[] for _ in range(len(ids))] for kind in ("complement", "substitute")}
+    partners: dict[str, list[list[int]]] = {
+        kind: [[] for _ in range(len(ids))] for kind in ("complement", "substitute")
+    }
     for product, neighbour, kind in zip(*found.to_pydict().values(), strict=True):
         partners[kind][product].append(neighbour)
     aisle, aisles = pd.factorize(products.aisle)
@@ -87,7 +91,9 @@ def _data(night: Night, products: pd.DataFrame) -> dict[str, Any]:
         # A pinned product may be too rare to be listed, and then it goes by its name.
         for side in ("focal", "addon"):
             frame[side] = frame[side].astype(object).where(frame[side] >= 0, frame[f"{side}_name"])
-        frame = frame[["aisle", "focal", "addon", "bundle_type", "list_price", "bundle_price", "margin", "chance", "reason"]]
+        frame = frame[
+            ["aisle", "focal", "addon", "bundle_type", "list_price", "bundle_price", "margin", "chance", "reason"]
+        ]
         return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
 
     maps = night.read("exhibits", "maps").astype({"x": float, "y": float}).round(2)

@@ -110,7 +110,9 @@ def _duckdb(path: Path, write: bool) -> Iterator[Database]:
             try:
                 connection = duckdb.connect(draft)
             except duckdb.Error as error:
-                raise BundlingError(f"{path} cannot be opened as a DuckDB file ({error}). Move it away, or correct warehouse.url.") from None
+                raise BundlingError(
+                    f"{path} cannot be opened as a DuckDB file ({error}). Move it away, or correct warehouse.url."
+                ) from None
             with connection:
                 connection.begin()
                 yield Database("duckdb", connection)
@@ -135,7 +137,9 @@ def _postgresql(url: str, where: str, write: bool) -> Iterator[Database]:
                 connection.rollback()
     except psycopg.Error as error:
         # Not a BundlingError: a database that is away may be back when Airflow tries again.
-        raise ConnectionError(f"The warehouse at {where} failed, and nothing in it was changed: {_scrub(str(error), url)}") from None
+        raise ConnectionError(
+            f"The warehouse at {where} failed, and nothing in it was changed: {_scrub(str(error), url)}"
+        ) from None
 
 
 def _scrub(message: str, url: str) -> str:

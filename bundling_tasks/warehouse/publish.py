@@ -126,7 +126,10 @@ def _load_plans(database: Database, config: Config) -> None:
         bundles = plan.bundles(config)
         for slot, discount in enumerate(plan.discounts or [bundles.discount]):
             price = (bundles.focal_price + bundles.addon_price * (1 - discount)).round(2)
-            database.load("plan_bundles_v1", bundles.assign(experiment=plan.name, discount_slot=slot, discount=discount, bundle_price=price))
+            database.load(
+                "plan_bundles_v1",
+                bundles.assign(experiment=plan.name, discount_slot=slot, discount=discount, bundle_price=price),
+            )
 
 
 def _run_row(night: Night) -> pd.DataFrame:

@@ -1,0 +1,65 @@
+"""The two shops' baskets as matrices, straight from their events, for benchmarks that need no Spark."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bundling_tasks.demo import real, simulated
+from bundling_tasks.embeddings.baskets import Baskets
+from bundling_tasks.products import with_codes
+
+CUT, TEST_DAYS = pd.Timestamp("2017-11-06", tz="UTC"), 56
+
+
+def as_baskets(basket: np.ndarray, product: np.ndarray, shopper: np.ndarray, age: np.ndarray, products: int) -> Baskets:
+    """From one entry for each line; `product` is -1 for those to leave out."""
+    _, first, row = np.unique(basket, return_index=True, return_inverse=True)
+    known = product >= 0
+    matrix = sparse.csr_matrix((np.ones(known.sum(), np.float32), (row[known], product[known])), (len(first), products))
+    matrix.data[:] = 1
+    keys = np.random.default_rng(0).permutation(len(first))
+    return Baskets(matrix, keys, pd.factorize(shopper[first])[0], age[first]).where(np.diff(matrix.indptr) > 1)
+
+
+def complete_journey(cut: pd.Timestamp = CUT) -> tuple[pd.DataFrame, Baskets, Baskets]:
+    """Products in ten or more baskets before the cut, best sellers first; the baskets before it; and the next 56 days'."""
+    lines, catalog = real.load()
+    catalog = catalog[catalog.aisle != "Uncatalogued"].set_index("product_id")
+    lines = lines[(lines.quantity > 0) & lines.product_id.isin(catalog.index)]
+    earlier = lines[lines.event_time < cut]
+    later = lines[lines.event_time.between(cut, cut + pd.Timedelta(days=TEST_DAYS), inclusive="left")]
+    bought = earlier.product_id.value_counts(sort=False).sort_index().sort_values(ascending=False, kind="stable")
+    ids = bought.index[bought >= 10]
+
+    def baskets(rows: pd.DataFrame) -> Baskets:
+        age = (cut - rows.event_time).dt.days.to_numpy()
+        return as_baskets(
+            pd.factorize(rows.order_id)[0], ids.get_indexer(rows.product_id), rows.user_id.to_numpy(), age, len(ids)
+        )
+
+    products = catalog.loc[ids].rename_axis("product_id").reset_index()
+    return (
+        with_codes(products.assign(brand=products.brand.astype(str), in_vocabulary=True)),
+        baskets(earlier),
+        baskets(later),
+    )
+
+
+def simulated_search(days: int) -> Baskets:
+    """What each shopper viewed on each of `days` days of the paper-sized shop, among its 35,000 best-known products."""
+    shop = simulated.Shop(simulated.PAPER)
+    ids, parts = pd.Index(shop.catalog.product_id[:35_000]), []
+    for back in range(days):
+        events = (
+            shop.events(simulated.LAST_DAY - timedelta(days=back))
+            .select(["user_id", "event_type", "product_id"])
+            .to_pandas()
+        )
+        views = events[events.event_type == "view"]
+        user = views.user_id.to_numpy()
+        parts.append(as_baskets(user, ids.get_indexer(views.product_id), user, user, len(ids)).matrix)
+    matrix = sparse.vstack(parts, format="csr")
+    keys = np.random.default_rng(0).permutation(matrix.shape[0])
+    return Baskets(matrix, keys, keys, np.zeros(len(keys), int))
