@@ -52,7 +52,7 @@ def canonical_sql(layout: Layout, reading: Reading, sql: Dialect, table: str) ->
     Times without an offset are read in the session's time zone, which must be the shop's.
     """
     preset = layout.preset
-    fields = [name for name in OWN[preset.kind].columns | preset.columns]
+    fields = list(OWN[preset.kind].columns | preset.columns)
     texts = [f"{_text(layout, name, sql)} AS {name}_text" for name in fields]
     empty = " AND ".join(f"coalesce({name}, '') = ''" for name in [*layout.wanted.columns, PROBLEM])
     step = f"SELECT file, {PROBLEM}, {LISTED}, {empty} AS _empty, {', '.join(texts)} FROM {table}"
@@ -101,7 +101,10 @@ def _text(layout: Layout, field: str, sql: Dialect) -> str:
         if field in TIMES:  # long, and on every row
             real = f"length({value}) > 12 OR {real}"
         options.append(f"CASE WHEN {real} THEN {value} END")
-    return f"coalesce({', '.join([*options, 'CAST(NULL AS STRING)'])})"
+    text = f"coalesce({', '.join([*options, 'CAST(NULL AS STRING)'])})"
+    if field in layout.preset.once_per_order:
+        return f"coalesce({text}, max({text}) OVER (PARTITION BY file, {_text(layout, 'order_id', sql)}))"
+    return text
 
 
 def _typed(field: str, sql: Dialect) -> str:
@@ -121,10 +124,7 @@ def _type(layout: Layout, reading: Reading, field: str, sql: Dialect) -> str:
         return "CASE WHEN order_id_text IS NOT NULL THEN 'purchase' END" if field == "event_type" else text
     if field not in layout.fields and "order_id" in layout.fields and preset.name == "REES46":
         return "'purchase'"
-    cancelled = ""
-    if "cancelled" in preset.columns:  # only an order's first line carries its status
-        text = f"max({text}) OVER (PARTITION BY file, order_id_text)"
-        cancelled = "WHEN max(cancelled_text) OVER (PARTITION BY file, order_id_text) IS NOT NULL THEN 'ignore'"
+    cancelled = "WHEN cancelled_text IS NOT NULL THEN 'ignore'" if "cancelled" in preset.columns else ""
     settings = reading.event_types if field == "event_type" else reading.actions
     names = preset.types | {
         " ".join(k.lower().replace("_", " ").replace("-", " ").split()): v for k, v in settings.items()

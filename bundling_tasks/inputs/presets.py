@@ -21,6 +21,7 @@ class Preset:
     unpack: Callable[[Record], Record] | None = None
     path_edits: tuple[tuple[str, str], ...] = ()  # replacements that put " > " between a category path's levels
     no_user: tuple[str, ...] = ()
+    once_per_order: tuple[str, ...] = ()  # columns that only an order's first line need fill
 
     @property
     def own(self) -> bool:
@@ -170,6 +171,7 @@ PRESETS = (
             "name": "lineitem_name",
         },
         {"refunded": "refund", "voided": "ignore", "expired": "ignore"},
+        once_per_order=("event_time", "user_id", "event_type", "cancelled"),
         other_type="purchase",
     ),
     Preset(

@@ -18,6 +18,7 @@ def rows_of(source: Source, reading: Reading) -> Iterator[duckdb.DuckDBPyRelatio
     """The file's canonical rows, in its order, as a relation that can be read once."""
     batches = (batch for table in source.batches() for batch in table.to_batches())
     with duckdb.connect(config={"threads": 1}) as database:
+        database.execute("SET enable_progress_bar = false")
         database.execute(f"SET TimeZone = {DUCKDB.quote(reading.timezone)}")
         database.register("stream", pa.RecordBatchReader.from_batches(source.layout.wanted.schema, batches))
         raw = f"(SELECT {DUCKDB.quote(source.file.uri)} AS file, * FROM stream) AS raw"

@@ -1,0 +1,125 @@
+# Airflow, PostgreSQL and a Spark cluster for one shop. docs/engineer.md says how to start it.
+name: bundling
+
+x-image: &image
+  build: .
+  image: bundling:0.1.0
+  user: "${SHOP_UID:-50000}:0"
+  restart: unless-stopped
+  volumes:
+    - ${SHOP_DIR:?set it to the folder that holds bundling.toml}:/shop
+    - airflow-home:/airflow
+
+x-airflow: &airflow
+  <<: *image
+  environment:
+    AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://bundling:${POSTGRES_PASSWORD:?set a secret}@postgres/airflow
+    AIRFLOW__CORE__EXECUTOR: CeleryExecutor
+    AIRFLOW__CELERY__BROKER_URL: redis://redis:6379/0
+    AIRFLOW__CELERY__WORKER_CONCURRENCY: "2"
+    AIRFLOW__CELERY_BROKER_TRANSPORT_OPTIONS__VISIBILITY_TIMEOUT: "86400"
+    AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
+    AIRFLOW__CORE__FERNET_KEY: ${FERNET_KEY:?set a secret}
+    AIRFLOW__API_AUTH__JWT_SECRET: ${JWT_SECRET:?set a secret}
+    AIRFLOW__API__SECRET_KEY: ${JWT_SECRET:?set a secret}
+    AIRFLOW__API__BASE_URL: http://localhost:8080
+    AIRFLOW_CONN_WAREHOUSE: postgresql://bundling:${POSTGRES_PASSWORD:?set a secret}@postgres/warehouse
+  depends_on:
+    init: { condition: service_completed_successfully }
+    redis: { condition: service_healthy }
+
+x-health: &health
+  interval: 30s
+  timeout: 20s
+  retries: 5
+  start_period: 60s
+
+x-worker-health: &worker-health
+  <<: *health
+  test: [CMD-SHELL, "celery --app airflow.providers.celery.executors.celery_executor.app inspect ping -d celery@$$(hostname)"]
+
+services:
+  postgres:
+    image: postgres:17.6
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: bundling
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set a secret}
+      POSTGRES_DB: airflow
+    configs:
+      - { source: create-warehouse, target: /docker-entrypoint-initdb.d/warehouse.sql }
+    volumes: [postgres:/var/lib/postgresql/data]
+    ports: ["127.0.0.1:5432:5432"]
+    healthcheck: { <<: *health, interval: 5s, test: [CMD, pg_isready, -h, 127.0.0.1, -U, bundling] }
+
+  redis:
+    image: redis:7.2.10
+    restart: unless-stopped
+    healthcheck: { <<: *health, interval: 5s, test: [CMD, redis-cli, ping] }
+
+  init:
+    <<: *airflow
+    restart: "no"
+    command: [sh, -c, "airflow db migrate && bundling install-dags $$AIRFLOW_HOME/dags --config $$BUNDLING_CONFIG"]
+    depends_on:
+      postgres: { condition: service_healthy }
+
+  api-server:
+    <<: *airflow
+    command: [airflow, api-server]
+    ports: ["127.0.0.1:8080:8080"]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://localhost:8080/api/v2/monitor/health')"]
+
+  scheduler:
+    <<: *airflow
+    command: [airflow, scheduler]
+    healthcheck: { <<: *health, test: [CMD, airflow, jobs, check, --job-type, SchedulerJob, --local] }
+
+  dag-processor:
+    <<: *airflow
+    command: [airflow, dag-processor]
+    healthcheck: { <<: *health, test: [CMD, airflow, jobs, check, --job-type, DagProcessorJob, --local] }
+
+  worker:
+    <<: *airflow
+    command: [airflow, celery, worker, --skip-serve-logs]
+    healthcheck: *worker-health
+
+  gpu-worker:
+    <<: *airflow
+    profiles: [gpu]
+    build: { context: ., args: { GPU: "true" } }
+    image: bundling:0.1.0-gpu
+    command: [airflow, celery, worker, --skip-serve-logs, --queues, "${GPU_QUEUE:-gpu}", --concurrency, "1"]
+    healthcheck: *worker-health
+    deploy:
+      resources:
+        reservations:
+          devices: [{ driver: nvidia, count: 1, capabilities: [gpu] }]
+
+  spark-master:
+    <<: *image
+    command: [spark-class, org.apache.spark.deploy.master.Master, --host, spark-master]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "import socket; socket.create_connection(('spark-master', 7077))"]
+
+  spark-worker:
+    <<: *image
+    command: [spark-class, org.apache.spark.deploy.worker.Worker, --work-dir, /tmp/spark, "spark://spark-master:7077"]
+    deploy: { replicas: 2 }
+    depends_on:
+      spark-master: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "import socket; socket.create_connection(('localhost', 8081))"]
+
+configs:
+  create-warehouse:
+    content: CREATE DATABASE warehouse;
+
+volumes:
+  postgres:
+  airflow-home:

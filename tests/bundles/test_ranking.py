@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bundling_tasks import stages
+from bundling_tasks.aisle_model.posterior import Posterior
+from bundling_tasks.bundles.explain import explain, show
+from bundling_tasks.bundles.features import Scaling, describe
+from bundling_tasks.demo.simulated import FAMILY
+from bundling_tasks.embeddings.evidence import Evidence
+from bundling_tasks.errors import BundlingError
+from bundling_tasks.products import load_products
+from bundling_tasks.runner import run_stages
+from tests.shops import notes
+
+RULES = "rule,product_id,addon_id,brand,category,aisle,value,start,end\n"
+
+
+def apply(shop, rules, settings=""):
+    shop.write("rules.csv", RULES + rules)
+    run_stages(shop.configure(settings, exposures="exposures", rules="rules.csv").night(), stages.APPLY[:-1])
+    return shop.export("bundles")
+
+
+def everything_offered(shop):
+    return pd.concat([shop.export(name) for name in ("bundles", "product_bundles", "untried_bundles", "candidates")])
+
+
+def test_the_four_arms_equal_brute_force_under_the_margin_rule(copied):
+    catalog = pd.read_csv(copied.path / "catalog.csv")
+    catalog.assign(cost=(catalog.price * np.resize([0.7, 0.99, 1.1], len(catalog))).round(2)).to_csv(copied.path / "catalog.csv", index=False)
+    run_stages(night := copied.night(), ["catalog", "candidates"])
+    evidence = Evidence.covering(night, p := load_products(night))
+    found = copied.export("candidates").set_index(["focal_id", "arm"]).addon_id
+    for i in range(0, len(p), 7):
+        margin = ((p.price[i] + 0.9 * p.price).round(2) - p.cost[i] - p.cost).round(2)
+        allowed = (margin > 0) & p.in_stock & p.in_stock[i] & (p.index != i)
+        count = evidence.together[i].toarray()[0]
+        c, s = (space.direction @ space.direction[i] for space in (evidence.purchase, evidence.search))
+        near = (p.department == p.department[i]) & (p.category_code != p.category_code[i]) & (p.product_id != found.get((p.product_id[i], "CP")))
+        for arm, score, among in (("CP", count, count > 0), ("CC", c, near), ("DC", c, p.department != p.department[i]), ("VR", s, True)):
+            wanted = p.product_id[np.where(allowed & among, score, -np.inf).argmax()] if (allowed & among).any() else None
+            assert found.get((p.product_id[i], arm)) == wanted
+
+
+def test_an_aisles_list_is_ranked_varied_and_rightly_priced(finished, truth):
+    bundles, catalog = finished.export("bundles"), truth.catalog.set_index("product_id")
+    for _, rows in bundles.groupby("aisle"):
+        assert rows["rank"].tolist() == list(range(1, len(rows) + 1)) and rows.p_add_to_cart.is_monotonic_decreasing
+        assert len(set(map(frozenset, zip(rows.focal_id, rows.addon_id, strict=True)))) == len(rows)
+        assert pd.concat([rows.focal_id, rows.addon_id]).value_counts().max() <= 3
+    focal, addon = catalog.loc[bundles.focal_id], catalog.loc[bundles.addon_id]
+    np.testing.assert_allclose(bundles.bundle_price, focal.price.values + 0.9 * addon.price.values, atol=0.0051)
+    np.testing.assert_allclose(bundles.margin, bundles.bundle_price - focal.cost.values - addon.cost.values, atol=1e-6)
+    assert focal.in_stock.all() and addon.in_stock.all() and not catalog.in_stock.all()
+    best = bundles[bundles["rank"] <= 5]
+    i, j = (catalog.index.get_indexer(best[column]) for column in ("focal_id", "addon_id"))
+    assert np.mean(i // (2 * FAMILY) == j // (2 * FAMILY)) > 0.9
+
+
+def test_a_reason_cites_the_real_count(finished):
+    counts = {frozenset((a, b)): n for a, b, n in finished.export("pairs").values}
+    for bundle in finished.export("bundles").itertuples():
+        count = counts.get(frozenset((bundle.focal_id, bundle.addon_id)), 0)
+        assert bundle.co_purchases == count
+        assert bundle.reason.startswith(f"Bought together in {count} basket" if count else "Not yet bought together")
+
+
+def test_a_new_shop_is_ranked_from_the_prior_and_nothing_is_invented(two_nights):
+    bundles = two_nights.export("bundles")
+    assert set(bundles.basis) == {"prior"} and bundles.margin.isna().all() and bundles.bundle_price.notna().all()
+    assert not bundles.reason.str.contains("%|cart").any()
+    for missing in ("no test", "no costs", "no prices", "no brands or ratings"):
+        assert missing in notes(two_nights.night())
+
+
+def test_the_prior_does_not_depend_on_the_currency(finished):
+    products, arms = load_products(finished.night()), finished.night().read("pool", "arms")
+    described = [describe(arms, products.assign(price=products.price * rate)) for rate in (1, 150)]
+    dollars, yen = (Posterior.from_prior(Scaling.of(rows, 0.1)).predict(rows) for rows in described)
+    np.testing.assert_allclose(dollars, yen, rtol=1e-4)
+
+
+def test_rules_and_stock_steer_without_training(copied, truth):
+    before, catalog = copied.export("bundles"), truth.catalog.set_index("product_id")
+    trained = copied.night().committed("embed_purchase")
+    top, pasta = before[before["rank"] == 1].set_index("aisle"), before[before.aisle == "Pasta"]
+    blocked, sold_out = top.loc["Coffee"], top.addon_id["Dairy"]
+    pin, brand = (pasta.focal_id.iloc[9], top.focal_id["Hair"]), "Alwick"
+    catalog.assign(in_stock=catalog.in_stock & (catalog.index != sold_out)).to_csv(copied.path / "catalog.csv")
+    after = apply(
+        copied,
+        f"Block,{blocked.addon_id},{blocked.focal_id},,,,,,\npin,{pin[0]},{pin[1]},,,,,,\nexclude,,,{brand.upper()},,,,,\n"
+        "discount,,,,,Coffee,25%,,\nmin margin,,,,,Dairy,30,,\nmax_price_ratio,,,,,Hair,0.8,,\nlimit,,,,,Crisps,1,,\n"
+        "exclude,,,,,Pasta,,2026-03-11,\nexclude,,,,,Laundry,,2026-03-01,2026-03-10\nexclude,,,Nobody,,,,,\n",
+    )
+    offered = everything_offered(copied)
+    products = set(offered.focal_id) | set(offered.addon_id)
+    assert sold_out not in products and brand not in set(catalog.brand[list(products)]) and brand in set(catalog.brand)
+    assert not (offered.focal_id.isin([blocked.focal_id, blocked.addon_id]) & offered.addon_id.isin([blocked.focal_id, blocked.addon_id])).any()
+    by_aisle = dict(list(after.assign(focal=after.focal_id.map(catalog.price), addon=after.addon_id.map(catalog.price)).groupby("aisle")))
+    assert tuple(by_aisle["Pasta"].iloc[0][["focal_id", "addon_id"]]) == pin and "Laundry" not in by_aisle
+    np.testing.assert_allclose(by_aisle["Coffee"].eval("bundle_price - focal - 0.75 * addon"), 0, atol=0.0051)
+    assert by_aisle["Dairy"].eval("margin / bundle_price").min() >= 0.3
+    assert by_aisle["Hair"].eval("addon / focal").max() <= 0.8
+    assert pd.concat([after.focal_id, after.addon_id]).loc[lambda ids: ids.map(catalog.aisle) == "Crisps"].is_unique
+    night = copied.night()
+    assert "Rule 10 (exclude Nobody) matches nothing" in notes(night)
+    assert night.committed("embed_purchase") == trained
+    assert "Not offered: a block rule names the pair" in explain(night, blocked.focal_id, blocked.addon_id)
+    assert "Not offered: the add-on is out of stock" in explain(night, pin[0], sold_out)
+    assert "Offered: number 1 in Pasta" in explain(night, *pin)
+
+
+def test_a_boost_lifts_a_product(copied):
+    last = copied.export("bundles").query("aisle == 'Pasta'").focal_id.iloc[-1]
+    first = apply(copied, f"boost,{last},,,,,1000,,\n").query("aisle == 'Pasta'").iloc[0]
+    assert last in (first.focal_id, first.addon_id) and "a rule moves it up" in first.reason
+
+
+@pytest.mark.parametrize(("rank_by", "worth"), [("revenue", "bundle_price"), ("profit", "margin")])
+def test_ranking_by_money(copied, rank_by, worth):
+    bundles = apply(copied, "", f'[bundles]\nrank_by = "{rank_by}"')
+    assert (bundles.p_add_to_cart * bundles[worth]).groupby(bundles.aisle).is_monotonic_decreasing.all()
+    assert not bundles.groupby("aisle").p_add_to_cart.is_monotonic_decreasing.all()
+
+
+def test_ranking_by_profit_without_costs_is_refused(two_nights, tmp_path):
+    night = two_nights.copy(tmp_path / "copy").add('[bundles]\nrank_by = "profit"').night()
+    with pytest.raises(BundlingError, match="no prices and costs"):
+        run_stages(night, ["score"])
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        ("blok,a,b,,,,,,", "did you mean block"),
+        ("pin,a,,,,,,,", "both product_id and addon_id"),
+        ("exclude,,,,,,,,", "say what it applies to"),
+        ("discount,,,,,Hot,150,,", "its value must be a share"),
+        ("boost,a,,,,,,,", "its value must be a number"),
+        ("exclude,a,,,,,,next week,", "'next week' is not a number or a date"),
+    ],
+)
+def test_a_faulty_rule_is_named(shop, rule, message):
+    shop.write("rules.csv", f"{RULES}{rule}\n")
+    with pytest.raises(BundlingError, match=rf"rules\.csv, rule 1 .*{message}"):
+        run_stages(shop.configure(rules="rules.csv").night(), ["rules"])
+
+
+def test_show_finds_a_product_by_its_name(finished, truth):
+    text = show(finished.night(), truth.catalog.name[0].lower())
+    assert truth.catalog.name[FAMILY] in text.split("Substitutes")[0]

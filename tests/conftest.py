@@ -1,0 +1,92 @@
+import shutil
+import uuid
+from datetime import timedelta
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bundling_tasks.demo.simulated import LAST_DAY, Shop
+from tests import servers
+from tests.shops import CATALOG, SMALL, TINY, Folder
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def shop(tmp_path):
+    """A catalogue of ten products and no events yet."""
+    folder = Folder(tmp_path / "shop").configure()
+    folder.write("catalog.csv", CATALOG)
+    (folder.path / "events").mkdir()
+    return folder
+
+
+@pytest.fixture(scope="session")
+def truth():
+    return Shop(SMALL)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory, truth):
+    """A simulated shop with views and a test, run to the end. Tests that change it take `copied`."""
+    folder = Folder(tmp_path_factory.mktemp("finished"))
+    truth.write(folder.path)
+    folder.run("expire")
+    return folder
+
+
+@pytest.fixture
+def copied(finished, tmp_path):
+    return finished.copy(tmp_path / "copy")
+
+
+@pytest.fixture(scope="session")
+def two_nights(tmp_path_factory):
+    """A tiny shop with orders but no views, costs, prices, brands or test, with two nights in its lake."""
+    folder = Folder(tmp_path_factory.mktemp("two_nights"))
+    simulated = Shop(TINY)
+    simulated.catalog.iloc[:, :5].to_csv(folder.path / "catalog.csv", index=False)
+    for back in range(TINY.days):
+        events = simulated.events(day := LAST_DAY - timedelta(days=back)).to_pandas()
+        folder.write(f"events/{day}.csv", events[events.event_type == "purchase"].to_csv(index=False))
+    folder.configure()
+    for day in (LAST_DAY - timedelta(days=1), LAST_DAY):
+        folder.run("check_bundles", day)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with servers.postgresql() as url:
+        yield url
+
+
+@pytest.fixture
+def new_database(postgresql):
+    import psycopg
+
+    def create():
+        with psycopg.connect(f"{postgresql}/postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {(name := 'd' + uuid.uuid4().hex)}")
+        return f"{postgresql}/{name}"
+
+    return create
+
+
+@pytest.fixture(params=["duckdb", "postgresql"])
+def new_warehouse(request, tmp_path):
+    if request.param == "postgresql":
+        return request.getfixturevalue("new_database")
+    return lambda: str(tmp_path / f"w{uuid.uuid4().hex}.duckdb")
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    chromium = servers.need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+        yield launched
+        launched.close()

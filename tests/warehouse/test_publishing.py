@@ -1,0 +1,159 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import duckdb
+import psycopg
+import pytest
+
+from bundling_tasks.cli import main
+from bundling_tasks.demo.simulated import LAST_DAY
+from bundling_tasks.errors import BundlingError
+from bundling_tasks.lake import Output
+from bundling_tasks.warehouse import publish, schema
+from bundling_tasks.warehouse.database import Database, transaction
+from tests.servers import PASSWORD, free_port
+
+DAYS = [LAST_DAY - timedelta(days=1), LAST_DAY]
+RANKED = (
+    "as_of_date aisle rank focal_id focal_name addon_id addon_name bundle_type list_price bundle_price margin "
+    "complementarity substitutability co_purchases p_add_to_cart p_low p_high basis reason"
+)
+
+
+def at(shop, url, day=LAST_DAY):
+    night = shop.night(day)
+    return replace(night, config=night.config.model_copy(update={"warehouse": night.config.warehouse.model_copy(update={"url": url})}))
+
+
+def put(shop, url, *days):
+    for day in days:
+        publish.run(at(shop, url, day), Output(""))
+
+
+def query(shop, url, sql):
+    with publish.warehouse(at(shop, url).config, write=False) as database:
+        return database.frame(sql)
+
+
+def contents(shop, url):
+    with publish.warehouse(at(shop, url).config, write=False) as database:
+        frames = {view.name: database.frame(f"SELECT * FROM {view.name}") for view in schema.views()}
+    return {name: sorted(map(str, rows.drop(columns="published_at", errors="ignore").values.tolist())) for name, rows in frames.items()}
+
+
+def test_nights_give_the_same_tables_forwards_backwards_twice_and_at_once(two_nights, new_warehouse):
+    forwards, backwards, at_once = (new_warehouse() for _ in range(3))
+    put(two_nights, forwards, *DAYS)
+    put(two_nights, backwards, *DAYS[::-1], *DAYS[::-1])
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda day: put(two_nights, at_once, day), DAYS * 2))
+    assert contents(two_nights, forwards) == contents(two_nights, backwards) == contents(two_nights, at_once)
+    ranked, exported = query(two_nights, backwards, "SELECT * FROM ranked_bundles ORDER BY aisle, rank"), two_nights.export("bundles")
+    assert list(ranked) == RANKED.split() == list(exported)
+    assert ranked.drop(columns="margin").values.tolist() == exported.drop(columns="margin").values.tolist() and ranked.margin.isna().all()
+
+
+def test_changes_are_the_difference_between_two_nights(two_nights, new_warehouse):
+    def pairs(rows):
+        return {(row.aisle, frozenset((row.focal_id, row.addon_id))) for row in rows.itertuples()}
+
+    put(two_nights, url := new_warehouse(), *DAYS)
+    before, after = (pairs(two_nights.export("bundles", day)) for day in DAYS)
+    changes = query(two_nights, url, "SELECT * FROM bundle_changes")
+    assert pairs(changes[changes.change == "new"]) == after - before != set()
+    assert pairs(changes[changes.change == "gone"]) == before - after
+
+
+def test_every_view_and_column_is_described_and_the_main_ones_are_filled(finished, new_warehouse):
+    put(finished, url := new_warehouse(), LAST_DAY)
+    if url.startswith("postgresql"):
+        comments = """SELECT obj_description(c.oid) AS view, col_description(c.oid, a.attnum) AS comment FROM pg_class c
+            JOIN pg_attribute a ON a.attrelid = c.oid WHERE c.relkind = 'v' AND c.relnamespace = 'public'::regnamespace"""
+    else:
+        comments = "SELECT v.comment AS view, c.comment FROM duckdb_views() v JOIN duckdb_columns() c ON c.table_oid = v.view_oid WHERE NOT v.internal"
+    found = query(finished, url, comments)
+    assert len(found) > 150 and found.notna().all(axis=None)
+    filled = {name for name, rows in contents(finished, url).items() if rows}
+    assert filled >= {"ranked_bundles_history", "product_bundles", "product_neighbours", "aisle_effects", "experiment_results", "pipeline_runs", "best_bundles", "aisles_together", "experiment_progress", "freshness", "nightly_quality"}
+    run = query(finished, url, "SELECT * FROM pipeline_runs").iloc[0]
+    lines = sum(len(path.read_text().splitlines()) - 1 for path in (finished.path / "events").iterdir())
+    assert run.rows_read == lines == run.rows_kept + run.rows_duplicate + run.rows_rejected + run.rows_ignored
+
+
+def test_the_data_dictionary_is_up_to_date():
+    assert (Path(__file__).parents[2] / "docs/data-dictionary.md").read_text() == schema.dictionary(), "run `make docs`"
+
+
+def test_rollback_restores_the_earlier_night_until_another_is_published(two_nights, new_warehouse):
+    url, only_first = new_warehouse(), new_warehouse()
+    put(two_nights, url, *DAYS)
+    put(two_nights, only_first, DAYS[0])
+    both = contents(two_nights, url)
+    assert publish.roll_back(at(two_nights, url).config, None) == DAYS[0]
+    assert contents(two_nights, url) | {"pipeline_runs": 0} == contents(two_nights, only_first) | {"pipeline_runs": 0}
+    with pytest.raises(BundlingError, match="no earlier night"):
+        publish.roll_back(at(two_nights, url).config, None)
+    put(two_nights, url, DAYS[1])
+    assert contents(two_nights, url) == both
+
+
+def test_a_database_lost_while_publishing_keeps_the_last_good_night(two_nights, new_warehouse, monkeypatch):
+    put(two_nights, url := new_warehouse(), DAYS[0])
+    good, load = contents(two_nights, url), Database.load
+
+    def lose_it(database, table, rows):
+        if table == "neighbours_v1":
+            with duckdb.connect(url, read_only=True) if database.dialect == "duckdb" else psycopg.connect(url) as reader:
+                assert reader.execute("SELECT DISTINCT as_of_date FROM ranked_bundles").fetchall() == [(DAYS[0],)]
+                if database.dialect == "duckdb":
+                    raise OSError("the disk is gone")
+                reader.execute("SELECT pg_terminate_backend(%s, 5000)", [database.connection.info.backend_pid])
+        load(database, table, rows)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError):
+        patch.setattr(Database, "load", lose_it)
+        put(two_nights, url, DAYS[1])
+    assert contents(two_nights, url) == good
+    put(two_nights, url, DAYS[1])
+    assert query(two_nights, url, "SELECT as_of_date FROM freshness").values.tolist() == [[DAYS[1]]]
+
+
+def test_a_bi_tool_holding_the_duckdb_file_does_not_fail_the_night(two_nights, tmp_path):
+    put(two_nights, url := str(tmp_path / "w.duckdb"), DAYS[0])
+    tool = f"import duckdb; c = duckdb.connect({url!r}); c.sql('CREATE TABLE mine AS SELECT 7'); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", tool], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        put(two_nights, url, DAYS[1])
+        holder.communicate(b"\n")
+    assert query(two_nights, url, "SELECT as_of_date, (FROM mine) FROM freshness").values.tolist() == [[DAYS[1], 7]]
+
+
+def test_a_newer_warehouse_is_refused_by_name(two_nights, new_warehouse):
+    put(two_nights, url := new_warehouse(), DAYS[0])
+    with transaction(at(two_nights, url).config.warehouse) as database:
+        database.run("UPDATE bundling_schema SET version = 99")
+    with pytest.raises(BundlingError, match=f"{url.rsplit('/', 1)[1]} has format version 99") as refusal:
+        put(two_nights, url, DAYS[1])
+    assert PASSWORD not in str(refusal.value)
+
+
+def test_the_reader_role_reads_the_views_and_nothing_else(two_nights, new_database):
+    put(two_nights, url := new_database(), LAST_DAY)
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("SET ROLE bundling_reader")
+        assert connection.execute("SELECT count(*) FROM ranked_bundles").fetchone()[0] > 0
+        for statement in ("DELETE FROM pipeline_runs", "SELECT * FROM bundles_v1", "DROP VIEW best_bundles"):
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                connection.execute(statement)
+
+
+@pytest.mark.parametrize("password", [PASSWORD, f"{PASSWORD}%zz"])
+def test_no_password_reaches_the_log(shop, capsys, password):
+    shop.add(f'[warehouse]\nurl = "postgresql://owner:{password}@127.0.0.1:{free_port()}/shop"')
+    assert main(["rollback", "--config", str(shop.config)]) == 1
+    message = capsys.readouterr().err
+    assert "127.0.0.1" in message and PASSWORD not in message and PASSWORD not in repr(shop.night().config)
