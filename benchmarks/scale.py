@@ -50,7 +50,9 @@ def plain_duckdb(folder: Path, night: Night) -> float:
         database.execute(PLAIN_QUERY, {"files": f"{folder}/events/*.csv"})
         database.execute(PLAIN_PAIRS)
         seconds = time.perf_counter() - started
-        counts = database.sql("SELECT (SELECT count(*) FROM sessions), count(*), sum(baskets) FROM pairs").fetchone()
+        counts = database.execute(
+            "SELECT (SELECT count(*) FROM sessions), count(*), sum(baskets) FROM pairs"
+        ).fetchone()
     ours = (
         night.facts("sessionize")["sessions"],
         night.committed("pairs")["rows"]["pairs"],

@@ -112,7 +112,9 @@ class WaitForInput(BaseSensorOperator):
 
 def stage_task(name: str, config: Config, minutes: float | None = None) -> StageOperator:
     stage = STAGES[name]
-    placed = {"queue": config.airflow.gpu_queue} if stage.engine == "tensorflow" and config.airflow.gpu_queue else {}
+    placed: dict[str, Any] = (
+        {"queue": config.airflow.gpu_queue} if stage.engine == "tensorflow" and config.airflow.gpu_queue else {}
+    )
     return StageOperator(
         task_id=name,
         doc_md=stage.purpose,

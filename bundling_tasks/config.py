@@ -106,8 +106,9 @@ class Embeddings(Section):
     negatives: Count = 20
     learning_rate: Positive = 0.06
     start_scale: Positive = 0.02
-    min_epochs: Count = 5
+    min_epochs: Count = 4
     max_epochs: Count = 20
+    max_lines: Count = 50_000_000
     patience: Count = 2
     seed: Annotated[int, Field(ge=0)] = 0
 

@@ -7,8 +7,19 @@ from bundling_tasks.errors import BundlingError
 from bundling_tasks.inputs.catalog import LEVELS, NO_AISLE
 from bundling_tasks.lake import Night
 
+_loaded: dict[tuple[str, ...], pd.DataFrame] = {}
+
 
 def load_products(night: Night) -> pd.DataFrame:
+    """Most stages ask, so the latest answer is kept. Do not change it in place."""
+    key = night.folder, *(night.committed(stage)["token"] for stage in ("catalog", "sessionize", "pairs"))
+    if (products := _loaded.get(key)) is None:
+        _loaded.clear()
+        products = _loaded[key] = _read_products(night)
+    return products
+
+
+def _read_products(night: Night) -> pd.DataFrame:
     catalog = night.read("catalog", "products")
     demand = night.read("pairs", "demand", ["product_id", "views", "purchases", "number", "in_vocabulary"])
     vocabulary = pd.Index(demand.product_id[demand.in_vocabulary], dtype=object)
@@ -17,13 +28,14 @@ def load_products(night: Night) -> pd.DataFrame:
     # A product that has left the catalogue since the vocabulary was chosen keeps its row, out of stock.
     products = catalog.reindex(vocabulary.append(catalog.index[~catalog.index.isin(vocabulary)]))
     products = products.join(demand.set_index("product_id")).rename_axis("product_id").reset_index()
-    paid = night.read("sessionize", "prices").set_index("product_id").paid
+    if night.facts("sessionize")["paid_prices"]:
+        paid = night.read("sessionize", "prices").set_index("product_id").paid
+        products["price"] = products.price.fillna(products.product_id.map(paid).round(2))
     products[LEVELS] = products[LEVELS].where(products[LEVELS].notna(), NO_AISLE)
     return with_codes(
         products.assign(
             name=products.name.where(products.name.notna(), products.product_id),
             brand=products.brand.where(products.brand.notna(), None),
-            price=products.price.fillna(products.product_id.map(paid).round(2)),
             in_stock=products.in_stock.eq(True),
             in_vocabulary=products.in_vocabulary.eq(True),
             views=products.views.fillna(0),

@@ -70,8 +70,12 @@ def run_stage(night: Night, name: str, quiet: bool = False) -> None:
                 "seconds": round(time.monotonic() - started, 2),
             } | {part: getattr(out, part) for part in ("rows", "facts", "notes", "digests")}
             storage.write_json(f"{night.folder}/{name}.json", manifest)
-        except Exception:
+        except Exception as error:
             storage.remove(out.folder)
+            if "No space left on device" in str(error):  # Spark and DuckDB bury it in errors of their own
+                raise OSError(
+                    f"The disk filled up during {name}. Nothing is lost: free some space and run again."
+                ) from error
             raise
     log.info("%s took %.1f s", name, manifest["seconds"])
 

@@ -36,7 +36,7 @@ _NIGHTLY = (
           ("input.reading", "model.days"), reads=("exposures",), source=True),
     Stage("check_input", "checkpoints.suites:check_input", "Check the rejected rows and the day's volume",
           ("ingest:events", "catalog", "exposures"), ("checks", "input.closed_days", "window")),
-    Stage("sessionize", "clickstream.sessions:run", "Make sessions and baskets", ("ingest:events", "catalog:variants"),
+    Stage("sessionize", "clickstream.sessions:run", "Make sessions and baskets", ("ingest:events", "catalog:sessions"),
           ("window", "sessions"), after=("check_input",), minutes=120, engine="spark"),
     Stage("pairs", "clickstream.pairs:run", "Choose the vocabulary and count co-purchases",
           ("sessionize", "catalog:structure"), ("vocabulary",), minutes=120, engine="spark"),

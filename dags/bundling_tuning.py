@@ -8,7 +8,7 @@ that the search never saw. `pipeline_runs.settings` records what each night used
 A failure changes nothing and can wait for the morning. To overrule a winner, write the setting in the config.
 """
 
-from airflow.sdk import CronTriggerTimetable, DAG
+from airflow.sdk import DAG, CronTriggerTimetable
 
 from bundling_airflow.operators import stage_task
 from bundling_airflow.shop import dag_arguments, shop_config

@@ -9,7 +9,9 @@ from bundling_tasks.demo.simulated import LAST_DAY, Shop
 from tests import servers
 from tests.shops import CATALOG, SMALL, TINY, Folder
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

@@ -67,7 +67,9 @@ def postgresql():
         if user:
             shutil.chown(folder, user)
         options = ["-U", "owner", "-A", "scram-sha-256", f"--pwfile={folder}/password", "-E", "UTF8", "--no-sync"]
-        subprocess.run([f"{tools}/initdb", f"{folder}/data", *options], user=user, cwd=folder, check=True, capture_output=True)
+        subprocess.run(
+            [f"{tools}/initdb", f"{folder}/data", *options], user=user, cwd=folder, check=True, capture_output=True
+        )
         port = free_port()
         command = [f"{tools}/postgres", "-D", f"{folder}/data", "-p", port, "-h", "127.0.0.1", "-k", folder, "-F"]
         with running(command, port, user=user, cwd=folder):

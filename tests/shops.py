@@ -26,7 +26,9 @@ cap,Cap,Wear,Hats,Caps,9.00,
 cap-s,Cap S,Wear,Hats,Caps,9.00,cap
 cap-l,Cap L,Wear,Hats,Caps,9.00,cap
 """
-SMALL = Size(products=360, aisles=8, categories=24, sessions=21_000, days=14, focals=240, viewers=250_000, longest_search=25)
+SMALL = Size(
+    products=360, aisles=8, categories=24, sessions=21_000, days=14, focals=240, viewers=250_000, longest_search=25
+)
 TINY = Size(products=120, aisles=4, categories=8, sessions=1200, days=4, viewers=0, longest_search=15)
 
 

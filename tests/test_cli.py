@@ -19,14 +19,27 @@ def test_init_finds_the_files_and_never_overwrites(shop, capsys):
         shop.write(f"export_202603{day}.parquet", NATIVE["ga4.parquet"])
     assert main(["init", str(shop.path)]) == 0
     found = load_config(shop.config).input
-    assert (found.events, found.catalog, found.exposures) == (f"{shop.path}/export_*.parquet", f"{shop.path}/catalog.csv", None)
+    assert (found.events, found.catalog, found.exposures) == (
+        f"{shop.path}/export_*.parquet",
+        f"{shop.path}/catalog.csv",
+        None,
+    )
     assert main(["init", str(shop.path)]) == 1 and "already exists" in capsys.readouterr().err
 
 
 def test_check_shows_how_a_file_is_read_without_spark(shop):
     code = "import sys; from bundling_tasks.cli import main; main(sys.argv[1:]); print('pyspark' in sys.modules)"
-    out = subprocess.run([sys.executable, "-c", code, "check", shop.write("e.json", NATIVE["ga4.json"])], capture_output=True, text=True).stdout
-    for part in ("events (GA4 BigQuery export)", "product_id <- items.item_id", "4 read", "3 kept", "1 scroll", "90071992547409931"):
+    out = subprocess.run(
+        [sys.executable, "-c", code, "check", shop.write("e.json", NATIVE["ga4.json"])], capture_output=True, text=True
+    ).stdout
+    for part in (
+        "events (GA4 BigQuery export)",
+        "product_id <- items.item_id",
+        "4 read",
+        "3 kept",
+        "1 scroll",
+        "90071992547409931",
+    ):
         assert part in out
     assert out.endswith("False\n")
 
@@ -49,7 +62,11 @@ def test_a_mistake_in_the_config_is_named(shop, capsys, text, message):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["export", "pairs", "--date", "2020-01-01"], "bundling run --date 2020-01-01"), (["export", "nope"], "Name one of these"), (["show", "zzz"], "No product on sale")],
+    [
+        (["export", "pairs", "--date", "2020-01-01"], "bundling run --date 2020-01-01"),
+        (["export", "nope"], "Name one of these"),
+        (["show", "zzz"], "No product on sale"),
+    ],
 )
 def test_a_mistake_in_a_command_is_named(two_nights, capsys, arguments, message):
     assert main([*arguments, "--config", str(two_nights.config)]) == 1
@@ -78,11 +95,19 @@ def test_every_setting_is_documented():
 @pytest.mark.parametrize("zone", ["UTC", "America/Los_Angeles", "Europe/Berlin"])
 @pytest.mark.parametrize(
     ("logical", "chosen", "day"),
-    [("2025-03-05T00:00Z", None, 5), ("2025-03-05T14:00Z", None, 5), (None, None, 9), ("2025-03-10T11:59Z", None, 9), (None, "2025-03-02", 2)],
+    [
+        ("2025-03-05T00:00Z", None, 5),
+        ("2025-03-05T14:00Z", None, 5),
+        (None, None, 9),
+        ("2025-03-10T11:59Z", None, 9),
+        (None, "2025-03-02", 2),
+    ],
     ids=["a bare date", "a time in the past", "no date", "the trigger form's now", "a chosen day"],
 )
 def test_the_shop_day_of_a_run(zone, logical, chosen, day):
-    assert shop_day(zone, logical and datetime.fromisoformat(logical), datetime(2025, 3, 10, 12, tzinfo=UTC), chosen) == date(2025, 3, day)
+    assert shop_day(
+        zone, logical and datetime.fromisoformat(logical), datetime(2025, 3, 10, 12, tzinfo=UTC), chosen
+    ) == date(2025, 3, day)
 
 
 def test_a_scheduled_run_covers_the_day_that_its_interval_starts_on_even_if_it_has_23_hours():

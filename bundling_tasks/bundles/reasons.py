@@ -3,6 +3,7 @@
 from typing import Any
 
 NOTABLE = 1.5  # times chance
+ENOUGH_VIEWERS = 100  # "0 of 12" would alarm, and mean nothing
 FEW = 3  # baskets; a ratio from fewer says nothing
 
 
@@ -22,7 +23,7 @@ def reason(bundle: Any, substitutes_from_views: bool) -> str:
         evidence = "not yet bought together, but products like them often are"
     else:
         evidence = "not yet bought together, so there is little to go on"
-    if bundle.viewers:
+    if bundle.viewers >= ENOUGH_VIEWERS:
         evidence += f"; in a test, {bundle.carts:,} of {bundle.viewers:,} shoppers who saw it added it to their cart"
     sentence = f"pinned by a rule; {evidence}" if bundle.pinned else evidence
     if bundle.boost != 1 and not bundle.pinned:

@@ -142,9 +142,23 @@ def check_model(night: Night, out: Output) -> None:
         fix = "The sampler failed twice. Raise model.tune and model.draws, and run again."
         checks += [
             between("fit", "r_hat", 0, diagnostics.MAX_R_HAT, f"R-hat is at most {diagnostics.MAX_R_HAT}", fix),
-            between("fit", "effective_draws", diagnostics.MIN_EFFECTIVE_DRAWS, None, f"the effective sample size is at least {diagnostics.MIN_EFFECTIVE_DRAWS}", fix),
-            between("fit", "divergent_share", 0, diagnostics.MAX_DIVERGENT_SHARE, f"at most {diagnostics.MAX_DIVERGENT_SHARE:.1%} of draws diverge", fix),
-        ]  # fmt: skip
+            between(
+                "fit",
+                "effective_draws",
+                diagnostics.MIN_EFFECTIVE_DRAWS,
+                None,
+                f"the effective sample size is at least {diagnostics.MIN_EFFECTIVE_DRAWS}",
+                fix,
+            ),
+            between(
+                "fit",
+                "divergent_share",
+                0,
+                diagnostics.MAX_DIVERGENT_SHARE,
+                f"at most {diagnostics.MAX_DIVERGENT_SHARE:.1%} of draws diverge",
+                fix,
+            ),
+        ]
     validate(night, out, "model", {"fit": table}, checks)
 
 

@@ -128,14 +128,19 @@ def count_pairs(numbered: DataFrame) -> DataFrame:
 
 def basket_sizes(sessions: DataFrame) -> dict[str, Any]:
     """The paper's summary of sessions, for each kind of basket."""
-    columns = [F.count_distinct("visitor").alias("users")]
+    histogram = sessions.groupBy(*(F.size(kind).alias(kind) for kind in KINDS)).count().toArrow().to_pandas()
+    summary: dict[str, Any] = {"users": sessions.select("visitor").distinct().count()}
     for kind in KINDS:
-        size = F.when(F.size(kind) > 0, F.size(kind).cast("long"))
-        pairs = F.coalesce(F.sum(size * (size - 1) / 2), F.lit(0)).cast("long")
-        figures = {"baskets": F.count(size), "mean": F.mean(size), "sd": F.stddev(size), "median": F.median(size)}
-        figures |= {"max": F.max(size), "pairs": pairs}
-        columns.append(F.struct(*(value.alias(name) for name, value in figures.items())).alias(kind))
-    return sessions.agg(*columns).collect()[0].asDict(recursive=True)
+        counts = histogram[histogram[kind] > 0].groupby(kind)["count"].sum()
+        size, total = counts.index.to_numpy(int), int(counts.sum())
+        figures = dict.fromkeys(("mean", "sd", "median", "max"))
+        if total:
+            mean = float(size @ counts / total)
+            median = size[counts.cumsum().searchsorted(total / 2)]
+            sd = float((size - mean) ** 2 @ counts / total) ** 0.5
+            figures = {"mean": mean, "sd": sd, "median": int(median), "max": int(size[-1])}
+        summary[kind] = figures | {"baskets": total, "pairs": int(size * (size - 1) // 2 @ counts)}
+    return summary
 
 
 def _say_what_is_missing(demand: pd.DataFrame, out: Output) -> None:

@@ -40,7 +40,9 @@ def run(night: Night, out: Output) -> None:
         out.facts = (
             (repeats.get | totals.get) if rows else dict.fromkeys(("duplicates", "sessions", "kept", "set_aside"), 0)
         )
-        job.write(paid_prices(roll_up(events, variants)), out.uri("prices"))
+        out.facts["paid_prices"] = night.facts("catalog")["unpriced"]
+        if out.facts["paid_prices"]:
+            job.write(paid_prices(roll_up(events, variants)), out.uri("prices"))
     out.rows["sessions"] = out.facts["sessions"]
     if out.facts["set_aside"]:
         out.note(

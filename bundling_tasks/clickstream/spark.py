@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 from py4j.protocol import Py4JError
@@ -61,12 +62,11 @@ class Job:
         """Whether Spark has the jars for this location. Without them, local Spark works on copies."""
         if not uri.startswith("s3://"):
             return True
+        jvm: Any = self.spark._jvm
         try:
-            self.spark._jvm.org.apache.spark.util.Utils.classForName(
-                "org.apache.hadoop.fs.s3a.S3AFileSystem", True, False
-            )  # type: ignore[union-attr]
+            jvm.org.apache.spark.util.Utils.classForName("org.apache.hadoop.fs.s3a.S3AFileSystem", True, False)
         except Py4JError:
-            if not self.spark.sparkContext.master.startswith("local"):
+            if not str(self.spark.sparkContext.master).startswith("local"):
                 raise BundlingError(
                     f"The Spark cluster cannot read {uri}: it lacks the hadoop-aws jar. "
                     'Add it as "spark.jars.packages" under [spark.conf].'
@@ -130,9 +130,9 @@ def release_memory() -> None:
     """End the JVM, so that the stages after Spark's have its memory."""
     if session := SparkSession.getActiveSession():
         context = type(session.sparkContext)
-        gateway = context._gateway
+        gateway: Any = context._gateway
         session.stop()
-        gateway.shutdown()  # type: ignore[union-attr]
-        gateway.proc.stdin.close()  # type: ignore[union-attr]
-        gateway.proc.wait()  # type: ignore[union-attr]
+        gateway.shutdown()
+        gateway.proc.stdin.close()
+        gateway.proc.wait()
         context._gateway = context._jvm = None

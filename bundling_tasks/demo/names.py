@@ -33,6 +33,10 @@ AISLES = {
         "First Aid": "Plasters Gauze Antiseptic",
     },
 }  # fmt: skip
-RANGES = "Everyday Premium Organic Family Travel Value Select Artisan".split()
-STYLES = "Classic Light Rich Mild Bold Original Extra Fine Smooth Golden Pure Rustic".split()
-BRANDS = [a + b for a in "Al Bre Cor Dun El Fen Gal Hol Ist Jor".split() for b in "wick mere ton dale ford by".split()]
+RANGES = ["Everyday", "Premium", "Organic", "Family", "Travel", "Value", "Select", "Artisan"]
+STYLES = ["Classic", "Light", "Rich", "Mild", "Bold", "Original", "Extra", "Fine", "Smooth", "Golden", "Pure", "Rustic"]
+BRANDS = [
+    a + b
+    for a in ["Al", "Bre", "Cor", "Dun", "El", "Fen", "Gal", "Hol", "Ist", "Jor"]
+    for b in ["wick", "mere", "ton", "dale", "ford", "by"]
+]

@@ -41,7 +41,7 @@ def pack(baskets: sparse.csr_matrix, width: int, rng: np.random.Generator) -> Ro
     mixed = rng.permutation(len(lengths))
 
     def spread(values: np.ndarray, empty: int, dtype: type) -> np.ndarray:
-        slots = np.full(filled.shape, empty, dtype)
+        slots: np.ndarray = np.full(filled.shape, empty, dtype)
         slots[filled] = values
         return slots[mixed]
 

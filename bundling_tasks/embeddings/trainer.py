@@ -24,7 +24,7 @@ MOST_ROWS, FEWEST_ROWS = 256, 8  # rows in a step
 STEPS_PER_CALL = 256
 AVERAGE_FROM = 4  # from this epoch on, the result is a running average of the epochs' ends, which is steadier
 SHARED_SIZE = 0.25  # of the first coordinate of u, beside the length of the rest
-MIN_GAIN = 2e-4  # in held-out loss; less is no progress
+MIN_GAIN = 1e-3  # in held-out loss; less is no progress
 
 
 class State(NamedTuple):
@@ -54,7 +54,8 @@ def train(baskets: Baskets, product_keys: np.ndarray, settings: Embeddings) -> t
         waited = 0 if losses[-1] < best_loss - MIN_GAIN else waited + 1
         if losses[-1] < best_loss:
             best, best_loss = space, losses[-1]
-        if waited >= settings.patience and len(losses) >= settings.min_epochs:
+        spent = len(losses) * baskets.matrix.nnz >= settings.max_lines
+        if (spent or waited >= settings.patience) and len(losses) >= settings.min_epochs:
             break
     assert best is not None
     return _balanced(best), losses

@@ -12,7 +12,7 @@ from bundling_tasks.errors import BundlingError
 from bundling_tasks.inputs.gather import gather
 from bundling_tasks.inputs.ingested import event_folders
 from bundling_tasks.inputs.platforms import COLUMNS, catalog_rows
-from bundling_tasks.lake import Night, Output
+from bundling_tasks.lake import Night, Output, digest
 
 LEVELS = ["department", "aisle", "category"]
 TEXTS = ["product_id", "name", "brand", *LEVELS]
@@ -50,9 +50,9 @@ def run(night: Night, out: Output) -> None:
     out.write("products", products.astype(dict.fromkeys(TEXTS, "string")))
     out.write("variants", variants.astype("string"))
     out.write("rejects", gathered.rejects)
-    out.facts["files"] = gathered.files
+    out.facts = {"files": gathered.files, "unpriced": bool(products.price.isna().any())}
     out.digests = {
-        "variants": _content(variants, ["product_id", "parent_id"]),
+        "sessions": digest(_content(variants, ["product_id", "parent_id"]), out.facts["unpriced"]),
         "structure": _content(products, [*TEXTS, "excluded"]),
         "prices": _content(products, ["product_id", *MONEY]),
         "stock": _content(products, ["product_id", "in_stock"]),

@@ -56,7 +56,7 @@ class RawFile:
         """The content, unzipped if need be."""
         with self.stored() as stream:
             try:
-                yield cast(BinaryIO, gzip.GzipFile(fileobj=stream) if self.gzipped else io.BufferedReader(stream))  # type: ignore[type-var]
+                yield cast(BinaryIO, gzip.GzipFile(fileobj=stream) if self.gzipped else io.BufferedReader(stream))
             except (EOFError, gzip.BadGzipFile, zlib.error) as error:
                 raise self.truncated(str(error)) from None
 

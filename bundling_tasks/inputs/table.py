@@ -92,7 +92,7 @@ class Records:
         parents = {path[:depth] for path in paths for depth in range(1, len(path))}
         branches = {path[:depth] for path in wanted.columns.values() for depth in range(1, len(path))}
         lists = {path[: path.index(ITEM)] for path in paths if ITEM in path}
-        mixed = (parents & set(wanted.columns.values())) or (branches & set(paths))
+        mixed = bool(parents & set(wanted.columns.values()) or branches & set(paths))
         mixed = mixed or any(
             path[:n] in lists & branches and path[n] != ITEM for path in paths for n in range(len(path))
         )

@@ -11,11 +11,12 @@ from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.bundles.features import describe
 from bundling_tasks.bundles.pool import PAIR
 from bundling_tasks.embeddings.evidence import Evidence
+from bundling_tasks.embeddings.lists import complement_groups
 from bundling_tasks.embeddings.space import Space
 from bundling_tasks.lake import Night, Output
 from bundling_tasks.products import load_products
 
-MAPPED = 1200  # products on a map
+MAPPED = 1000  # products on a map
 RANDOM_BUNDLES, RANDOM_FOCALS = 20_000, 1000
 HEATMAP_AISLES = 42
 
@@ -72,9 +73,10 @@ def _heatmap(focal_aisle: pd.Series, addon_aisle: pd.Series, chance: pd.Series) 
 
 
 def _co_purchase_curve(evidence: Evidence) -> pd.DataFrame:
-    """Among the best-known products: how often pairs are bought together, by their complementarity."""
+    """Among the best-known products: how often pairs from two categories are bought together, by their complementarity."""
     rows = np.flatnonzero(evidence.purchase.trained)[:1500]
-    upper = np.triu_indices(len(rows), 1)
+    category = complement_groups(evidence.products)[rows]
+    upper = np.nonzero(np.triu(category[:, None] != category))
     direction = evidence.purchase.direction[rows]
     pairs = pd.DataFrame(
         {

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bundling_tasks.bundles.arms import ARMS
 from bundling_tasks.bundles.features import describe
+from bundling_tasks.experiment.viewings import UNPLANNED
 from bundling_tasks.inputs.ingested import files_in_window, tally
 from bundling_tasks.lake import Night
 from bundling_tasks.report import figures
@@ -80,7 +81,7 @@ def evidence(night: Night, products: pd.DataFrame) -> list[Exhibit]:
         ),
         Exhibit(
             "Complementarity and co-purchases",
-            "Pairs of well-known products, grouped by complementarity. If the score means something, the line rises to the right.",
+            "Pairs of well-known products from different categories. If the score means something, the line rises to the right.",
             charts=[("", figures.co_purchase(night.read("exhibits", "co_purchase")))],
         ),
         Exhibit(
@@ -100,7 +101,15 @@ def experiments(night: Night, names: pd.Series) -> list[Exhibit]:
         rows = night.read(stage, table) if night.has(stage, table) else pd.DataFrame(columns=["experiment"])
         groups = rows.groupby([column for column in ("experiment", "scope") if column in rows])
         return [
-            (", ".join(["Test " + key[0], *(scope for scope in key[1:] if scope != "all")]), part)
+            (
+                ", ".join(
+                    [
+                        "The shop's own test" if key[0] == UNPLANNED else f"Test {key[0]}",
+                        *(scope for scope in key[1:] if scope != "all"),
+                    ]
+                ),
+                part,
+            )
             for key, part in groups
         ]
 

@@ -91,7 +91,7 @@ def dictionary() -> str:
     ]
     with duckdb.connect() as connection:
         database = Database("duckdb", connection)
-        migrate(database, Warehouse())
+        migrate(database, Warehouse.model_validate({}))
         for name, comment in database.run(
             "SELECT view_name, comment FROM duckdb_views() WHERE NOT internal ORDER BY 1"
         ).fetchall():

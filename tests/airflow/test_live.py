@@ -25,9 +25,15 @@ NIGHTS = "/api/v2/dags/bundling_nightly"
 class Live:
     def __init__(self, shop, port, process, mail):
         self.shop, self.process, self.mail, self.url = shop, process, mail, f"http://localhost:{port}"
-        self.password = json.loads((shop.path / ".airflow/simple_auth_manager_passwords.json.generated").read_text())["admin"]
-        token = httpx.post(f"{self.url}/auth/token", json={"username": "admin", "password": self.password}).json()["access_token"]
-        self.client = httpx.Client(base_url=self.url, headers={"Authorization": f"Bearer {token}"}, timeout=60, follow_redirects=True)
+        self.password = json.loads((shop.path / ".airflow/simple_auth_manager_passwords.json.generated").read_text())[
+            "admin"
+        ]
+        token = httpx.post(f"{self.url}/auth/token", json={"username": "admin", "password": self.password}).json()[
+            "access_token"
+        ]
+        self.client = httpx.Client(
+            base_url=self.url, headers={"Authorization": f"Bearer {token}"}, timeout=60, follow_redirects=True
+        )
 
     def runs(self, kind):
         return self.client.get(f"{NIGHTS}/dagRuns", params={"run_type": kind}).json()["dag_runs"]
@@ -40,7 +46,9 @@ class Live:
         return self.client.get(f"{NIGHTS}/dagRuns/{run['dag_run_id']}/taskInstances/{task}/logs/1").text
 
     def ended(self, kind, count):
-        return wait_for(lambda: len(runs := [r for r in self.runs(kind) if r["end_date"]]) >= count and runs, 420, f"{kind} runs")
+        return wait_for(
+            lambda: len(runs := [r for r in self.runs(kind) if r["end_date"]]) >= count and runs, 420, f"{kind} runs"
+        )
 
 
 class Inbox(list):
@@ -71,7 +79,9 @@ def live(two_nights, postgresql, tmp_path_factory):
     }
     command = [sys.executable, "-m", "bundling_tasks", "up", "--config", shop.config, "--port", port]
     with running(command, port, env=os.environ | connections | {"BUNDLING_RETRIES": "0"}) as process:
-        wait_for(lambda: httpx.get(f"http://localhost:{port}/api/v2/monitor/health", timeout=60).is_success, 60, "the API")
+        wait_for(
+            lambda: httpx.get(f"http://localhost:{port}/api/v2/monitor/health", timeout=60).is_success, 60, "the API"
+        )
         airflow = Live(shop, port, process, inbox)
         wait_for(lambda: airflow.client.get("/api/v2/dags").json()["total_entries"] == 3, 90, "the DAGs")
         airflow.client.patch(NIGHTS, json={"is_paused": False}).raise_for_status()
@@ -100,16 +110,28 @@ tasks = {dag.dag_id: [(t.task_id, t.queue, t.retries, bool(t.execution_timeout o
 print(json.dumps([tasks, [name for name in ("pyspark", "tensorflow", "great_expectations", "pymc") if name in sys.modules]]))
 """
     env = local_airflow.environment(shop.add('[airflow]\ngpu_queue = "gpu"').config)
-    tasks, heavy = json.loads(subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=True).stdout.splitlines()[-1])
+    tasks, heavy = json.loads(
+        subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=True).stdout.splitlines()[-1]
+    )
     every = [task for listed in tasks.values() for task in listed]
     assert heavy == [] and all(retries == 2 and limited for _, _, retries, limited in every)
     assert {task[0] for task in tasks["bundling_nightly"]} == {*NIGHTLY, "wait_for_input"}
     assert [task[0] for task in tasks["bundling_experiment"]] == EXPERIMENT
-    assert {name for name, queue, _, _ in every if queue == "gpu"} == {"embed_purchase", "embed_search", "evaluate", "tune"}
+    assert {name for name, queue, _, _ in every if queue == "gpu"} == {
+        "embed_purchase",
+        "embed_search",
+        "evaluate",
+        "tune",
+    }
 
 
 def test_nothing_listens_beyond_localhost(live):
-    sockets = [s for child in psutil.Process(live.process.pid).children(True) for s in child.net_connections() if s.status == "LISTEN"]
+    sockets = [
+        s
+        for child in psutil.Process(live.process.pid).children(True)
+        for s in child.net_connections()
+        if s.status == "LISTEN"
+    ]
     assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
 
 
@@ -128,7 +150,9 @@ def test_a_backfill_from_the_ui_equals_the_nights_run_one_by_one(live, browser, 
     tab.goto(f"{live.url}/dags/bundling_nightly")
     tab.get_by_role("button", name="Trigger").first.click()
     tab.get_by_text("Backfill", exact=True).click()
-    for field, moment in zip(tab.locator("input[type=datetime-local]:visible").all(), (f"{DAYS[0]}T00:00", f"{DAYS[1]}T23:59"), strict=True):
+    for field, moment in zip(
+        tab.locator("input[type=datetime-local]:visible").all(), (f"{DAYS[0]}T00:00", f"{DAYS[1]}T23:59"), strict=True
+    ):
         field.fill(moment)
     tab.get_by_text("Run Backwards").click()
     tab.get_by_text("2 runs will be triggered").wait_for()
@@ -143,7 +167,10 @@ def test_a_backfill_from_the_ui_equals_the_nights_run_one_by_one(live, browser, 
     for day in DAYS:
         storage.remove(f"{two_nights.night(day).folder}/score.json")
         two_nights.run("check_bundles", day)
-        assert history[history.as_of_date == day].drop(columns="margin").values.tolist() == two_nights.export("bundles", day).drop(columns="margin").values.tolist()
+        assert (
+            history[history.as_of_date == day].drop(columns="margin").values.tolist()
+            == two_nights.export("bundles", day).drop(columns="margin").values.tolist()
+        )
     logs = "".join(path.read_text() for path in (live.shop.path / ".airflow").rglob("*.log"))
     assert "Published" in logs and servers.PASSWORD not in logs
 
@@ -169,7 +196,12 @@ def test_ingest_only_checks_a_day_and_trains_nothing(live):
 
 
 def test_the_plugins_pages_need_a_login(live):
-    for path in ("latest", f"nights/{LAST_DAY}/report.html", f"nights/{LAST_DAY}/checks/index.html", "runs/bundling_nightly/x/report"):
+    for path in (
+        "latest",
+        f"nights/{LAST_DAY}/report.html",
+        f"nights/{LAST_DAY}/checks/index.html",
+        "runs/bundling_nightly/x/report",
+    ):
         assert httpx.get(f"{live.url}/bundling/{path}").status_code == 401
         assert httpx.get(f"{live.url}/bundling/{path}", headers={"Authorization": "Bearer forged"}).status_code == 403
     assert live.client.get(f"/bundling/nights/{LAST_DAY}/checks/index.html").status_code == 200

@@ -27,8 +27,13 @@ def test_the_full_covariance_recovers_planted_slopes_with_awkward_aisles():
     assert fit.diagnostics.passed and fit.cholesky[:, 1, 0].std() > 0
     effects = posterior.effects(list(truth.index), SCORES)
     planted = np.array([truth.loc[row.aisle, row.term] for row in effects.itertuples()])
-    assert np.mean((effects.low < planted) & (planted < effects.high)) > 0.8 and np.corrcoef(effects.estimate, planted)[0, 1] > 0.85
-    typical = posterior.predict(pd.DataFrame(0.0, range(4), TERMS).assign(aisle=["unseen", None, "No sales + (1 | x)", truth.index[0]]))
+    assert (
+        np.mean((effects.low < planted) & (planted < effects.high)) > 0.8
+        and np.corrcoef(effects.estimate, planted)[0, 1] > 0.85
+    )
+    typical = posterior.predict(
+        pd.DataFrame(0.0, range(4), TERMS).assign(aisle=["unseen", None, "No sales + (1 | x)", truth.index[0]])
+    )
     assert typical.iloc[0].equals(typical.iloc[1].rename(0)) and typical.p_add_to_cart[2] > 0
     assert special.logit(typical.p_add_to_cart[0]) == pytest.approx(fit.population[INTERCEPT].mean(), abs=0.05)
     assert typical.p_high[0] / typical.p_low[0] > typical.p_high[3] / typical.p_low[3]
@@ -39,7 +44,9 @@ def test_one_aisle_with_little_data_stays_near_the_prior_and_a_poor_fit_is_retri
     fit = sampling.fit(rows, TERMS, VARYING, PAPER, Model(draws=40))
     assert fit.diagnostics.attempts == 2 and not fit.diagnostics.passed
     draws = pd.DataFrame(sampling.as_posterior(fit, rows, PAPER, UNSCALED, []).aisles["aisle 00"], columns=COEFFICIENTS)
-    assert draws[["complementarity", "rating_focal", "affinity"]].mean().tolist() == pytest.approx([0.308, 0.0415, 1.6], abs=0.05)
+    assert draws[["complementarity", "rating_focal", "affinity"]].mean().tolist() == pytest.approx(
+        [0.308, 0.0415, 1.6], abs=0.05
+    )
 
 
 def test_the_four_models_agree_with_the_planted_effects():
@@ -57,7 +64,9 @@ def test_clustered_errors_equal_the_sandwich_worked_out_by_hand():
     x = sm.add_constant(rows[SCORES].to_numpy(), prepend=False)
     chance, viewers = special.expit(x @ table.estimate.to_numpy()), rows.viewers.to_numpy()
     bread = np.linalg.inv(x.T @ (x * (viewers * chance * (1 - chance))[:, None]))
-    scores = pd.DataFrame(x * (rows.carts.to_numpy() - viewers * chance)[:, None]).groupby(rows.focal_id).sum().to_numpy()
+    scores = (
+        pd.DataFrame(x * (rows.carts.to_numpy() - viewers * chance)[:, None]).groupby(rows.focal_id).sum().to_numpy()
+    )
     np.testing.assert_allclose(table.error, np.sqrt(np.diag(bread @ scores.T @ scores @ bread)), rtol=0.01)
 
 

@@ -28,7 +28,9 @@ def everything_offered(shop):
 
 def test_the_four_arms_equal_brute_force_under_the_margin_rule(copied):
     catalog = pd.read_csv(copied.path / "catalog.csv")
-    catalog.assign(cost=(catalog.price * np.resize([0.7, 0.99, 1.1], len(catalog))).round(2)).to_csv(copied.path / "catalog.csv", index=False)
+    catalog.assign(cost=(catalog.price * np.resize([0.7, 0.99, 1.1], len(catalog))).round(2)).to_csv(
+        copied.path / "catalog.csv", index=False
+    )
     run_stages(night := copied.night(), ["catalog", "candidates"])
     evidence = Evidence.covering(night, p := load_products(night))
     found = copied.export("candidates").set_index(["focal_id", "arm"]).addon_id
@@ -37,9 +39,20 @@ def test_the_four_arms_equal_brute_force_under_the_margin_rule(copied):
         allowed = (margin > 0) & p.in_stock & p.in_stock[i] & (p.index != i)
         count = evidence.together[i].toarray()[0]
         c, s = (space.direction @ space.direction[i] for space in (evidence.purchase, evidence.search))
-        near = (p.department == p.department[i]) & (p.category_code != p.category_code[i]) & (p.product_id != found.get((p.product_id[i], "CP")))
-        for arm, score, among in (("CP", count, count > 0), ("CC", c, near), ("DC", c, p.department != p.department[i]), ("VR", s, True)):
-            wanted = p.product_id[np.where(allowed & among, score, -np.inf).argmax()] if (allowed & among).any() else None
+        near = (
+            (p.department == p.department[i])
+            & (p.category_code != p.category_code[i])
+            & (p.product_id != found.get((p.product_id[i], "CP")))
+        )
+        for arm, score, among in (
+            ("CP", count, count > 0),
+            ("CC", c, near),
+            ("DC", c, p.department != p.department[i]),
+            ("VR", s, True),
+        ):
+            wanted = (
+                p.product_id[np.where(allowed & among, score, -np.inf).argmax()] if (allowed & among).any() else None
+            )
             assert found.get((p.product_id[i], arm)) == wanted
 
 
@@ -97,8 +110,17 @@ def test_rules_and_stock_steer_without_training(copied, truth):
     offered = everything_offered(copied)
     products = set(offered.focal_id) | set(offered.addon_id)
     assert sold_out not in products and brand not in set(catalog.brand[list(products)]) and brand in set(catalog.brand)
-    assert not (offered.focal_id.isin([blocked.focal_id, blocked.addon_id]) & offered.addon_id.isin([blocked.focal_id, blocked.addon_id])).any()
-    by_aisle = dict(list(after.assign(focal=after.focal_id.map(catalog.price), addon=after.addon_id.map(catalog.price)).groupby("aisle")))
+    assert not (
+        offered.focal_id.isin([blocked.focal_id, blocked.addon_id])
+        & offered.addon_id.isin([blocked.focal_id, blocked.addon_id])
+    ).any()
+    by_aisle = dict(
+        list(
+            after.assign(focal=after.focal_id.map(catalog.price), addon=after.addon_id.map(catalog.price)).groupby(
+                "aisle"
+            )
+        )
+    )
     assert tuple(by_aisle["Pasta"].iloc[0][["focal_id", "addon_id"]]) == pin and "Laundry" not in by_aisle
     np.testing.assert_allclose(by_aisle["Coffee"].eval("bundle_price - focal - 0.75 * addon"), 0, atol=0.0051)
     assert by_aisle["Dairy"].eval("margin / bundle_price").min() >= 0.3

@@ -16,7 +16,9 @@ def views(day, count):
 
 
 def fails(expected, seen, fix):
-    return pytest.raises(BundlingError, match=f"(?s)Expected: [^\n]*{expected}.*Seen: [^\n]*{seen}.*What to do: [^\n]*{fix}")
+    return pytest.raises(
+        BundlingError, match=f"(?s)Expected: [^\n]*{expected}.*Seen: [^\n]*{seen}.*What to do: [^\n]*{fix}"
+    )
 
 
 def test_input_fails_on_too_many_rejects_but_not_on_one(shop):
@@ -39,7 +41,10 @@ def test_input_fails_on_a_quiet_or_empty_day_until_it_is_accepted(shop):
 
 
 def test_baskets_fail_with_too_few_orders_and_say_how_many_are_needed(shop):
-    shop.write("events/a.csv", HEADER + "".join(f"2026-03-10T09:00:00Z,u,purchase,{product},o,,1,\n" for product in ("tea", "mug")))
+    shop.write(
+        "events/a.csv",
+        HEADER + "".join(f"2026-03-10T09:00:00Z,u,purchase,{product},o,,1,\n" for product in ("tea", "mug")),
+    )
     with fails("at least 100 purchase baskets", "1 for", "100 such orders are needed"):
         shop.run()
 
@@ -54,7 +59,10 @@ def test_embeddings_fail_when_training_diverges_and_last_night_stays(two_nights,
         assert showing(database) == yesterday
 
 
-@pytest.mark.parametrize(("figure", "value", "expected"), [("r_hat", 1.2, "R-hat"), ("effective_draws", 30, "effective sample"), ("divergent_share", 0.1, "diverge")])
+@pytest.mark.parametrize(
+    ("figure", "value", "expected"),
+    [("r_hat", 1.2, "R-hat"), ("effective_draws", 30, "effective sample"), ("divergent_share", 0.1, "diverge")],
+)
 def test_the_model_fails_on_each_diagnostic(copied, figure, value, expected):
     night = copied.night()
     manifest = night.committed("fit_aisle_model") | {"fingerprint": "changed"}

@@ -56,7 +56,10 @@ def test_sessions_baskets_and_pairs_equal_brute_force(tmp_path_factory, visits):
     shop = Folder(tmp_path_factory.mktemp("brute")).configure()
     shop.write("catalog.csv", CATALOG)
     for part in range(2):
-        shop.write(f"events/{part}.csv", HEADER + "".join(f"{t.isoformat()},{u},{k},{p},{o},,{q},\n" for t, u, k, p, o, q in rows[part::2]))
+        shop.write(
+            f"events/{part}.csv",
+            HEADER + "".join(f"{t.isoformat()},{u},{k},{p},{o},,{q},\n" for t, u, k, p, o, q in rows[part::2]),
+        )
     night = shop.run("pairs", checks=False)
 
     sessions, fate = brute_force(rows)
@@ -78,7 +81,11 @@ def faults(tmp_path_factory):
     crawl = "".join(f"{1773100000 + n},crawler,view,p{n},,,,\n" for n in range(2500))
     patient = "".join(f"{1772900000 + 1200 * n},patient,view,tea,,,,\n" for n in range(80))
     keen = "".join(f"{1773100000 + n},keen,view,p{n},,,,\n" for n in range(1365))
-    orders = "".join(f"1773100000,{user},purchase,p{n},{user},,1,\n" for user, size in (("wholesale", 3000), ("family", 202)) for n in range(size))
+    orders = "".join(
+        f"1773100000,{user},purchase,p{n},{user},,1,\n"
+        for user, size in (("wholesale", 3000), ("family", 202))
+        for n in range(size)
+    )
     shop.write("events/heavy.csv", HEADER + crawl + patient + keen + orders)
     shop.write(
         "events/light.csv",
@@ -125,13 +132,18 @@ def test_unknown_products_are_reported_and_kept_out_of_the_vocabulary(faults):
 
 
 def test_a_reject_has_its_file_and_reason(faults):
-    assert faults.export("rejects")[["file", "reason"]].values.tolist() == [[str(faults.path / "events/light.csv"), "event_time is not a time: soon"]]
+    assert faults.export("rejects")[["file", "reason"]].values.tolist() == [
+        [str(faults.path / "events/light.csv"), "event_time is not a time: soon"]
+    ]
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2026-03-29", 23), ("2025-10-26", 25)])
 def test_a_day_is_as_long_as_the_shops_clocks_make_it(shop, day, hours):
     noon = datetime.fromisoformat(f"{day}T12:30:00Z")
-    shop.write("events/e.csv", HEADER + "".join(f"{(noon + timedelta(hours=n)).isoformat()},u,view,tea,,,,\n" for n in range(-30, 30)))
+    shop.write(
+        "events/e.csv",
+        HEADER + "".join(f"{(noon + timedelta(hours=n)).isoformat()},u,view,tea,,,,\n" for n in range(-30, 30)),
+    )
     shop.configure("[window]\ndays = 1", timezone="Europe/Berlin").run("sessionize", day, checks=False)
     assert len(shop.export("sessions", day)) == hours
 
@@ -158,10 +170,21 @@ def test_late_corrected_and_removed_files_leave_no_stale_rows(shop):
 
 def test_ga4_runs_with_no_catalogue_and_names_the_setting_for_its_ids(shop):
     def event(n, name, prefix):
-        items = [{"item_id": f"{prefix}{k}", "item_name": f"Item {k}", "item_category": "Home/Wear/Hats/", "price": 2.0} for k in (1, 2)]
-        return {"event_timestamp": 1773100000_000000 + n, "event_name": name, "user_pseudo_id": f"{name}{n}", "items": items}
+        items = [
+            {"item_id": f"{prefix}{k}", "item_name": f"Item {k}", "item_category": "Home/Wear/Hats/", "price": 2.0}
+            for k in (1, 2)
+        ]
+        return {
+            "event_timestamp": 1773100000_000000 + n,
+            "event_name": name,
+            "user_pseudo_id": f"{name}{n}",
+            "items": items,
+        }
 
-    shop.write("events/ga4.json", samples.lines(*(event(n, *kind) for n in range(12) for kind in (("view_item", "V"), ("purchase", "")))))
+    shop.write(
+        "events/ga4.json",
+        samples.lines(*(event(n, *kind) for n in range(12) for kind in (("view_item", "V"), ("purchase", "")))),
+    )
     assert 'input.product_key = "name"' in notes(shop.configure(catalog=None).run("pairs", "2026-03-09", checks=False))
     night = shop.configure(catalog=None, product_key="name").run("catalog", "2026-03-09")
     assert night.read("catalog", "products")[["product_id", "department", "aisle", "price"]].values.tolist() == [

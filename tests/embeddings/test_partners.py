@@ -39,8 +39,14 @@ def test_neighbours_in_blocks_equal_a_sort_of_the_full_matrix(finished, monkeypa
     monkeypatch.setattr(blocks, "CELLS", 7 * len(evidence))
     lists = partner_lists(evidence, 5)
     for row in everything[::11]:
-        other_category, other_aisle = (products[code] != products[code][row] for code in ("category_code", "aisle_code"))
-        wanted = [affinity[row][other_category], np.delete(u @ u[row], row), affinity[row][other_aisle & (together[row] == 0)]]
+        other_category, other_aisle = (
+            products[code] != products[code][row] for code in ("category_code", "aisle_code")
+        )
+        wanted = [
+            affinity[row][other_category],
+            np.delete(u @ u[row], row),
+            affinity[row][other_aisle & (together[row] == 0)],
+        ]
         for kind, scores in enumerate(wanted):
             found = lists[(lists.row == row) & (lists.kind == kind)]
             np.testing.assert_allclose(found.score, np.sort(scores)[::-1][:5], rtol=1e-3, atol=1e-5)

@@ -18,7 +18,9 @@ from bundling_tasks.embeddings.space import Space
 
 def matrix(baskets, products):
     rows = np.repeat(np.arange(len(baskets)), list(map(len, baskets)))
-    return sparse.csr_matrix((np.ones(len(rows), np.float32), (rows, np.concatenate(baskets))), (len(baskets), products))
+    return sparse.csr_matrix(
+        (np.ones(len(rows), np.float32), (rows, np.concatenate(baskets))), (len(baskets), products)
+    )
 
 
 def per_pair_loss(v, u, baskets, share):
@@ -39,7 +41,10 @@ def vectors():
 
 def test_loss_and_gradients_equal_a_per_pair_implementation(vectors):
     v, u = vectors
-    baskets, share = [[0, 3, 5], [3, 8], [1, 2, 3, 4, 7]], np.random.default_rng(1).dirichlet(np.ones(9)).astype(np.float32)
+    baskets, share = (
+        [[0, 3, 5], [3, 8], [1, 2, 3, 4, 7]],
+        np.random.default_rng(1).dirichlet(np.ones(9)).astype(np.float32),
+    )
     with tf.GradientTape() as tape:
         plain = per_pair_loss(v, u, baskets, share)
     wanted = [tf.convert_to_tensor(gradient).numpy() for gradient in tape.gradient(plain, [v, u])]
@@ -64,7 +69,10 @@ def test_steps_with_cut_baskets_and_borrowed_negatives_give_the_per_pair_gradien
     block = tuple(map(tf.constant, (rows.product, rows.basket, rows.weight)))
     gradients = trainer.block_gradients(v, u, share / (1 - share), block, 20)
     for ours, theirs in zip(gradients, tape.gradient(plain, [v, u]), strict=True):
-        mean, theirs = tf.math.unsorted_segment_sum(ours, rows.product.ravel(), 9) / copies, tf.convert_to_tensor(theirs)
+        mean, theirs = (
+            tf.math.unsorted_segment_sum(ours, rows.product.ravel(), 9) / copies,
+            tf.convert_to_tensor(theirs),
+        )
         assert np.linalg.norm(mean - theirs) < 0.03 * np.linalg.norm(theirs)
 
 
@@ -72,11 +80,17 @@ def test_steps_with_cut_baskets_and_borrowed_negatives_give_the_per_pair_gradien
 @given(st.lists(st.integers(2, 70), min_size=1, max_size=12))
 def test_packing_keeps_every_product_and_its_total_pair_weight(sizes):
     starts = np.cumsum([0, *sizes])
-    rows = pack(matrix([np.arange(a, b) for a, b in zip(starts, starts[1:], strict=False)], starts[-1]), 16, np.random.default_rng(0))
+    rows = pack(
+        matrix([np.arange(a, b) for a, b in zip(starts, starts[1:], strict=False)], starts[-1]),
+        16,
+        np.random.default_rng(0),
+    )
     partners = (rows.basket[:, :, None] == rows.basket[:, None, :]).sum(axis=2) - 1
     filled = rows.basket >= 0
     assert Counter(rows.product[filled].tolist()) == Counter(range(starts[-1]))
-    np.testing.assert_allclose((partners * rows.weight)[filled], np.repeat(sizes, sizes)[rows.product[filled]] - 1, rtol=1e-5)
+    np.testing.assert_allclose(
+        (partners * rows.weight)[filled], np.repeat(sizes, sizes)[rows.product[filled]] - 1, rtol=1e-5
+    )
 
 
 def test_knowing_nothing_scores_the_loss_worked_out_on_paper():
@@ -89,7 +103,8 @@ def test_the_same_seed_gives_the_same_vectors_and_training_stops_early():
     rng = np.random.default_rng(0)
     noise = Baskets(matrix([rng.choice(300, 4, replace=False) for _ in range(600)], 300), *[np.arange(600)] * 3)
     (first, losses), (again, _), (other, _) = (
-        trainer.train(noise, np.arange(300, dtype=np.uint64), Embeddings(seed=seed, max_epochs=60)) for seed in (0, 0, 1)
+        trainer.train(noise, np.arange(300, dtype=np.uint64), Embeddings(seed=seed, max_epochs=60))
+        for seed in (0, 0, 1)
     )
     assert np.array_equal(first.u, again.u) and np.array_equal(first.v, again.v)
     assert not np.allclose(first.u, other.u)

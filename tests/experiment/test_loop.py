@@ -24,7 +24,9 @@ def test_the_funnel_equals_a_count_of_the_raw_file(finished):
 
 
 def test_planted_aisle_slopes_are_recovered_from_raw_files(finished, truth):
-    effects = finished.night().read("fit_aisle_model", "effects").pivot(index="aisle", columns="term", values="estimate")
+    effects = (
+        finished.night().read("fit_aisle_model", "effects").pivot(index="aisle", columns="term", values="estimate")
+    )
     assert (effects.corrwith(truth.slopes) > 0.7).all()
     assert set(finished.export("bundles").basis) == {"experiment"}
 
@@ -42,14 +44,21 @@ def tested(finished, truth, tmp_path_factory):
     """The shop freezes a plan, a storefront shows it for a day, and the next night reads it."""
     shop = finished.copy(tmp_path_factory.mktemp("loop") / "shop")
     (shop.path / "exposures/test.csv").unlink()
-    assert main(["experiment", "start", "spring", "--config", str(shop.config), "--top-arm", "--discounts", "0.05,0.2"]) == 0
+    assert (
+        main(["experiment", "start", "spring", "--config", str(shop.config), "--top-arm", "--discounts", "0.05,0.2"])
+        == 0
+    )
     with warehouse(shop.night().config) as database:
         plan = database.frame("SELECT * FROM experiment_plan ORDER BY focal_id, slot, discount_slot")
     (frozen,) = load_plans(shop.night().config)
     rng = np.random.default_rng(0)
-    shown = pd.DataFrame({"user_id": np.arange(200_000).astype(str), "focal_id": rng.choice(plan.focal_id.unique()[:120], 200_000)})
+    shown = pd.DataFrame(
+        {"user_id": np.arange(200_000).astype(str), "focal_id": rng.choice(plan.focal_id.unique()[:120], 200_000)}
+    )
     slots = dict(zip(plan.focal_id, plan.slots, strict=True))
-    shown[["slot", "discount_slot"]] = [assign(frozen.salt, user, focal, slots[focal], 2) for user, focal in shown.values]
+    shown[["slot", "discount_slot"]] = [
+        assign(frozen.salt, user, focal, slots[focal], 2) for user, focal in shown.values
+    ]
     shown, ids = shown.merge(plan), pd.Index(truth.catalog.product_id)
     shown = shown.assign(focal=ids.get_indexer(shown.focal_id), addon=ids.get_indexer(shown.addon_id))
     write_csv(truth.exposures(shown, NEXT_DAY, 1).drop_columns(["arm", "discount"]), shop.path / "exposures/spring.csv")
@@ -64,7 +73,9 @@ def test_a_plan_stays_frozen_and_the_next_night_learns_from_it(tested, capsys):
     with warehouse(night.config) as database:
         assert database.frame("SELECT * FROM experiment_plan ORDER BY focal_id, slot, discount_slot").equals(plan)
         for row in shown.head(20).itertuples():
-            chosen = database.run("SELECT arm, addon_id, discount FROM assigned_bundle('spring', ?, ?)", [row.user_id, row.focal_id])
+            chosen = database.run(
+                "SELECT arm, addon_id, discount FROM assigned_bundle('spring', ?, ?)", [row.user_id, row.focal_id]
+            )
             assert chosen.fetchall() == [(row.arm, row.addon_id, row.discount)]
         progress = database.frame("SELECT * FROM experiment_progress").set_index("arm")
         recommended = database.frame("SELECT * FROM aisle_discounts WHERE recommended")

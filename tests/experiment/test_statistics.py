@@ -36,7 +36,9 @@ def test_the_sample_ratio_check_allows_for_missing_arms_and_catches_a_short_one(
     share = np.repeat([[0.25] * 4, [1 / 3, 1 / 3, 0, 1 / 3]], 150, axis=0)
 
     def p_value(kept):
-        return sample_ratio(rng.poisson(200 * share * kept * rng.lognormal(0, 0.5 * uneven, share.shape)), share, uneven)
+        return sample_ratio(
+            rng.poisson(200 * share * kept * rng.lognormal(0, 0.5 * uneven, share.shape)), share, uneven
+        )
 
     assert 0.02 < np.mean([p_value(1) < 0.05 for _ in range(500)]) < 0.08
     assert p_value(np.array([1, 1, 1, 0.7])) < 0.001
@@ -45,7 +47,10 @@ def test_the_sample_ratio_check_allows_for_missing_arms_and_catches_a_short_one(
 def test_the_views_needed_give_the_promised_power():
     rng, size = np.random.default_rng(0), viewers_needed(0.02, 0.25, 2)
     trials = pd.Series(size, ["a", "b"])
-    found = [pairwise(pd.Series(rng.binomial(size, [0.02, 0.025]), trials.index), trials).p_value[0] < 0.05 for _ in range(500)]
+    found = [
+        pairwise(pd.Series(rng.binomial(size, [0.02, 0.025]), trials.index), trials).p_value[0] < 0.05
+        for _ in range(500)
+    ]
     assert 0.74 < np.mean(found) < 0.85
 
 
@@ -60,9 +65,17 @@ def test_assignment_matches_the_published_vectors_in_python_and_sql(shop, new_wa
     assert len(published_vectors()) > 5
     with warehouse(shop.add(f'[warehouse]\nurl = "{new_warehouse()}"').night().config) as database:
         for row in published_vectors():
-            key, wanted = [row["salt"], row["user_id"], row["focal_id"]], (int(row["slot_of_4"]), int(row["discount_slot_of_3"]))
+            key, wanted = (
+                [row["salt"], row["user_id"], row["focal_id"]],
+                (int(row["slot_of_4"]), int(row["discount_slot_of_3"])),
+            )
             assert assign(*key, 4, 3) == wanted
-            assert tuple(database.value(f"SELECT bundling_hash(?, ?, ?, {part})", key) % n for part, n in enumerate((4, 3))) == wanted
+            assert (
+                tuple(
+                    database.value(f"SELECT bundling_hash(?, ?, ?, {part})", key) % n for part, n in enumerate((4, 3))
+                )
+                == wanted
+            )
 
 
 def test_flawed_exposures_are_counted_and_left_out():
@@ -72,7 +85,14 @@ def test_flawed_exposures_are_counted_and_left_out():
         (1, "bob", "x", "cart", "CP"),
         (1, "cat", "x", "view", "CP"), (2, "cat", "y", "view", "VR"),
     ]  # fmt: skip
-    exposures = pd.DataFrame(rows, columns=["event_time", "user_id", "addon_id", "action", "arm"]).assign(focal_id="f", discount=0.1, day=0)
+    exposures = pd.DataFrame(rows, columns=["event_time", "user_id", "addon_id", "action", "arm"]).assign(
+        focal_id="f", discount=0.1, day=0
+    )
     sound, flaws = viewings(attribute(exposures, []))
     assert sound[["user_id", "views", "viewers", "carts"]].values.tolist() == [["ann", 2, 1, 1]]
-    assert flaws.loc["unplanned"].to_dict() == {"repeated_events": 1, "users_in_two_arms": 1, "carts_without_view": 1, "shown_wrong_arm": 0}
+    assert flaws.loc["unplanned"].to_dict() == {
+        "repeated_events": 1,
+        "users_in_two_arms": 1,
+        "carts_without_view": 1,
+        "shown_wrong_arm": 0,
+    }

@@ -20,7 +20,10 @@ NAMES = ["event_time", "user_id", "event_type", "product_id", "order_id", "price
 
 
 def text(delimiter=",", time=datetime.isoformat, number=str, header=NAMES, end="\n"):
-    rows = [[time(t), user, kind, product, order or "", number(price) if price else ""] for t, user, kind, product, order, price in EXPECTED]
+    rows = [
+        [time(t), user, kind, product, order or "", number(price) if price else ""]
+        for t, user, kind, product, order, price in EXPECTED
+    ]
     return "".join(delimiter.join(row) + end for row in [header, *rows])
 
 
@@ -48,7 +51,9 @@ def snowplow(moment, action, items, *more):
     contexts = [{"schema": f"{base}/product/jsonschema/1-0-0", "data": item} for item in items]
     contexts += [{"schema": f"{base}/transaction/jsonschema/1-0-0", "data": data} for data in more]
     event = {"schema": f"{base}/snowplow_ecommerce_action/jsonschema/1-0-2", "data": {"type": action}}
-    return tsv(moment, event="unstruct", contexts=json.dumps({"data": contexts}), unstruct_event=json.dumps({"data": event}))
+    return tsv(
+        moment, event="unstruct", contexts=json.dumps({"data": contexts}), unstruct_event=json.dumps({"data": event})
+    )
 
 
 def tsv(moment, **fields):
@@ -63,7 +68,7 @@ def items(key):
 FRAME = pd.DataFrame(EXPECTED, columns=NAMES)
 RECORDS = [dict(zip(NAMES, (row[0].isoformat(), *row[1:]), strict=True)) for row in EXPECTED]
 GA4 = [
-    {"event_timestamp": int(moment.timestamp() * 1e6), "event_name": name, "user_id": None, "user_pseudo_id": "u1"}
+    {"event_timestamp": int(moment.timestamp() * 1e6), "event_name": name, "user_id": "", "user_pseudo_id": "u1"}
     | {"ecommerce": {"transaction_id": order}, "items": listed}
     for moment, name, order, listed in (
         (T0, "view_item", "(not set)", [{"item_id": "thé", "price": None, "quantity": None}]),
@@ -81,13 +86,18 @@ NATIVE = {
     "milliseconds.csv": text(time=lambda t: str(int(t.timestamp() * 1000))).encode(),
     "offset.csv": text().replace("T09:00:00+00:00", "T04:00:00-05:00").encode(),
     "header.csv": text(header=[" Event Time", "USER_ID", "EventType", "Product-ID ", "Order Id", "PRICE"]).encode(),
-    "quoted.csv": text().replace("007", '"007"').encode(),
+    "quoted.csv": text().replace(",007,", ',"007",').encode(),
     "lines.jsonl": lines(*RECORDS).replace(b'"90071992547409931"', b"90071992547409931"),
     "spark.parquet": parquet(pa.Table.from_pandas(FRAME), coerce_timestamps="us"),
     "ga4.parquet": parquet(pa.Table.from_pylist(GA4)),
     "ga4.json": lines(*GA4),
     "segment.jsonl": lines(
-        {"anonymousId": "u1", "event": "Product Viewed", "timestamp": T0.isoformat(), "properties": {"product_id": "thé"}},
+        {
+            "anonymousId": "u1",
+            "event": "Product Viewed",
+            "timestamp": T0.isoformat(),
+            "properties": {"product_id": "thé"},
+        },
         {"anonymousId": "u1", "type": "page", "timestamp": T0.isoformat()},
         {"anonymousId": "u1", "userId": "7", "event": "Order Completed", "timestamp": T1.isoformat()}
         | {"properties": {"order_id": "o1", "products": items("product_id")}},

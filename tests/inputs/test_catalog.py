@@ -36,18 +36,27 @@ def test_an_excel_catalogue_keeps_its_ids(shop):
         sheet.append(row)
     sheet["A5"].number_format = "00000"
     book.save(buffer := io.BytesIO())
-    assert products(shop, buffer.getvalue(), "c.xlsx", ["aisle", "price"]) == {"123": ("Hot", 2.5), "00123": ("Cold", 3.0)}
+    assert products(shop, buffer.getvalue(), "c.xlsx", ["aisle", "price"]) == {
+        "123": ("Hot", 2.5),
+        "00123": ("Cold", 3.0),
+    }
 
 
 def test_a_parent_takes_what_it_lacks_from_its_variants(shop):
     content = "product_id,aisle,price,in_stock,parent_id\ns,Hats,8,no,cap\nl,Hats,10,3,cap\nxl,Hats,12,0,l\nold,Hats,5,FALSE,\n"
-    assert products(shop, content, columns=["aisle", "price", "in_stock"]) == {"cap": ("Hats", 10, True), "old": ("Hats", 5, False)}
+    assert products(shop, content, columns=["aisle", "price", "in_stock"]) == {
+        "cap": ("Hats", 10, True),
+        "old": ("Hats", 5, False),
+    }
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("product_id,aisle\n1,Hot\n1,Hot\n2,Hot\n2,Cold\n", r"catalog\.csv: product 2 has conflicting rows: aisle is 'Hot' and 'Cold'"),
+        (
+            "product_id,aisle\n1,Hot\n1,Hot\n2,Hot\n2,Cold\n",
+            r"catalog\.csv: product 2 has conflicting rows: aisle is 'Hot' and 'Cold'",
+        ),
         ("product_id,aisle,parent_id\n1,Hot,2\n2,Hot,1\n", "in a circle"),
         ("product_id,aisle,in_stock\n1,Hot,maybe\n", r"catalog\.csv: in_stock is 'maybe' for product 1"),
         ("product_id,aisle,aisle\n1,Hot,Cold\n", "two columns are called aisle"),
@@ -81,7 +90,10 @@ def test_woocommerce_products(shop):
 45,variation,cap-s,Cap - S,1,1,8,10,,id:44
 46,simple,,Mug,1,0,,6,Home,
 """
-    assert products(shop, content, columns=["aisle", "price", "in_stock"]) == {"cap": ("Hats", 8, True), "46": ("Home", 6, False)}
+    assert products(shop, content, columns=["aisle", "price", "in_stock"]) == {
+        "cap": ("Hats", 8, True),
+        "46": ("Home", 6, False),
+    }
     assert set(shop.night().read("catalog", "variants").product_id) == {"44", "45", "cap-s"}
 
 

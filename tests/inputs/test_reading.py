@@ -50,13 +50,17 @@ def test_a_file_as_people_save_it_gives_the_clean_result(shop, name):
 
 
 def test_clean_files_keep_sparks_own_reader(shop):
-    native = {name for name, data in NATIVE.items() if survey(RawFile.at(str(shop.write(name, data))), Reading()).native}
+    native = {
+        name for name, data in NATIVE.items() if survey(RawFile.at(str(shop.write(name, data))), Reading()).native
+    }
     assert native == set(NATIVE)
 
 
 def test_check_and_spark_read_every_file_the_same_way(shop, tmp_path):
     config = shop.configure(timezone="Europe/Berlin").night().config
-    paths = {f"k{n}": shop.write(name, data) for n, (name, data) in enumerate((EVERY | {"awkward.csv": AWKWARD}).items())}
+    paths = {
+        f"k{n}": shop.write(name, data) for n, (name, data) in enumerate((EVERY | {"awkward.csv": AWKWARD}).items())
+    }
     sources = {key: survey(RawFile.at(str(path)), config.input.reading) for key, path in paths.items()}
     assert sources[f"k{len(EVERY)}"].native
     with spark_job(config) as job:
@@ -73,12 +77,21 @@ def test_check_and_spark_read_every_file_the_same_way(shop, tmp_path):
 
 
 def test_retailrocket_events(shop):
-    path = shop.write("e.csv", "timestamp,visitorid,event,itemid,transactionid\n1773478800000,0,addtocart,5,\n1773493500000,0,transaction,5,9\n")
-    assert kept(read(path)) == [(samples.T0, "0", "cart", "5", None, None), (samples.T1, "0", "purchase", "5", "9", None)]
+    path = shop.write(
+        "e.csv",
+        "timestamp,visitorid,event,itemid,transactionid\n1773478800000,0,addtocart,5,\n1773493500000,0,transaction,5,9\n",
+    )
+    assert kept(read(path)) == [
+        (samples.T0, "0", "cart", "5", None, None),
+        (samples.T1, "0", "purchase", "5", "9", None),
+    ]
 
 
 def test_any_other_layout_needs_only_a_mapping(shop):
-    path = shop.write("e.jsonl", samples.lines({"wann": "2026-03-14T09:00:00Z", "wer": "u1", "was": "It's ${seen}", "korb": [{"nr": "thé"}]}))
+    path = shop.write(
+        "e.jsonl",
+        samples.lines({"wann": "2026-03-14T09:00:00Z", "wer": "u1", "was": "It's ${seen}", "korb": [{"nr": "thé"}]}),
+    )
     with pytest.raises(BundlingError, match=r"no column for event_time.*wann.*input\.columns\.events"):
         read(path)
     columns = {"events": {"event_time": "wann", "user_id": "wer", "event_type": "was", "product_id": "korb.nr"}}
@@ -132,20 +145,38 @@ def test_deep_or_broken_json_costs_only_its_line(shop):
     assert rows["status"].to_pylist() == ["kept", "rejected", "rejected", "rejected", "kept"]
 
 
-@pytest.mark.parametrize("name", ["clean.csv", "gzip.csv.gz", "lines.jsonl", "spark.parquet", "array.json", "utf16.csv", "book.xlsx"])
+@pytest.mark.parametrize(
+    "name", ["clean.csv", "gzip.csv.gz", "lines.jsonl", "spark.parquet", "array.json", "utf16.csv", "book.xlsx"]
+)
 def test_a_truncated_file_is_refused_by_name(shop, name):
     with pytest.raises(BundlingError, match=f"{name}.*(truncated|not a whole)"):
         read(shop.write(name, EVERY[name][:-15]))
 
 
-@pytest.mark.parametrize("name", ["clean.csv", "german.csv", "breaks.csv", "utf16.csv", "gzip.csv.gz", "ga4.json", "array.json", "snowplow.tsv", "ga4.parquet", "book.xlsx"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "clean.csv",
+        "german.csv",
+        "breaks.csv",
+        "utf16.csv",
+        "gzip.csv.gz",
+        "ga4.json",
+        "array.json",
+        "snowplow.tsv",
+        "ga4.parquet",
+        "book.xlsx",
+    ],
+)
 def test_damaged_files_give_rows_or_a_clear_error(shop, name):
     rng, outcomes = random.Random(name), []
     for _ in range(30):
         data = bytearray(EVERY[name])
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(data))
-            data[at : at + rng.choice([0, 1, 1, 9])] = rng.choice([b'"', b"\n", b"{", b"]", b",", b"\xff", b"\0", b"", b"9" * 30])
+            data[at : at + rng.choice([0, 1, 1, 9])] = rng.choice(
+                [b'"', b"\n", b"{", b"]", b",", b"\xff", b"\0", b"", b"9" * 30]
+            )
         try:
             outcomes.append(description_text(describe(RawFile.at(str(shop.write(name, bytes(data)))), Reading())))
         except BundlingError as error:
@@ -155,7 +186,14 @@ def test_damaged_files_give_rows_or_a_clear_error(shop, name):
 
 @pytest.mark.parametrize(
     ("written", "decimal", "plain"),
-    [("1 234,50 kr", ",", "1234.50"), ("(3.00)", ".", "-3.00"), ("15%", ".", "0.15"), ("CHF 1'299.90", ".", "1299.90"), ("1,2,3", ".", None), ("12 oz", ".", None)],
+    [
+        ("1 234,50 kr", ",", "1234.50"),
+        ("(3.00)", ".", "-3.00"),
+        ("15%", ".", "0.15"),
+        ("CHF 1'299.90", ".", "1299.90"),
+        ("1,2,3", ".", None),
+        ("12 oz", ".", None),
+    ],
 )
 def test_numbers(written, decimal, plain):
     assert respell_number(written, decimal) == plain
@@ -163,7 +201,13 @@ def test_numbers(written, decimal, plain):
 
 @pytest.mark.parametrize(
     ("written", "plain"),
-    [("46095.375", "2026-03-14T09:00:00"), ("14-Mar-26", "2026-03-14T00:00:00"), ("2026/3/14 12:05 AM", "2026-03-14T00:05:00"), ("Sat Mar 14 2026 09:00:00 GMT+0530", "2026-03-14T09:00:00+05:30"), ("31/02/2026", None)],
+    [
+        ("46095.375", "2026-03-14T09:00:00"),
+        ("14-Mar-26", "2026-03-14T00:00:00"),
+        ("2026/3/14 12:05 AM", "2026-03-14T00:05:00"),
+        ("Sat Mar 14 2026 09:00:00 GMT+0530", "2026-03-14T09:00:00+05:30"),
+        ("31/02/2026", None),
+    ],
 )
 def test_times(written, plain):
     assert respell_time(written, "day-first") == plain

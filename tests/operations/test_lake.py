@@ -33,7 +33,9 @@ cli.main(sys.argv[1:])
 
 
 def same_tables(one, other):
-    return all(one.export(name).reset_index(drop=True).equals(other.export(name).reset_index(drop=True)) for name in COMPARED)
+    return all(
+        one.export(name).reset_index(drop=True).equals(other.export(name).reset_index(drop=True)) for name in COMPARED
+    )
 
 
 def shown(shop):
@@ -59,7 +61,12 @@ def test_work_is_skipped_only_while_its_fingerprint_matches(two_nights):
     finally:
         two_nights.write("bundling.toml", config)
         two_nights.run("check_bundles")
-    assert {stage for stage in before if before[stage] != after[stage]} == {"ingest", "choose_settings", "score", "check_bundles"}
+    assert {stage for stage in before if before[stage] != after[stage]} == {
+        "ingest",
+        "choose_settings",
+        "score",
+        "check_bundles",
+    }
 
 
 def test_every_stage_can_die_mid_write_and_a_retry_gives_the_same_night(published, two_nights, monkeypatch):
@@ -78,7 +85,9 @@ def test_every_stage_can_die_mid_write_and_a_retry_gives_the_same_night(publishe
 
     write = storage.write_json
     storage.remove(str(published.path / "lake"))
-    published.write("events/later.csv", (published.path / f"events/{LAST_DAY}.csv").read_text().replace("2026-03-10", "2026-03-11"))
+    published.write(
+        "events/later.csv", (published.path / f"events/{LAST_DAY}.csv").read_text().replace("2026-03-10", "2026-03-11")
+    )
     for stage in stages.NIGHTLY[: stages.NIGHTLY.index("publish")]:
         with monkeypatch.context() as patch, pytest.raises(Died):
             patch.setattr(storage, "write_json", die)

@@ -17,7 +17,9 @@ def hostile(two_nights, tmp_path_factory):
     """Every product's name, and an aisle's, is markup and a formula."""
     shop = two_nights.copy(tmp_path_factory.mktemp("hostile") / "shop")
     catalog = pd.read_csv(shop.path / "catalog.csv")
-    catalog.assign(name=HOSTILE + catalog.name, aisle=catalog.aisle.replace("Pasta", HOSTILE)).to_csv(shop.path / "catalog.csv", index=False)
+    catalog.assign(name=HOSTILE + catalog.name, aisle=catalog.aisle.replace("Pasta", HOSTILE)).to_csv(
+        shop.path / "catalog.csv", index=False
+    )
     run_stages(shop.night(), [*stages.APPLY[:-1], "exhibits", "report"])
     return shop
 
@@ -55,7 +57,11 @@ def test_names_stay_text_and_a_guess_is_not_shown_as_measured(browser, hostile):
     assert tab.title() != "hacked" and tab.locator("img").count() == 0 and problems == []
     assert HOSTILE in tab.locator(".chart.wide .ytick").all_text_contents()
     assert "%" not in tab.locator("#ranked").inner_text()
-    assert tab.locator("#test .missing", has_text="needs an experiment").count() == tab.locator("#test article").count() == 8
+    assert (
+        tab.locator("#test .missing", has_text="needs an experiment").count()
+        == tab.locator("#test article").count()
+        == 8
+    )
 
 
 def test_names_stay_text_in_spreadsheets(hostile, tmp_path, capsys):

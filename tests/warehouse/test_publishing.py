@@ -26,7 +26,10 @@ RANKED = (
 
 def at(shop, url, day=LAST_DAY):
     night = shop.night(day)
-    return replace(night, config=night.config.model_copy(update={"warehouse": night.config.warehouse.model_copy(update={"url": url})}))
+    return replace(
+        night,
+        config=night.config.model_copy(update={"warehouse": night.config.warehouse.model_copy(update={"url": url})}),
+    )
 
 
 def put(shop, url, *days):
@@ -42,7 +45,10 @@ def query(shop, url, sql):
 def contents(shop, url):
     with publish.warehouse(at(shop, url).config, write=False) as database:
         frames = {view.name: database.frame(f"SELECT * FROM {view.name}") for view in schema.views()}
-    return {name: sorted(map(str, rows.drop(columns="published_at", errors="ignore").values.tolist())) for name, rows in frames.items()}
+    return {
+        name: sorted(map(str, rows.drop(columns="published_at", errors="ignore").values.tolist()))
+        for name, rows in frames.items()
+    }
 
 
 def test_nights_give_the_same_tables_forwards_backwards_twice_and_at_once(two_nights, new_warehouse):
@@ -52,9 +58,15 @@ def test_nights_give_the_same_tables_forwards_backwards_twice_and_at_once(two_ni
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda day: put(two_nights, at_once, day), DAYS * 2))
     assert contents(two_nights, forwards) == contents(two_nights, backwards) == contents(two_nights, at_once)
-    ranked, exported = query(two_nights, backwards, "SELECT * FROM ranked_bundles ORDER BY aisle, rank"), two_nights.export("bundles")
+    ranked, exported = (
+        query(two_nights, backwards, "SELECT * FROM ranked_bundles ORDER BY aisle, rank"),
+        two_nights.export("bundles"),
+    )
     assert list(ranked) == RANKED.split() == list(exported)
-    assert ranked.drop(columns="margin").values.tolist() == exported.drop(columns="margin").values.tolist() and ranked.margin.isna().all()
+    assert (
+        ranked.drop(columns="margin").values.tolist() == exported.drop(columns="margin").values.tolist()
+        and ranked.margin.isna().all()
+    )
 
 
 def test_changes_are_the_difference_between_two_nights(two_nights, new_warehouse):
@@ -78,7 +90,19 @@ def test_every_view_and_column_is_described_and_the_main_ones_are_filled(finishe
     found = query(finished, url, comments)
     assert len(found) > 150 and found.notna().all(axis=None)
     filled = {name for name, rows in contents(finished, url).items() if rows}
-    assert filled >= {"ranked_bundles_history", "product_bundles", "product_neighbours", "aisle_effects", "experiment_results", "pipeline_runs", "best_bundles", "aisles_together", "experiment_progress", "freshness", "nightly_quality"}
+    assert filled >= {
+        "ranked_bundles_history",
+        "product_bundles",
+        "product_neighbours",
+        "aisle_effects",
+        "experiment_results",
+        "pipeline_runs",
+        "best_bundles",
+        "aisles_together",
+        "experiment_progress",
+        "freshness",
+        "nightly_quality",
+    }
     run = query(finished, url, "SELECT * FROM pipeline_runs").iloc[0]
     lines = sum(len(path.read_text().splitlines()) - 1 for path in (finished.path / "events").iterdir())
     assert run.rows_read == lines == run.rows_kept + run.rows_duplicate + run.rows_rejected + run.rows_ignored
@@ -107,7 +131,9 @@ def test_a_database_lost_while_publishing_keeps_the_last_good_night(two_nights, 
 
     def lose_it(database, table, rows):
         if table == "neighbours_v1":
-            with duckdb.connect(url, read_only=True) if database.dialect == "duckdb" else psycopg.connect(url) as reader:
+            with (
+                duckdb.connect(url, read_only=True) if database.dialect == "duckdb" else psycopg.connect(url) as reader
+            ):
                 assert reader.execute("SELECT DISTINCT as_of_date FROM ranked_bundles").fetchall() == [(DAYS[0],)]
                 if database.dialect == "duckdb":
                     raise OSError("the disk is gone")
