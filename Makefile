@@ -35,4 +35,4 @@ docs: install
 	$(BIN)/python -c "from bundling_tasks.warehouse.schema import dictionary; print(dictionary(), end='')" > docs/data-dictionary.md
 
 lock:
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-annotate --all-extras --custom-compile-command "make lock" pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile --quiet --python-version 3.11 --no-annotate --all-extras --custom-compile-command "make lock" pyproject.toml -o requirements.txt
