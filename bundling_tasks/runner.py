@@ -84,7 +84,7 @@ def _function(stage: Stage) -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_DETERMINISTIC_OPS", "1")
     if stage.engine == "tensorflow" and (spark := sys.modules.get("bundling_tasks.clickstream.spark")):
-        spark.release_memory()
+        spark.release_memory(above_gb=1.5)
     module, function = stage.function.split(":")
     return getattr(importlib.import_module(f"bundling_tasks.{module}"), function)
 

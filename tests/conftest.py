@@ -1,3 +1,4 @@
+import os
 import shutil
 import uuid
 from datetime import timedelta
@@ -8,6 +9,9 @@ from hypothesis import HealthCheck, settings
 from bundling_tasks.demo.simulated import LAST_DAY, Shop
 from tests import servers
 from tests.shops import CATALOG, SMALL, TINY, Folder
+
+# On tiny inputs, the JVM's optimising compiler costs more than it saves.
+os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1 -Xmn200m"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -126,11 +126,12 @@ def spark_job(config: Config) -> Iterator[Job]:
         yield Job(spark, scratch)
 
 
-def release_memory() -> None:
-    """End the JVM, so that the stages after Spark's have its memory."""
-    if session := SparkSession.getActiveSession():
+def release_memory(above_gb: float = 0) -> None:
+    """End the JVM if its heap has grown so large, so that the stages after Spark's have that memory."""
+    session: Any = SparkSession.getActiveSession()
+    if session and session._jvm.Runtime.getRuntime().totalMemory() > above_gb * 1e9:
         context = type(session.sparkContext)
-        gateway: Any = context._gateway
+        gateway = context._gateway
         session.stop()
         gateway.shutdown()
         gateway.proc.stdin.close()

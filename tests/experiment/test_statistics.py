@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.stats.multitest import multipletests
 
 from bundling_tasks.experiment.assignment import assign
 from bundling_tasks.experiment.statistics import pairwise, sample_ratio, viewers_needed
@@ -20,6 +21,7 @@ def test_the_papers_p_values_are_reproduced_with_yates_and_no_adjustment():
     assert purchases.p_value.round(3)[[("CP", "VR"), ("CC", "VR")]].tolist() == [0.054, 0.003]
     assert (purchases.p_value.drop([("CP", "VR"), ("CC", "VR")]) < 0.001).all()
     assert round(purchases.p_holm["CC", "VR"], 3) == 0.005
+    np.testing.assert_allclose(purchases.p_holm, multipletests(purchases.p_value, method="holm")[1])
 
 
 def test_false_alarms_in_a_a_tests_stay_at_the_nominal_rate():
