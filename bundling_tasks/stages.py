@@ -23,7 +23,7 @@ class Stage:
 
 
 _LEARNT = ("pairs", "embed_purchase", "embed_search", "choose_settings:affinity", "catalog:structure")
-_OFFERED = ("catalog:prices", "catalog:stock", "rules")
+_OFFERED = ("catalog:structure", "catalog:prices", "catalog:stock", "rules")
 
 # fmt: off
 _NIGHTLY = (
@@ -67,7 +67,8 @@ _NIGHTLY = (
     Stage("check_bundles", "checkpoints.suites:check_bundles", "Check the bundles", ("score",)),
     Stage("publish", "warehouse.publish:run", "Publish the night in one transaction", ("score", "evaluate"),
           after=("check_bundles",), always=True),
-    Stage("exhibits", "report.exhibits:run", "Work out the report's maps and samples", ("fit_aisle_model",),
+    Stage("exhibits", "report.exhibits:run", "Work out the report's maps and samples",
+          ("fit_aisle_model", "catalog:structure"),
           after=("publish",)),
     Stage("report", "report.page:run", "Draw the report", ("exhibits", "score"), always=True),
     Stage("expire", "retention:run", "Remove old nights from the lake", after=("publish",), always=True),

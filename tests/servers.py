@@ -58,7 +58,7 @@ def running(command, port=None, **options):
 
 @contextmanager
 def postgresql():
-    found = shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default=None)
+    found = max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default=None) or shutil.which("initdb")
     tools = os.path.dirname(need(found, "PostgreSQL"))
     user = "postgres" if os.geteuid() == 0 else None
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:

@@ -30,10 +30,12 @@ def search(night: Night, out: Output) -> None:
         )
 
 
-def learn(baskets: Baskets, ids: pd.Series, settings: Embeddings) -> tuple[Space, list[float]]:
+def learn(
+    baskets: Baskets, ids: pd.Series, settings: Embeddings, spare_self: bool = False
+) -> tuple[Space, list[float]]:
     from bundling_tasks.embeddings.trainer import train
 
-    space, losses = train(baskets, product_keys(ids), settings)
+    space, losses = train(baskets, product_keys(ids), settings, spare_self)
     common = space.trained & (baskets.matrix.getnnz(axis=0) >= RARE_BELOW)
     return replace(space, trained=common if common.sum() > 1 else space.trained), losses
 
@@ -41,7 +43,7 @@ def learn(baskets: Baskets, ids: pd.Series, settings: Embeddings) -> tuple[Space
 def _embed(night: Night, out: Output, kind: str) -> None:
     settings, _ = chosen_settings(night)
     ids = night.read("pairs", "demand", ["product_id"], [("in_vocabulary", "=", True)]).product_id
-    space, losses = learn(load_baskets(night, kind), ids, settings)
+    space, losses = learn(load_baskets(night, kind), ids, settings, spare_self=kind == "search")
     out.write("vectors", space_table(ids, space))
     out.facts = {
         "losses": losses,

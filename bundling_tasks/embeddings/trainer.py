@@ -24,7 +24,7 @@ MOST_ROWS, FEWEST_ROWS = 256, 8  # rows in a step
 STEPS_PER_CALL = 256
 AVERAGE_FROM = 4  # from this epoch on, the result is a running average of the epochs' ends, which is steadier
 SHARED_SIZE = 0.25  # of the first coordinate of u, beside the length of the rest
-MIN_GAIN = 1e-3  # in held-out loss; less is no progress
+MIN_GAIN = 1e-3  # in held-out loss, from an epoch of a million lines or more; less is no progress
 
 
 class State(NamedTuple):
@@ -34,24 +34,28 @@ class State(NamedTuple):
     u_squares: tf.Tensor
 
 
-def train(baskets: Baskets, product_keys: np.ndarray, settings: Embeddings) -> tuple[Space, list[float]]:
+def train(
+    baskets: Baskets, product_keys: np.ndarray, settings: Embeddings, spare_self: bool = False
+) -> tuple[Space, list[float]]:
     """The vectors of the epoch with the lowest held-out loss, and every epoch's loss.
 
     `product_keys` are hashes of the ids. They seed the starting vectors, so that a product starts from
-    the same point on every night, whatever its place in the vocabulary.
+    the same point on every night, whatever its place in the vocabulary. With `spare_self` a product
+    is never its own negative, which would push it away from its closest substitutes.
     """
     gpus = tf.config.list_physical_devices("GPU")
     log.info("Training on the %s", f"GPU ({gpus[0].name})" if gpus else "CPU; no GPU was found")
     training, held_out = baskets.hold_out()
-    probe = HeldOutPairs.draw(held_out.matrix, unigram(training.matrix), settings.negatives)
+    probe = HeldOutPairs.draw(held_out.matrix, unigram(training.matrix), settings.negatives, spare_self=spare_self)
     losses: list[float] = []
+    min_gain = MIN_GAIN * min(1, baskets.matrix.nnz / 1e6)
     best, best_loss, waited = None, np.inf, 0
-    for space in islice(epochs(training.matrix, product_keys, settings), settings.max_epochs):
+    for space in islice(epochs(training.matrix, product_keys, settings, spare_self), settings.max_epochs):
         losses.append(probe.loss(space))
         log.info("Epoch %d: held-out loss %.4f", len(losses), losses[-1])
         if not np.isfinite(losses[-1]):
             return space, losses  # diverged: the checkpoint reports it
-        waited = 0 if losses[-1] < best_loss - MIN_GAIN else waited + 1
+        waited = 0 if losses[-1] < best_loss - min_gain else waited + 1
         if losses[-1] < best_loss:
             best, best_loss = space, losses[-1]
         spent = len(losses) * baskets.matrix.nnz >= settings.max_lines
@@ -78,12 +82,14 @@ def unigram(baskets: sparse.csr_matrix) -> np.ndarray:
     return counts / counts.sum()
 
 
-def epochs(baskets: sparse.csr_matrix, product_keys: np.ndarray, settings: Embeddings) -> Iterator[Space]:
+def epochs(
+    baskets: sparse.csr_matrix, product_keys: np.ndarray, settings: Embeddings, spare_self: bool = False
+) -> Iterator[Space]:
     """The vectors after each pass over the baskets, without end."""
     share = unigram(baskets)
     # A step sums the updates of a product's repeats, so a small shop takes smaller steps, and more of them.
     rows = int(np.clip(min(baskets.nnz / 100, 1 / share.max() * 64) / WIDTH, FEWEST_ROWS, MOST_ROWS))
-    run = _compile(rows, share, settings)
+    run = _compile(rows, share, settings, spare_self)
     state = _start(product_keys, settings)
     rng = np.random.default_rng(settings.seed)
     done, space = 0, None
@@ -113,7 +119,7 @@ def other_rows(rows: int, width: int) -> np.ndarray:
 
 
 def block_gradients(
-    v: tf.Tensor, u: tf.Tensor, odds: tf.Tensor, block: tuple[tf.Tensor, ...], negatives: int
+    v: tf.Tensor, u: tf.Tensor, odds: tf.Tensor, block: tuple[tf.Tensor, ...], negatives: int, spare_self: bool
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """The gradients of one step, for each of its slots."""
     product, basket, weight = block
@@ -124,13 +130,16 @@ def block_gradients(
     noise = filled / tf.maximum(tf.reduce_sum(filled, axis=1, keepdims=True), 1)
     columns = tf.concat([product, tf.gather(tf.reshape(product, [-1]), borrowed)], axis=1)
     weights = objective.terms(basket, weight, tf.gather(odds, product), noise, negatives)
+    if spare_self:
+        other = tf.cast(tf.not_equal(product[:, :, None], columns[:, None, :]), tf.float32)
+        weights = weights._replace(repel=weights.repel * other)
     for_v, for_columns = objective.gradients(tf.gather(v, product), tf.gather(u, columns), weights)
     flat = [-1, v.shape[1]]
     as_negative = tf.gather(tf.reshape(for_columns, flat), (lent_to // width * 2 + 1) * width + lent_to % width)
     return tf.reshape(for_v, flat), tf.reshape(for_columns[:, :width], flat) + as_negative
 
 
-def _compile(rows: int, share: np.ndarray, settings: Embeddings) -> Callable[..., State]:
+def _compile(rows: int, share: np.ndarray, settings: Embeddings, spare_self: bool) -> Callable[..., State]:
     odds = tf.constant(share / (1 - share), tf.float32)
 
     def descend(table: tf.Tensor, squares: tf.Tensor, at: tf.Tensor, gradient: tf.Tensor) -> tuple[tf.Tensor, ...]:
@@ -142,7 +151,7 @@ def _compile(rows: int, share: np.ndarray, settings: Embeddings) -> Callable[...
     def run(state: State, product: tf.Tensor, basket: tf.Tensor, weight: tf.Tensor, steps: tf.Tensor) -> State:
         def step(i: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
             block = product[i], basket[i], weight[i]
-            for_v, for_u = block_gradients(state.v, state.u, odds, block, settings.negatives)
+            for_v, for_u = block_gradients(state.v, state.u, odds, block, settings.negatives, spare_self)
             at = tf.reshape(block[0], [rows * WIDTH, 1])
             v, v_squares = descend(state.v, state.v_squares, at, for_v)
             u, u_squares = descend(state.u, state.u_squares, at, for_u)

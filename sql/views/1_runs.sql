@@ -38,7 +38,7 @@ CREATE OR REPLACE VIEW nightly_quality AS SELECT
     excess,  -- Hits beyond what the products' popularity alone would give. More is better.
     lift,  -- Hits as a multiple of what popularity alone would give. Near 1 means only best sellers.
     days  -- How many of the latest days were kept aside for this.
-FROM quality_v1;
+FROM quality_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);
 
 -- What each row of the rules file did in the night that is showing.
 CREATE OR REPLACE VIEW rule_results AS SELECT

@@ -27,10 +27,9 @@ def test_the_full_covariance_recovers_planted_slopes_with_awkward_aisles():
     assert fit.diagnostics.passed and fit.cholesky[:, 1, 0].std() > 0
     effects = posterior.effects(list(truth.index), SCORES)
     planted = np.array([truth.loc[row.aisle, row.term] for row in effects.itertuples()])
-    assert (
-        np.mean((effects.low < planted) & (planted < effects.high)) > 0.8
-        and np.corrcoef(effects.estimate, planted)[0, 1] > 0.85
-    )
+    # One fit's errors move together, so coverage is measured over many, in the benchmarks.
+    assert ((effects.estimate - planted).abs() < effects.high - effects.low).all()
+    assert np.corrcoef(effects.estimate, planted)[0, 1] > 0.85
     typical = posterior.predict(
         pd.DataFrame(0.0, range(4), TERMS).assign(aisle=["unseen", None, "No sales + (1 | x)", truth.index[0]])
     )

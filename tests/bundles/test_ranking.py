@@ -68,7 +68,7 @@ def test_an_aisles_list_is_ranked_varied_and_rightly_priced(finished, truth):
     assert focal.in_stock.all() and addon.in_stock.all() and not catalog.in_stock.all()
     best = bundles[bundles["rank"] <= 5]
     i, j = (catalog.index.get_indexer(best[column]) for column in ("focal_id", "addon_id"))
-    assert np.mean(i // (2 * FAMILY) == j // (2 * FAMILY)) > 0.9
+    assert truth.cart_probability(i, j).mean() > 2 * truth.cart_probability(i, np.roll(j, 17)).mean()
 
 
 def test_a_reason_cites_the_real_count(finished):

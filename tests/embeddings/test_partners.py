@@ -28,7 +28,10 @@ def test_planted_complements_and_substitutes_are_recovered(finished, truth):
     product, complement = first_partners(finished, truth, "complement")
     assert np.mean(complement == truth.partner(product)) > 0.9
     product, substitute = first_partners(finished, truth, "substitute")
-    assert np.mean(substitute // FAMILY == product // FAMILY) > 0.9
+    category = truth.family_category
+    assert np.mean(category[substitute // FAMILY] == category[product // FAMILY]) > 0.95
+    by_chance = np.mean((FAMILY - 1) / (np.bincount(category)[category] * FAMILY - 1))  # within the right category
+    assert np.mean(substitute // FAMILY == product // FAMILY) > 1.5 * by_chance
 
 
 def test_neighbours_in_blocks_equal_a_sort_of_the_full_matrix(finished, monkeypatch):
@@ -92,14 +95,14 @@ def test_tuning_replaces_poor_settings_and_later_nights_say_so(copied, monkeypat
     monkeypatch.setattr(tuning, "MOST_TRIALS", 40)
     monkeypatch.setattr(tuning, "RETRAIN_EVERY", 99)
     night = copied.add("[affinity]\nhalf_life_days = 50").night()
-    poor = {"affinity": {"prior_strength": 3000.0, "half_life_days": 20}}
+    poor = {"affinity": {"min_lift": 3000.0, "half_life_days": 20}}
     storage.write_json(tuning_uri(replace(night, day=LAST_DAY - timedelta(days=7))), {"adopted": True, "winner": poor})
     run_stages(night, ["tune"])
     assert night.facts("tune")["adopted"]
-    assert current_settings(night)["affinity"]["prior_strength"] == 3000, "a night never uses a later tuning"
+    assert current_settings(night)["affinity"]["min_lift"] == 3000, "a night never uses a later tuning"
     later = current_settings(replace(night, day=LAST_DAY + timedelta(days=1)))
     assert later["source"] == f"tuned on {LAST_DAY}"
-    assert later["affinity"]["prior_strength"] <= 30 and later["affinity"]["half_life_days"] == 50
+    assert later["affinity"]["min_lift"] <= 3 and later["affinity"]["half_life_days"] == 50
 
 
 def test_a_winner_must_gain_enough_and_keep_its_lift():

@@ -23,12 +23,13 @@ def matrix(baskets, products):
     )
 
 
-def per_pair_loss(v, u, baskets, share):
+def per_pair_loss(v, u, baskets, share, spare_self=False):
     """The paper's objective, one pair at a time, with the expectation over negatives written out."""
     total = 0.0
     for basket in baskets:
         for i, j in permutations(basket, 2):
             noise = np.where(np.arange(len(share)) == j, 0, share) / (1 - share[j])
+            noise[i] *= not spare_self
             logits = tf.linalg.matvec(u, v[i])
             total += tf.nn.softplus(-logits[j]) + 20 * tf.reduce_sum(noise * tf.nn.softplus(logits))
     return total
@@ -58,16 +59,17 @@ def test_loss_and_gradients_equal_a_per_pair_implementation(vectors):
         np.testing.assert_allclose(tf.math.unsorted_segment_sum(ours, at, 9), theirs, rtol=1e-3, atol=1e-3)
 
 
-def test_steps_with_cut_baskets_and_borrowed_negatives_give_the_per_pair_gradient_on_average(vectors):
+@pytest.mark.parametrize("spare_self", [False, True])
+def test_steps_with_cut_baskets_and_borrowed_negatives_give_the_per_pair_gradient_on_average(vectors, spare_self):
     v, u = vectors
     kinds, copies = [[0, 1], [0, 3, 5], [1, 2, 3, 4, 6, 7, 8]], 20_000
     baskets = matrix(kinds * copies, 9)
     share = trainer.unigram(baskets).astype(np.float32)
     with tf.GradientTape() as tape:
-        plain = per_pair_loss(v, u, kinds, share)
+        plain = per_pair_loss(v, u, kinds, share, spare_self)
     rows = pack(baskets, 8, np.random.default_rng(0))
     block = tuple(map(tf.constant, (rows.product, rows.basket, rows.weight)))
-    gradients = trainer.block_gradients(v, u, share / (1 - share), block, 20)
+    gradients = trainer.block_gradients(v, u, share / (1 - share), block, 20, spare_self)
     for ours, theirs in zip(gradients, tape.gradient(plain, [v, u]), strict=True):
         mean, theirs = (
             tf.math.unsorted_segment_sum(ours, rows.product.ravel(), 9) / copies,

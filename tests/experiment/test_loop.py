@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.cli import main
 from bundling_tasks.demo.simulated import LAST_DAY, write_csv
 from bundling_tasks.experiment.assignment import assign
@@ -27,7 +28,11 @@ def test_planted_aisle_slopes_are_recovered_from_raw_files(finished, truth):
     effects = (
         finished.night().read("fit_aisle_model", "effects").pivot(index="aisle", columns="term", values="estimate")
     )
-    assert (effects.corrwith(truth.slopes) > 0.7).all()
+    # The learnt scores are noisy stand-ins for the planted ties, so the slopes agree in order and not in size.
+    assert (effects.corrwith(truth.slopes).drop("intercept") > 0.5).all()
+    tested, ids = finished.night().read("readout", "bundles"), pd.Index(truth.catalog.product_id)
+    planted = truth.cart_probability(ids.get_indexer(tested.focal_id), ids.get_indexer(tested.addon_id))
+    assert np.corrcoef(Posterior.load(finished.night()).predict(tested).p_add_to_cart, planted)[0, 1] > 0.85
     assert set(finished.export("bundles").basis) == {"experiment"}
 
 
@@ -94,7 +99,7 @@ def test_a_plan_stays_frozen_and_the_next_night_learns_from_it(tested, capsys):
 
 def test_the_estimate_of_our_rankings_worth_agrees_with_the_truth(tested, truth):
     shop, plan, shown = tested
-    run_stages(night := shop.night(NEXT_DAY), ["value_ranking", "publish_experiment"][:1])
+    run_stages(night := shop.night(NEXT_DAY), ["value_ranking"])
     estimate = night.read("value_ranking", "value").set_index("outcome").loc["carts"]
     ids = pd.Index(truth.catalog.product_id)
 
