@@ -86,7 +86,8 @@ class WaitForInput(BaseSensorOperator):
 
     def __init__(self, *, config: Config, **arguments: Any) -> None:
         patience = timedelta(minutes=config.airflow.delay_minutes + config.input.wait_minutes)
-        interval = min(600.0, max(5.0, config.input.wait_minutes * 60 / 4))
+        # With only seconds between pokes, the scheduler takes one poke's end for the next one's failure.
+        interval = min(600.0, max(30.0, config.input.wait_minutes * 60 / 4))
         super().__init__(mode="reschedule", poke_interval=interval, timeout=patience + timedelta(days=1), **arguments)
 
     def poke(self, context: Any) -> bool:

@@ -29,6 +29,7 @@ class Description:
     counts: Counter[tuple[str, str]] = field(default_factory=Counter)  # by (status, type or cause)
     examples: dict[str, str] = field(default_factory=dict)
     first: list[dict[str, Any]] = field(default_factory=list)
+    unreadable: Counter[str] = field(default_factory=Counter)  # optional values of kept rows
     viewed: set[str] = field(default_factory=set)
     bought: Counter[str] = field(default_factory=Counter)
 
@@ -54,6 +55,7 @@ def describe(file: RawFile, reading: Reading, kind: str | None = None) -> Descri
                 found.counts[group["status"], detail] += group["count_all"]
                 found.examples.setdefault(detail, group["reason"])
             kept = rows.filter(pc.field("status") == "kept")
+            found.unreadable.update(kept["unreadable"].drop_null().to_pylist())
             found.first += kept.slice(0, SHOWN_ROWS - len(found.first)).to_pylist()
             if type_column == "event_type":
                 found.viewed.update(pc.unique(kept.filter(pc.field("type") == "view")["product_id"]).to_pylist())
@@ -78,6 +80,9 @@ def description_text(found: Description) -> str:
                 lines.append(f"  {count:>16,} {found.examples[detail] if status == 'rejected' else detail}")
     if found.rows("ignored") and not found.rows("kept"):
         lines.append("No event has a type that we use. Map their names under [input.event_types].")
+    if found.unreadable:
+        example = next(iter(found.unreadable))
+        lines.append(f"{found.unreadable.total():,} values are no number or date and count as unknown, such as {example!r}.")
     if found.bought_were_viewed < MISMATCH_BELOW:
         lines.append(ID_MISMATCH.format(share=found.bought_were_viewed))
     hidden = ("file", "status", "reason", "listed", "unreadable", "type")

@@ -1,5 +1,6 @@
 """Survey one file, and give its rows trimmed, with every time and number in its plain spelling."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -64,7 +65,7 @@ class Source:
         for batch in self.as_written():
             if not self.plainly_spelt:
                 columns = dict(zip(batch.column_names, batch.columns, strict=True))
-                columns |= {name: pc.utf8_trim_whitespace(batch[name]) for name in self.layout.wanted.columns}
+                columns |= {name: _tidy(batch[name]) for name in self.layout.wanted.columns}
                 columns |= {name: _respell(batch[name], self.plain_time, times) for name in self.names(TIMES)}
                 columns |= {name: _respell(batch[name], plain_number, numbers) for name in self.names(NUMBERS)}
                 for name in self.names(IDS):
@@ -159,7 +160,7 @@ def _scan(source: Source) -> Source:
         for name in source.names(IDS):
             source.plainly_spelt &= not pc.any(pc.match_substring_regex(batch[name], spelling.MANGLED_ID)).as_py()
         for name in source.layout.wanted.columns:
-            source.plainly_spelt &= pc.utf8_trim_whitespace(batch[name]).equals(batch[name])
+            source.plainly_spelt &= _tidy(batch[name]).equals(batch[name])
     return source
 
 
@@ -167,6 +168,14 @@ def _settle(source: Source, choices: tuple[str, str], setting: str | None) -> st
     """The choice that most of the file's own values show; the setting decides only where they do not."""
     first, second = (source.signs[choice] for choice in choices)
     return setting if first == second else choices[first < second]
+
+
+def _tidy(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Trimmed, and with accents composed, so that a name saved on a Mac equals the same name from elsewhere."""
+    values = pc.utf8_trim_whitespace(values)
+    if pc.all(pc.string_is_ascii(values), min_count=0).as_py():
+        return values
+    return _respell(values, r"^\PM*$", partial(unicodedata.normalize, "NFC"))
 
 
 def _unlike(values: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:

@@ -1,6 +1,7 @@
 """Times and numbers as people write them, respelt in the one way that Spark and DuckDB both read."""
 
 import re
+import unicodedata
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -42,7 +43,7 @@ def date_order(value: str) -> str | None:
 
 def respell_time(value: str, order: str | None, utc: bool = False) -> str | None:
     """ISO 8601 or an epoch; None if the value is no time."""
-    value = " ".join(value.split()).lower()
+    value = " ".join(unicodedata.normalize("NFKC", value).split()).lower()
     if re.fullmatch(_EPOCH, digits := re.sub(r"(?<=\d{13})\.\d*$", "", value), re.ASCII):
         return digits
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", value, re.ASCII):  # a spreadsheet's days since 1899
@@ -88,7 +89,7 @@ def _year(digits: str) -> int:
 
 
 def _amount(value: str) -> re.Match[str] | None:
-    return _AMOUNT.fullmatch(re.sub(r"[\s'’]", "", value).replace("−", "-")) if len(value) < 50 else None
+    return _AMOUNT.fullmatch(re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", value)).replace("−", "-")) if len(value) < 50 else None
 
 
 def decimal_mark(value: str) -> str | None:

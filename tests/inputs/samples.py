@@ -112,6 +112,8 @@ TIDIED = {
     "title.csv": ("Orders for March\n\n" + text(end="\n,,,,,\n")).encode(),
     "padded.csv": text(" , ").encode(),
     "breaks.csv": text(header=[*NAMES, "note"]).replace("2.25", '2.25,"two\nlines"').encode(),
+    "decomposed.csv": text().replace("é", "e\u0301").encode(),
+    "full-width.csv": text().replace("2.25", "２．２５").encode(),
     "old-mac.csv": text(end="\r").encode(),
     "joined.csv": (text().split("\n")[0] + "\n" + text()).encode(),
     "gzip-misnamed.csv": gzip.compress(text().encode()),
