@@ -82,7 +82,9 @@ def description_text(found: Description) -> str:
         lines.append("No event has a type that we use. Map their names under [input.event_types].")
     if found.unreadable:
         example = next(iter(found.unreadable))
-        lines.append(f"{found.unreadable.total():,} values are no number or date and count as unknown, such as {example!r}.")
+        lines.append(
+            f"{found.unreadable.total():,} values are no number or date and count as unknown, such as {example!r}."
+        )
     if found.bought_were_viewed < MISMATCH_BELOW:
         lines.append(ID_MISMATCH.format(share=found.bought_were_viewed))
     hidden = ("file", "status", "reason", "listed", "unreadable", "type")

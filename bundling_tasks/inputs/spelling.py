@@ -89,7 +89,11 @@ def _year(digits: str) -> int:
 
 
 def _amount(value: str) -> re.Match[str] | None:
-    return _AMOUNT.fullmatch(re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", value)).replace("−", "-")) if len(value) < 50 else None
+    return (
+        _AMOUNT.fullmatch(re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", value)).replace("−", "-"))
+        if len(value) < 50
+        else None
+    )
 
 
 def decimal_mark(value: str) -> str | None:

@@ -150,10 +150,13 @@ def test_a_backfill_from_the_ui_equals_the_nights_run_one_by_one(live, browser, 
     tab.goto(f"{live.url}/dags/bundling_nightly")
     tab.get_by_role("button", name="Trigger").first.click()
     tab.get_by_text("Backfill", exact=True).click()
-    for field, moment in zip(
-        tab.locator("input[type=datetime-local]:visible").all(), (f"{DAYS[0]}T00:00", f"{DAYS[1]}T23:59"), strict=True
-    ):
-        field.fill(moment)
+    for day in DAYS:
+        tab.get_by_text("Select date and time").first.click()
+        tab.locator("input[placeholder='YYYY/MM/DD']:visible").fill(f"{day:%Y/%m/%d}")
+        tab.locator("input[placeholder='HH:mm']:visible").fill("00:00")
+        tab.get_by_text("Date Range").click()
+        tab.locator("input[placeholder='HH:mm']:visible").wait_for(state="detached")
+    tab.fill("[name=max_active_runs]", "2")
     tab.get_by_text("Run Backwards").click()
     tab.get_by_text("2 runs will be triggered").wait_for()
     tab.get_by_role("button", name="Run Backfill").click()
