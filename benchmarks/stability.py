@@ -26,7 +26,7 @@ def top_twenty(night: Night) -> dict[str, set[frozenset[str]]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dir", type=Path, help="the real demo's folder, to reuse its lake")
-    parser.add_argument("--nights", type=int, default=3)
+    parser.add_argument("--nights", type=int, default=8, help="8 span a week, so that the vectors are refreshed once")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = args.dir or Path(scratch)
@@ -34,7 +34,20 @@ def main() -> None:
         config, lists = folder / "bundling.toml", []
         for back in reversed(range(args.nights)):
             day = real.LAST_DAY - timedelta(days=back)
-            watch(["-m", "bundling_tasks", "run", "--config", config, "--date", day, "--until", "score"])
+            watch(
+                [
+                    "-m",
+                    "bundling_tasks",
+                    "run",
+                    "--config",
+                    config,
+                    "--date",
+                    day,
+                    "--until",
+                    "score",
+                    "--accept-volume",
+                ]
+            )
             lists.append(top_twenty(Night(load_config(config), day)))
     kept = np.array(
         [

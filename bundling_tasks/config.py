@@ -106,6 +106,7 @@ class Embeddings(Section):
     negatives: Count = 20
     learning_rate: Positive = 0.06
     start_scale: Positive = 0.02
+    refresh: Literal["weekly", "nightly"] = "weekly"
     min_epochs: Count = 4
     max_epochs: Count = 20
     max_lines: Count = 50_000_000

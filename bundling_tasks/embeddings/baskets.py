@@ -8,6 +8,7 @@ import pyarrow as pa
 from scipy import sparse
 
 FEWEST_BASKETS = 100  # of two or more products; fewer cannot train a space
+RARE_BELOW = 3  # baskets; a rarer product's own vector is mostly noise, so it borrows one
 HELD_OUT_SHARE, MOST_HELD_OUT = 0.04, 5000
 
 

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.config import Embeddings
-from bundling_tasks.embeddings.baskets import FEWEST_BASKETS, Baskets, product_keys
+from bundling_tasks.embeddings.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets, product_keys
 from bundling_tasks.embeddings.evidence import chosen_settings, load_baskets, space_table
 from bundling_tasks.embeddings.heldout import blind_loss
 from bundling_tasks.embeddings.space import Space
+from bundling_tasks.embeddings.weekly import weeks_baskets
 from bundling_tasks.lake import Night, Output
-
-RARE_BELOW = 3  # baskets; a rarer product's own vector is mostly noise, so it borrows one
 
 
 def purchase(night: Night, out: Output) -> None:
@@ -42,9 +41,17 @@ def learn(
 
 def _embed(night: Night, out: Output, kind: str) -> None:
     settings, _ = chosen_settings(night)
-    ids = night.read("pairs", "demand", ["product_id"], [("in_vocabulary", "=", True)]).product_id
-    space, losses = learn(load_baskets(night, kind), ids, settings, spare_self=kind == "search")
-    out.write("vectors", space_table(ids, space))
+    demand = night.read("pairs", "demand", ["product_id", "sellable"])
+    ids, size, week = demand.product_id, night.facts("pairs")["vocabulary"], None
+    if settings.refresh == "weekly":
+        everything = Baskets.from_table(night.arrow("pairs", "numbered", filters=[("kind", "=", kind)]), len(ids))
+        limits = night.config.window.days, night.config.vocabulary.size
+        week = weeks_baskets(everything, product_keys(ids), demand.sellable.to_numpy(), night.day, *limits)
+    baskets, columns = week or (load_baskets(night, kind), np.arange(size))
+    space, losses = learn(baskets, ids[columns], settings, spare_self=kind == "search")
+    place = pd.Index(columns).get_indexer(np.arange(size))
+    space = replace(space.take(place), trained=space.trained[place] & (place >= 0))
+    out.write("vectors", space_table(ids[:size], space))
     out.facts = {
         "losses": losses,
         "loss": min(losses) if np.isfinite(losses).all() else float("inf"),

@@ -1,4 +1,6 @@
 from collections import Counter
+from dataclasses import replace
+from datetime import date, timedelta
 from itertools import permutations
 
 import numpy as np
@@ -14,6 +16,7 @@ from bundling_tasks.embeddings.baskets import Baskets
 from bundling_tasks.embeddings.heldout import HeldOutPairs, blind_loss
 from bundling_tasks.embeddings.packing import pack
 from bundling_tasks.embeddings.space import Space
+from bundling_tasks.embeddings.weekly import weeks_baskets
 
 
 def matrix(baskets, products):
@@ -111,3 +114,23 @@ def test_the_same_seed_gives_the_same_vectors_and_training_stops_early():
     assert np.array_equal(first.u, again.u) and np.array_equal(first.v, again.v)
     assert not np.allclose(first.u, other.u)
     assert len(losses) < 30, "there is nothing to learn in random baskets"
+
+
+def test_every_night_of_a_week_trains_on_the_same_baskets():
+    rng, sunday = np.random.default_rng(0), date(2026, 3, 8)
+    days_before = rng.integers(-8, 120, 3000)
+    history = Baskets(
+        matrix([rng.choice(400, 3, replace=False) for _ in days_before], 400), *[np.arange(3000)] * 2, days_before
+    )
+
+    def chosen(nights_later, window=100):
+        numbering = rng.permutation(400)  # each night numbers its products anew
+        tonight = replace(history, matrix=history.matrix[:, numbering], age=days_before + nights_later)
+        tonight = tonight.where((tonight.age >= 0) & (tonight.age < window))
+        found = weeks_baskets(tonight, numbering, numbering != 5, sunday + timedelta(days=nights_later), window, 300)
+        return found and (found[0].matrix.indices.tolist(), numbering[found[1]].tolist())
+
+    monday = chosen(1)
+    assert all(chosen(later) == monday for later in range(2, 8)) and chosen(8) != monday
+    assert len(monday[1]) == 300 and 5 not in monday[1]
+    assert chosen(1, window=40) is None
