@@ -94,17 +94,16 @@ def main() -> None:
     figures = race(shops.complete_journey()[1], rate)
     figures |= {f"search_{name}": value for name, value in race(shops.simulated_search(2), rate).items()}
     with tempfile.TemporaryDirectory() as folder:
-        matrix = shops.simulated_search(182).matrix
+        matrix = shops.simulated_search(270).matrix  # as many lines as the paper's, whose baskets are longer
         sparse.save_npz(f"{folder}/baskets.npz", matrix, compressed=False)
         seconds, samples = watch(
             ["-c", f"from benchmarks.embeddings import paper_epoch; paper_epoch('{folder}/baskets.npz')"]
         )
-    sizes = np.diff(matrix.indptr).astype(float)
     finish(
         **figures,
         paper_epoch_seconds=seconds,
         paper_epoch_gb=peak(samples),
-        paper_pairs=int(sizes @ (sizes - 1)),
+        paper_lines=matrix.nnz,
         matmul_gflops=rate / 1e9,
     )
 

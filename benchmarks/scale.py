@@ -76,6 +76,8 @@ def main() -> None:
         plain = plain_duckdb(full, night)
         shop.write_day(full, day + timedelta(days=1))
         later, later_gb, later_stages = run_night(full, day + timedelta(days=1))
+        shop.catalog.assign(in_stock=shop.catalog.index % 50 > 0).to_csv(full / "catalog.csv", index=False)
+        restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", full / "bundling.toml"])
         small, _, small_stages = run_night(tenth, Shop(TENTH).write(tenth))
         print("| stage | a tenth | full size | next night |\n|---|---|---|---|")
         for name in NIGHTLY:
@@ -88,6 +90,7 @@ def main() -> None:
             first_run_seconds=first,
             next_night_seconds=later,
             peak_gb=max(first_gb, later_gb),
+            apply_seconds=restock,
             tenth_seconds=small,
             duckdb_seconds=plain,
             spark_over_duckdb=sum(stages[name][0] for name in ("ingest", "sessionize", "pairs")) / plain,
