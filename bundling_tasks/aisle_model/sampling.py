@@ -50,7 +50,7 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
         model = (_correlated if full else _independent)(data, terms, varying, prior)
         log.info("Fitting the aisle model to %s bundles in %d aisles", f"{len(rows):,}", len(aisles))
         compiled = nutpie.compile_pymc_model(model, default_initialization_strategy="support_point")
-        for attempt, (effort, accept) in enumerate(((1, 0.85), (2, 0.98)), 1):
+        for attempt, (effort, accept) in enumerate(((1, 0.85), (5, 0.98)), 1):
             trace = nutpie.sample(
                 compiled,
                 draws=settings.draws * effort,

@@ -40,7 +40,7 @@ def test_the_full_covariance_recovers_planted_slopes_with_awkward_aisles():
 
 def test_one_aisle_with_little_data_stays_near_the_prior_and_a_poor_fit_is_retried():
     rows = few_terms(planted_test(2, bundles=12, aisles=1, viewers=3)[0]).assign(rating_focal=1.0)
-    fit = sampling.fit(rows, TERMS, VARYING, PAPER, Model(draws=40))
+    fit = sampling.fit(rows, TERMS, VARYING, PAPER, Model(draws=16))
     assert fit.diagnostics.attempts == 2 and not fit.diagnostics.passed
     draws = pd.DataFrame(sampling.as_posterior(fit, rows, PAPER, UNSCALED, []).aisles["aisle 00"], columns=COEFFICIENTS)
     assert draws[["complementarity", "rating_focal", "affinity"]].mean().tolist() == pytest.approx(
