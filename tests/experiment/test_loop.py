@@ -1,4 +1,5 @@
 from datetime import timedelta
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -49,10 +50,9 @@ def tested(finished, truth, tmp_path_factory):
     """The shop freezes a plan, a storefront shows it for a day, and the next night reads it."""
     shop = finished.copy(tmp_path_factory.mktemp("loop") / "shop")
     (shop.path / "exposures/test.csv").unlink()
-    assert (
-        main(["experiment", "start", "spring", "--config", str(shop.config), "--top-arm", "--discounts", "0.05,0.2"])
-        == 0
-    )
+    with mock.patch("secrets.token_hex", return_value="6ad948d3fb5f127a"):
+        options = ["--config", str(shop.config), "--top-arm", "--discounts", "0.05,0.2"]
+        assert main(["experiment", "start", "spring", *options]) == 0
     with warehouse(shop.night().config) as database:
         plan = database.frame("SELECT * FROM experiment_plan ORDER BY focal_id, slot, discount_slot")
     (frozen,) = load_plans(shop.night().config)
@@ -108,6 +108,6 @@ def test_the_estimate_of_our_rankings_worth_agrees_with_the_truth(tested, truth)
         return truth.cart_probability(shown.focal.to_numpy(), addon, shown.discount.to_numpy()).mean()
 
     ours, baseline = true_rate(night.read("value_ranking", "choices")), true_rate(plan[plan.arm == "CP"])
-    slack = (estimate.gain_high - estimate.gain_low) / 2  # the plan's salt is random, so allow twice the interval
+    slack = (estimate.gain_high - estimate.gain_low) / 2  # one 95% interval in 20 misses, so allow twice its width
     assert estimate.gain_low - slack < ours - baseline < estimate.gain_high + slack
     assert ours > baseline and estimate.ours == pytest.approx(ours, rel=0.15)
