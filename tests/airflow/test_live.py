@@ -13,6 +13,7 @@ from aiosmtpd.controller import Controller
 
 from bundling_tasks import local_airflow, storage
 from bundling_tasks.demo.simulated import LAST_DAY
+from bundling_tasks.lake import nights
 from bundling_tasks.stages import EXPERIMENT, NIGHTLY
 from bundling_tasks.warehouse.publish import warehouse
 from tests import servers
@@ -87,6 +88,8 @@ def live(two_nights, postgresql, tmp_path_factory):
         airflow.client.patch(NIGHTS, json={"is_paused": False}).raise_for_status()
         yield airflow
     smtp.stop()
+    for day in set(nights(two_nights.night().config)) - set(DAYS):
+        storage.remove(two_nights.night(day).folder)
 
 
 def log_in(browser, live):
@@ -195,7 +198,6 @@ def test_ingest_only_checks_a_day_and_trains_nothing(live):
     states, night = live.states(run), live.shop.night("2026-03-08")
     assert (states["check_input"], states["sessionize"], states["publish"]) == ("success", "skipped", "skipped")
     assert night.manifest("check_input") and not night.manifest("sessionize")
-    storage.remove(night.folder)
 
 
 def test_the_plugins_pages_need_a_login(live):

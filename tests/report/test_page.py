@@ -17,7 +17,7 @@ def hostile(two_nights, tmp_path_factory):
     """Every product's name, and an aisle's, is markup and a formula."""
     shop = two_nights.copy(tmp_path_factory.mktemp("hostile") / "shop")
     catalog = pd.read_csv(shop.path / "catalog.csv")
-    catalog.assign(name=HOSTILE + catalog.name, aisle=catalog.aisle.replace("Pasta", HOSTILE)).to_csv(
+    catalog.assign(name=HOSTILE + catalog.name, aisle=catalog.aisle.replace("Coffee", HOSTILE)).to_csv(
         shop.path / "catalog.csv", index=False
     )
     run_stages(shop.night(), [*stages.APPLY[:-1], "exhibits", "report"])
