@@ -11,7 +11,7 @@ from bundling_tasks.lake import Night, Output, digest, lock, new_token
 
 log = logging.getLogger(__name__)
 
-READER = 1  # raise it when the same file would be read differently, and every file is read again
+READER = 2  # raise it when the same file would be read differently, and every file is read again
 
 
 def file_key(config: Config, file: RawFile) -> str:
@@ -24,10 +24,10 @@ def run(night: Night, out: Output) -> None:
         files = {file_key(config, file): file for file in find(config, "events")}
         known = {key: storage.read_json(f"{night.root}/ingest/files/{key}.json") for key in files}
         fresh = {key: files[key] for key, manifest in known.items() if manifest is None}
-        log.info("%d event files, of which %d are new or changed", len(files), len(fresh))
         if fresh:
             from bundling_tasks.clickstream.parse import parse_files
 
+            log.info("%d event files, of which %d are new or changed", len(files), len(fresh))
             batch = f"ingest/batches/{new_token()}"
             for key, counts in parse_files(config, fresh, f"{night.root}/{batch}").items():
                 known[key] = {"key": key, "uri": files[key].uri, "folder": f"{batch}/file={key}", "counts": counts}

@@ -75,6 +75,8 @@ def canonical_sql(layout: Layout, reading: Reading, sql: Dialect, table: str) ->
             values["path"] = f"replace({values['path']}, {sql.quote(old)}, {sql.quote(new)})"
         values = {name: value for name, value in values.items() if name not in ("department", "aisle", "category")}
         values.pop("cancelled", None)
+        if values.pop("line_price", None):
+            values["price"] = "coalesce(price_value, line_price_value / nullif(quantity_value, 0))"
     unreadable = [f"CASE WHEN {n}_value IS NULL THEN {n}_text END" for n in fields if n in TIMES + NUMBERS]
     columns = [f"{value} AS {_column(name)}" for name, value in values.items()]
     return (
@@ -89,7 +91,7 @@ def _column(name: str) -> str:
 
 def _text(layout: Layout, field: str, sql: Dialect) -> str:
     """The first of a field's columns that holds a real value."""
-    none = PLACEHOLDERS + (NO_USER + layout.preset.no_user if field == "user_id" else ())
+    none = PLACEHOLDERS + (NO_USER if field == "user_id" else ()) + layout.preset.placeholders.get(field, ())
     if field in TIMES + NUMBERS:
         none = ("", *(f"?{word}" for word in (*none, "na", "-")))
     options = []

@@ -25,7 +25,7 @@ def catalog_rows(by_preset: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def _shopify(rows: pd.DataFrame) -> pd.DataFrame:
     """A product's first row describes it; later rows are its other variants, or only images."""
     rows = rows[rows.handle.notna()].copy()
-    shared = ["name", "brand", "path", "category", "state"]
+    shared = ["name", "brand", "path", "category", "state", "published"]
     rows[shared] = rows.groupby("handle")[shared].transform("first")
     rows = rows[rows[["product_id", "price", "option1"]].notna().any(axis=1)].copy()
     # An order line with no SKU carries "Title - Option / Option" instead.
@@ -40,6 +40,9 @@ def _shopify(rows: pd.DataFrame) -> pd.DataFrame:
     untracked = rows.tracker.isna() & rows.tracker.notna().any()
     sold_out = (rows.quantity <= 0) & ~backorder & ~untracked
     hidden = rows.state.fillna("").str.lower().isin(["draft", "archived"])
+    # A shop with a storefront of its own publishes nothing to Shopify's, and sells all the same.
+    published = rows.published.fillna("").str.lower()
+    hidden |= published.eq("false") & published.eq("true").any()
     return rows.assign(in_stock=(~(sold_out | hidden)).astype(str))
 
 
@@ -50,7 +53,7 @@ def _woocommerce(rows: pd.DataFrame) -> pd.DataFrame:
     deepest = paths.map(
         lambda each: max(each, key=lambda path: path.count(">")).replace("\\,", ","), na_action="ignore"
     )
-    published = ~rows.state.isin(["0", "-1"])
+    published = ~rows.state.isin(["0", "-1", "'-1", "2"])  # private, draft (also guarded for spreadsheets), pending
     rows = rows.assign(
         parent_id=rows.parent_id.map(lambda parent: by_number.get(parent, parent)),
         path=deepest,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from bundling_tasks.inputs import snowplow
+from bundling_tasks.inputs import snowplow, woocommerce
 from bundling_tasks.inputs.jsonlines import parse
 from bundling_tasks.inputs.table import PROBLEM, Record
 
@@ -20,7 +20,7 @@ class Preset:
     utc: bool = False  # times without an offset are UTC, not the shop's
     unpack: Callable[[Record], Record] | None = None
     path_edits: tuple[tuple[str, str], ...] = ()  # replacements that put " > " between a category path's levels
-    no_user: tuple[str, ...] = ()
+    placeholders: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by our column: values that mean none
     once_per_order: tuple[str, ...] = ()  # columns that only an order's first line need fill
 
     @property
@@ -53,6 +53,26 @@ def _segment(name: str, marks: str, at: str, unpack: Callable[[Record], Record] 
     types = {"product viewed": "view", "viewed product": "view", "product added": "cart", "added product": "cart"}
     types |= {"order completed": "purchase", "completed order": "purchase", "order refunded": "refund"}
     return Preset(name, "events", marks, columns, types, utc=True, unpack=unpack)
+
+
+def _woocommerce(name: str, marks: str, item: str, unpack: Callable[[Record], Record] | None = None) -> Preset:
+    columns = {
+        "event_time": "order_date",
+        "user_id": "customer_id customer_user_id billing_email email_billing",
+        "event_type": "order_status status",
+        "order_id": "order_id order_number",
+        "product_id": f"{item}sku sku {item}product_id product_id {item}name",
+        "quantity": f"{item}quantity quantity_refund quantity",
+        "price": "item_price item_cost",
+        "line_price": f"{item}subtotal {item}total",
+        "name": f"{item}name",
+        "path": "category",
+    }
+    unpaid = dict.fromkeys(("cancelled", "failed", "pending", "pending payment", "checkout draft", "trash"), "ignore")
+    types = {f"{prefix}{k}": v for prefix in ("", "wc ") for k, v in (unpaid | {"refunded": "refund"}).items()}
+    none: dict[str, tuple[str, ...]] = {"user_id": ("0",), "product_id": ("0", "unknown_product")}  # guest, deleted
+    marks = f"order_id|order_number order_date status|order_status {marks}"
+    return Preset(name, "events", marks, columns, types, "purchase", unpack=unpack, placeholders=none)
 
 
 EVENTS = Preset(
@@ -106,9 +126,6 @@ RULES = Preset(
     | {name: name for name in ("rule", "product_id", "addon_id", "brand", "category", "aisle", "department", "value")},
 )
 OWN = {preset.kind: preset for preset in (EXPOSURES, RULES, EVENTS, CATALOG)}
-
-_UNPAID = dict.fromkeys(("cancelled", "failed", "pending", "pending payment", "checkout draft", "trash"), "ignore")
-_WOO_STATUS = {f"{prefix}{k}": v for prefix in ("", "wc ") for k, v in (_UNPAID | {"refunded": "refund"}).items()}
 
 PRESETS = (
     Preset(
@@ -174,25 +191,8 @@ PRESETS = (
         once_per_order=("event_time", "user_id", "event_type", "cancelled"),
         other_type="purchase",
     ),
-    Preset(
-        "WooCommerce orders",
-        "events",
-        "order_id|order_number order_date status|order_status item_sku|item_product_id|item_name",
-        {
-            "event_time": "order_date",
-            "user_id": "customer_id customer_user_id billing_email email_billing",
-            "event_type": "order_status status",
-            "order_id": "order_id order_number",
-            "product_id": "item_sku sku item_product_id product_id item_name",
-            "quantity": "item_quantity quantity_refund quantity",
-            "price": "item_price item_cost",
-            "name": "item_name",
-            "path": "category",
-        },
-        _WOO_STATUS,
-        other_type="purchase",
-        no_user=("0",),
-    ),
+    _woocommerce("WooCommerce order lines", "item_sku|item_product_id|item_name", "item_"),
+    _woocommerce("WooCommerce orders", "line_items|line_item_1", "items.", woocommerce.unpack),
     Preset(
         "REES46",
         "events",
@@ -200,6 +200,7 @@ PRESETS = (
         {name: name for name in ("event_time", "event_type", "product_id", "order_id", "price", "brand")}
         | {"user_id": "user_id user_session", "path": "category_code category_id"},
         EVENTS.types,
+        utc=True,
         path_edits=((".", " > "),),
     ),
     Preset(
@@ -227,6 +228,7 @@ PRESETS = (
             "tracker": "variant_inventory_tracker inventory_tracker",
             "backorder": "variant_inventory_policy continue_selling_when_out_of_stock",
             "state": "status",
+            "published": "published published_on_online_store",
         }
         | {f"option{n}": f"option{n}_value" for n in (1, 2, 3)},
     ),

@@ -21,7 +21,7 @@ from bundling_tasks.inputs.table import PROBLEM, NotNative, Table, plain
 from bundling_tasks.inputs.text import detect_encoding
 
 TIMES = ("event_time", "start", "end")
-NUMBERS = ("quantity", "price", "cost", "rating", "discount", "value")
+NUMBERS = ("quantity", "price", "line_price", "cost", "rating", "discount", "value")
 IDS = ("product_id", "focal_id", "addon_id", "user_id", "order_id", "parent_id")
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel file (.xls); save it as .xlsx or CSV",
@@ -44,6 +44,8 @@ class Source:
     decimal: str = "."
     signs: Counter[str] = field(default_factory=Counter)  # what the values show of the two settings above
     examples: dict[str, str] = field(default_factory=dict)
+    # Whether every id of a column ends in ".0", as pandas writes whole numbers beside an empty cell.
+    floated: dict[str, bool] = field(default_factory=dict)
 
     @property
     def native(self) -> dict[str, str] | None:
@@ -72,6 +74,8 @@ class Source:
                     mangled = pc.match_substring_regex(batch[name], spelling.MANGLED_ID).fill_null(False)
                     why = "a spreadsheet has rounded an id to a form such as 9.0072E+16; export ids as text"
                     columns[PROBLEM] = pc.if_else(mangled, why, columns[PROBLEM])
+                    if self.floated.get(name):
+                        columns[name] = pc.replace_substring_regex(columns[name], r"\.0$", "")
                 batch = pa.table(columns)
             yield batch
 
@@ -159,8 +163,11 @@ def _scan(source: Source) -> Source:
             source.plainly_spelt &= len(odd) == 0
         for name in source.names(IDS):
             source.plainly_spelt &= not pc.any(pc.match_substring_regex(batch[name], spelling.MANGLED_ID)).as_py()
+            if source.floated.get(name, True) and len(ids := _unlike(batch[name], r"^\s*$")):
+                source.floated[name] = len(_unlike(ids, spelling.FLOATED_ID)) == 0
         for name in source.layout.wanted.columns:
             source.plainly_spelt &= _tidy(batch[name]).equals(batch[name])
+    source.plainly_spelt &= not any(source.floated.values())
     return source
 
 

@@ -153,6 +153,15 @@ o1,2026-03-14 13:05:00,completed,0,u1,Spoon,007,1,1234.5
 o1,2026-03-14 13:05:00,completed,0,u1,Fork,90071992547409931,1,2.25
 o2,2026-03-14 13:06:00,wc-failed,0,u2,Fork,90071992547409931,1,2.25
 """,
+    "woocommerce-packed.csv": rb"""order_id,order_date,status,customer_id,line_items
+o1,2026-03-14 13:05:00,completed,u1,id:1|name:Salt &amp; pepper\|set|product_id:5|sku:007|quantity:2|subtotal:2469.00|meta:;id:2|name:Fork|product_id:90071992547409931|sku:|quantity:1|subtotal:2.25
+""",
+    "woocommerce-columns.csv": b"""order_id,order_date,status,customer_id,line_item_1,line_item_2,line_item_3
+o1,2026-03-14 13:05:00,completed,u1,name:Spoon|sku:007|quantity:1|total:1234.50,name:90071992547409931|product_id:0|sku:unknown_product|quantity:4|total:9.00,
+""",
+    "woocommerce-json.csv": b"""order_id,order_date,status,customer_id,line_items
+o1,2026-03-14 13:05:00,completed,u1,"[{""sku"":""007"",""quantity"":1,""subtotal"":""1234.50""},{""sku"":""90071992547409931"",""quantity"":2,""subtotal"":4.5}]"
+""",
     "rees46.csv": b"""event_time,order_id,product_id,category_id,category_code,brand,price,user_id
 2026-03-14 13:05:00 UTC,o1,007,1,home.kitchen,acme,1234.5,u1
 2026-03-14 13:05:00 UTC,o1,90071992547409931,1,home.kitchen,,2.25,u1

@@ -84,15 +84,30 @@ mug,Mug,Acme,,Cups,Default Title,M1,6.00,2,5,draft
     assert shop.night().read("catalog", "variants").values.tolist() == [["001", "cap"], ["Cap - L", "cap"]]
 
 
+@pytest.mark.parametrize(("other", "offered"), [("TRUE", False), ("FALSE", True)])
+def test_shopify_hides_an_unpublished_product_unless_none_is_published(shop, other, offered):
+    content = (
+        f"URL handle,Title,Type,Published on online store,Option1 value,SKU\na,A,Hats,FALSE,S,1\nb,B,Hats,{other},S,2\n"
+    )
+    assert products(shop, content, columns=["in_stock"]) == {"1": (offered,), "2": (True,)}
+
+
+def test_whole_numbers_that_pandas_saved_as_decimals_are_the_same_ids(shop):
+    content = "product_id,aisle,parent_id\n12,Hats,\n13,Hats,12.0\n2.0,Software,\n"
+    assert set(products(shop, content)) == {"12", "2.0"}
+
+
 def test_woocommerce_products(shop):
     content = """ID,Type,SKU,Name,Published,In stock?,Sale price,Regular price,Categories,Parent
 44,variable,cap,Cap,1,1,,,"Sale, Wear > Hats",
 45,variation,cap-s,Cap - S,1,1,8,10,,id:44
 46,simple,,Mug,1,0,,6,Home,
+47,simple,,Draft,'-1,1,,6,Home,
+48,simple,,Pending,2,1,,6,Home,
 """
     assert products(shop, content, columns=["aisle", "price", "in_stock"]) == {
         "cap": ("Hats", 8, True),
-        "46": ("Home", 6, False),
+        **dict.fromkeys(("46", "47", "48"), ("Home", 6, False)),
     }
     assert set(shop.night().read("catalog", "variants").product_id) == {"44", "45", "cap-s"}
 
