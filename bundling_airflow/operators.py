@@ -14,7 +14,7 @@ from bundling_airflow.shop import run_day, shop_config
 from bundling_tasks.config import Config
 from bundling_tasks.errors import BundlingError
 from bundling_tasks.shop_day import day_start
-from bundling_tasks.stages import EXPERIMENT, INGEST_ONLY, STAGES
+from bundling_tasks.stages import DAGS, INGEST_ONLY, STAGES
 
 if TYPE_CHECKING:
     from bundling_tasks.lake import Night
@@ -70,15 +70,7 @@ class StageOperator(BaseOperator):
         if context["params"].get("ingest_only") and name not in INGEST_ONLY:
             raise AirflowSkipException("ingest_only is set")
         with _night(context, warehouse=name.startswith("publish")) as night:
-            if self.dag_id != "bundling_nightly":
-                # A stage's inputs may have expired or changed since its earlier tasks ran.
-                for earlier in EXPERIMENT[:2] if name in EXPERIMENT[2:] else []:
-                    runner.run_stage(night, earlier, quiet=True)
-                runner.run_stage(night, name)
-            elif name == "check_input":  # clearing it after a file is mended must see the mended file
-                runner.run_stages(night, INGEST_ONLY)
-            else:
-                runner.run_with_upstream(night, name)
+            runner.run_with_upstream(night, name, DAGS[self.dag_id])
 
 
 class WaitForInput(BaseSensorOperator):
@@ -105,7 +97,7 @@ class WaitForInput(BaseSensorOperator):
             if arrivals.volume(night)[0] or arrivals.accepted(night):
                 return True
             deadline = max(due, run.start_date or due) + timedelta(minutes=config.input.wait_minutes)
-            if now > deadline or not arrivals.worth_waiting(night):
+            if now > deadline or arrivals.moved_on(night):
                 raise BundlingError(arrivals.no_input(night))
             self.log.info("No events for %s yet. Waiting until %s (input.wait_minutes)", night.day, deadline)
             return False

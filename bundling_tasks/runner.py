@@ -32,19 +32,19 @@ def run_stages(night: Night, names: Sequence[str]) -> None:
             log.error("The report could not be drawn (%s: %s). The tables are published all the same.", name, error)
 
 
-def run_with_upstream(night: Night, name: str) -> None:
-    """Run one nightly stage, after whatever it rests on that is missing or stale.
+def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY) -> None:
+    """Run one stage, after whichever earlier ones of `order` it rests on that are missing or stale.
 
     So any task may be cleared alone, and one that was marked a success by hand is still checked.
     """
-    needed = {name}
-    for earlier in reversed(NIGHTLY[: NIGHTLY.index(name) + 1]):
+    before, needed = order[: order.index(name)], set(STAGES[name].upstream)
+    for earlier in reversed(before):
         if earlier in needed:
             needed.update(STAGES[earlier].upstream)
-    needed |= {"rules", "exposures", "catalog"} if "check_input" in needed else set()
-    for earlier in NIGHTLY[: NIGHTLY.index(name)]:
+    for earlier in before:
         stage = STAGES[earlier]
-        if earlier in needed and not ((stage.source or stage.always) and night.manifest(earlier)):
+        stands = (stage.source or stage.always) and night.manifest(earlier) and not STAGES[name].rereads
+        if earlier in needed and not stands:
             run_stage(night, earlier, quiet=True)
     run_stage(night, name)
 
@@ -77,7 +77,7 @@ def run_stage(night: Night, name: str, quiet: bool = False) -> None:
                     f"The disk filled up during {name}. Nothing is lost: free some space and run again."
                 ) from error
             raise
-    log.info("%s took %.1f s", name, manifest["seconds"])
+    log.log(logging.INFO if manifest["seconds"] >= 1 else logging.DEBUG, "%s took %.1f s", name, manifest["seconds"])
 
 
 def _function(stage: Stage) -> Any:
@@ -95,18 +95,16 @@ def fingerprint(night: Night, stage: Stage) -> str:
     inputs: list[Any] = []
     for need in stage.needs:
         name, _, part = need.partition(":")
-        # A test can be read on a day whose own night has not run, with the newest night's products.
-        borrows = stage.name == "readout" and name != "exposures"
-        manifest = (night.latest_with("pool") if borrows else night).committed(name)
+        manifest = (night.latest_with(stage.borrows[0]) if name in stage.borrows else night).committed(name)
         inputs.append(manifest["digests"][part] if part else manifest["fingerprint"])
     for kind in stage.reads:
         if kind == "plans":
             from bundling_tasks.experiment.plans import load_plans
 
             inputs.append([plan for plan in load_plans(night.config) if plan.start <= str(night.day)])
+        elif kind == "accept_volume":
+            inputs.append(night.accept_volume)
         else:
             inputs.append(find(night.config, kind))
-    if stage.name == "check_input":
-        inputs.append(night.accept_volume)
     plain = [value.model_dump() if isinstance(value, BaseModel) else value for value in settings]
     return digest(__version__, stage.name, night.day, plain, inputs)

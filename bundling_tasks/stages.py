@@ -10,10 +10,12 @@ class Stage:
     purpose: str
     needs: tuple[str, ...] = ()  # earlier stages, or "stage:part" to depend on one part of the output alone
     settings: tuple[str, ...] = ()  # the config keys that shape its result
-    reads: tuple[str, ...] = ()  # users' inputs, or "plans"
-    after: tuple[str, ...] = ()  # checkpoints that must have passed
+    reads: tuple[str, ...] = ()  # users' inputs, "plans", or the run's "accept_volume"
+    after: tuple[str, ...] = ()  # stages that must have passed, though their output is not read
     always: bool = False  # its effect is outside its own tables, so no fingerprint can skip it
     source: bool = False  # it looks outside the night, so later stages take its output as it stands
+    rereads: bool = False  # its sources look again first, so that clearing it alone sees a mended file
+    borrows: tuple[str, ...] = ()  # needs that come from the newest night to have finished the first of them
     minutes: int = 30
     engine: str = ""  # "spark" or "tensorflow"
 
@@ -35,7 +37,8 @@ _NIGHTLY = (
     Stage("exposures", "inputs.exposures:run", "Read what shoppers did with the bundles on test", (),
           ("input.reading", "model.days"), reads=("exposures",), source=True),
     Stage("check_input", "checkpoints.suites:check_input", "Check the rejected rows and the day's volume",
-          ("ingest:events", "catalog", "exposures"), ("checks", "input.closed_days", "window")),
+          ("ingest:events", "catalog", "exposures"), ("checks", "input.closed_days", "window"),
+          reads=("accept_volume",), after=("rules",), rereads=True),
     Stage("sessionize", "clickstream.sessions:run", "Make sessions and baskets", ("ingest:events", "catalog:sessions"),
           ("window", "sessions"), after=("check_input",), minutes=120, engine="spark"),
     Stage("pairs", "clickstream.pairs:run", "Choose the vocabulary and count co-purchases",
@@ -58,7 +61,7 @@ _NIGHTLY = (
     Stage("candidates", "bundles.candidates:run", "Pick the four arms for each focal product", ("pool", *_OFFERED),
           ("bundles.discount",)),
     Stage("readout", "experiment.readout:run", "Read the tests", ("exposures", "pool", "catalog:prices"),
-          ("experiment",), reads=("plans",)),
+          ("experiment",), reads=("plans",), borrows=("pool", "catalog")),
     Stage("fit_aisle_model", "aisle_model.nightly:run", "Learn what sells in each aisle", ("readout",),
           ("model", "bundles.discount"), minutes=90),
     Stage("check_model", "checkpoints.suites:check_model", "Check that the fit converged", ("fit_aisle_model",)),
@@ -88,6 +91,7 @@ STAGES = {stage.name: stage for stage in (*_NIGHTLY, *_EXPERIMENT, _TUNE)}
 NIGHTLY = [stage.name for stage in _NIGHTLY]
 EXPERIMENT = ["exposures", "readout", *(stage.name for stage in _EXPERIMENT)]
 TUNING = ["tune"]
+DAGS = {"bundling_nightly": NIGHTLY, "bundling_experiment": EXPERIMENT, "bundling_tuning": TUNING}
 INGEST_ONLY = NIGHTLY[: NIGHTLY.index("check_input") + 1]
 APPLY = ["catalog", "rules", "candidates", "score", "check_bundles", "publish", "report"]
 COSMETIC = ("exhibits", "report", "redraw_report")  # their failure does not undo or fail a published night

@@ -27,11 +27,10 @@ def volume(night: Night) -> tuple[int, float]:
     return by_day[str(night.day)], usual if usual >= NOTICEABLE and len(open_days) >= 3 else 0
 
 
-def worth_waiting(night: Night) -> bool:
-    """The day is empty, and the shop's files have not yet moved on past the next day."""
+def moved_on(night: Night) -> bool:
+    """The shop's files have gone past the next day, so an empty day is not worth waiting for."""
     last = night.facts("ingest")["last_day"]
-    moved_on = last is not None and last > str(night.day + timedelta(days=1))
-    return not (volume(night)[0] or accepted(night) or moved_on)
+    return last is not None and last > str(night.day + timedelta(days=1))
 
 
 def how_to_accept(night: Night) -> str:

@@ -54,7 +54,7 @@ def validate(night: Night, out: Output, name: str, tables: dict[str, pd.DataFram
             + "\n\n".join(failures)
             + f"\n\nData Docs: {kept['data_docs/local_site']}/index.html"
         )
-    log.info("The %s checkpoint passed its %d checks", name, len(checks))
+    log.info("The %s checkpoint passed: %d of %d", name, len(checks), len(checks))
     out.facts["checks"] = [check.expected for check in checks]
 
 
