@@ -14,6 +14,12 @@ class Diagnostics:
     divergent_share: float
     attempts: int
 
+    def __str__(self) -> str:
+        return (
+            f"Attempt {self.attempts}: R-hat {self.r_hat:.3f}, {self.effective_draws:,.0f} effective draws, "
+            f"{self.divergent_share:.1%} divergent"
+        )
+
     @property
     def passed(self) -> bool:
         mixed = self.r_hat <= MAX_R_HAT and self.effective_draws >= MIN_EFFECTIVE_DRAWS

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import arviz as az
@@ -22,6 +23,9 @@ from bundling_tasks.config import Model
 log = logging.getLogger(__name__)
 
 CHAINS = 2
+# Sampling an aisle's effects directly mixes about three times as fast when its own data pin them down. With fewer
+# add-to-carts than this in the median aisle, and in a retry, they are sampled as multiples of their SD, which is safer.
+CENTRED_FROM = 150
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,19 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
     # Aisles go in as numbers: their names are users' text, and must not reach a formula.
     data = rows[["viewers", "carts", *terms]].assign(aisle=pd.Categorical(codes)).reset_index(drop=True)
     full = settings.covariance == "full" and len(varying) > 1
+    rich = bool(varying) and not full and np.median(np.bincount(codes, rows.carts)) >= CENTRED_FROM
+
+    @cache
+    def compiled(centred: bool) -> Any:
+        model = _correlated(data, terms, varying, prior) if full else _independent(data, terms, varying, prior, centred)
+        return nutpie.compile_pymc_model(model, default_initialization_strategy="support_point")
+
     with warnings.catch_warnings(action="ignore"):
-        model = (_correlated if full else _independent)(data, terms, varying, prior)
         log.info("Fitting the aisle model to %s bundles in %d aisles", f"{len(rows):,}", len(aisles))
-        compiled = nutpie.compile_pymc_model(model, default_initialization_strategy="support_point")
-        for attempt, (effort, accept) in enumerate(((1, 0.85), (5, 0.98)), 1):
+        tries = (1, 0.95, True) if rich else (1, 0.85, False), (5, 0.98, False)
+        for attempt, (effort, accept, centred) in enumerate(tries, 1):
             trace = nutpie.sample(
-                compiled,
+                compiled(centred),
                 draws=settings.draws * effort,
                 tune=settings.tune * effort,
                 chains=CHAINS,
@@ -98,7 +108,7 @@ def _group_name(term: str) -> str:
     return f"{'1' if term == INTERCEPT else term}|aisle"
 
 
-def _independent(data: pd.DataFrame, terms: list[str], varying: list[str], prior: Prior) -> pm.Model:
+def _independent(data: pd.DataFrame, terms: list[str], varying: list[str], prior: Prior, centred: bool) -> pm.Model:
     priors = {
         term: bmb.Prior("Normal", mu=prior.normal[term][0], sigma=prior.normal[term][1]) for term in (INTERCEPT, *terms)
     }
@@ -110,7 +120,15 @@ def _independent(data: pd.DataFrame, terms: list[str], varying: list[str], prior
     if varying:
         parts.append(f"({' + '.join('1' if term == INTERCEPT else term for term in varying)} | aisle)")
     formula = f"p(carts, viewers) ~ {' + '.join(parts)}"
-    model = bmb.Model(formula, data, family="binomial", priors=priors, auto_scale=False, center_predictors=False)
+    model = bmb.Model(
+        formula,
+        data,
+        family="binomial",
+        priors=priors,
+        auto_scale=False,
+        center_predictors=False,
+        noncentered=not centred,
+    )
     model.build()
     return model.backend.model
 

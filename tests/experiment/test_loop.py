@@ -68,7 +68,7 @@ def tested(finished, truth, tmp_path_factory):
     shown = shown.assign(focal=ids.get_indexer(shown.focal_id), addon=ids.get_indexer(shown.addon_id))
     write_csv(truth.exposures(shown, NEXT_DAY, 1).drop_columns(["arm", "discount"]), shop.path / "exposures/spring.csv")
     truth.write_day(shop.path, NEXT_DAY)
-    shop.run(day=NEXT_DAY)
+    shop.run("exhibits", NEXT_DAY)
     return shop, plan, shown
 
 
@@ -99,7 +99,12 @@ def test_a_plan_stays_frozen_and_the_next_night_learns_from_it(tested, capsys):
 
 def test_the_estimate_of_our_rankings_worth_agrees_with_the_truth(tested, truth):
     shop, plan, shown = tested
-    run_stages(night := shop.night(NEXT_DAY), ["value_ranking"])
+    assert main(["experiment", "readout", "--config", str(shop.config)]) == 0
+    night = shop.night(NEXT_DAY)
+    assert night.read("compare_models", "terms").groupby("model").converged.all().tolist() == [True] * 4
+    assert "4: varying slopes" in (shop.path / f"lake/nights/{NEXT_DAY}/report.html").read_text()
+    with warehouse(night.config) as database:
+        assert database.value("SELECT count(DISTINCT model) FROM test_models_v1") == 4
     estimate = night.read("value_ranking", "value").set_index("outcome").loc["carts"]
     ids = pd.Index(truth.catalog.product_id)
 
