@@ -3,7 +3,7 @@ name: bundling
 
 x-image: &image
   build: .
-  image: bundling:0.1.0
+  image: bundling:0.2.0
   user: "${SHOP_UID:-50000}:0"
   restart: unless-stopped
   volumes:
@@ -91,7 +91,7 @@ services:
     <<: *airflow
     profiles: [gpu]
     build: { context: ., args: { GPU: "true" } }
-    image: bundling:0.1.0-gpu
+    image: bundling:0.2.0-gpu
     command: [airflow, celery, worker, --skip-serve-logs, --queues, "${GPU_QUEUE:-gpu}", --concurrency, "1"]
     healthcheck: *worker-health
     deploy:

@@ -8,6 +8,7 @@ from bundling_tasks.aisle_model.diagnostics import Diagnostics
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.aisle_model.priors import INTERCEPT, PAPER
 from bundling_tasks.bundles.features import SCORES, TERMS, Scaling, describe
+from bundling_tasks.bundles.pool import load_pool
 from bundling_tasks.config import Model
 from bundling_tasks.lake import Night, Output
 from bundling_tasks.products import load_products
@@ -33,7 +34,7 @@ def run(night: Night, out: Output) -> None:
 
 
 def night_scaling(night: Night, products: pd.DataFrame) -> Scaling:
-    return Scaling.of(describe(night.read("pool", "arms"), products), night.config.bundles.discount)
+    return Scaling.of(describe(load_pool(night, "arms"), products), night.config.bundles.discount)
 
 
 def trusted_bundles(night: Night) -> pd.DataFrame:

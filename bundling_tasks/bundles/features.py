@@ -23,7 +23,8 @@ STANDARDISED = [
 # Yes-or-no terms are centred on their share among the paper's bundles, so that an unknown one can be zero.
 FLAGS = {"same_brand": 0.301, "same_category": 0.401, "same_aisle": 0.196}
 TERMS = [*STANDARDISED, *FLAGS, "discount"]
-STOCKING_UP = 0.6
+# Two products from one shelf often share a basket because a shopper stocks up, which a bundle adds little to.
+AFFINITY_WITHIN_CATEGORY, AFFINITY_WITHIN_AISLE = 0.6, 0.65
 CLIP = 4.0  # standard deviations; the model is linear, and one odd price should not decide a list
 
 
@@ -38,12 +39,13 @@ def describe(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
     viewed = products.views.where(products.views > 0)
     conversion = both((products.purchases / (viewed + 10)).clip(upper=1))
     brand, category, aisle = (both(products[f"{level}_code"]) for level in ("brand", "category", "aisle"))
+    shelved = [category[0] == category[1], aisle[0] == aisle[1]]
     columns = {
         "aisle": products.aisle.to_numpy()[i],
         "complementarity": bundles.complementarity,
         "substitutability": bundles.substitutability,
-        # Two of one category often share a basket because a shopper stocks up, which a bundle adds little to.
-        "affinity": np.arcsinh(bundles.affinity) * np.where(category[0] == category[1], STOCKING_UP, 1),
+        "affinity": np.arcsinh(bundles.appeal)
+        * np.select(shelved, [AFFINITY_WITHIN_CATEGORY, AFFINITY_WITHIN_AISLE], 1),
         "co_purchase_rate": bundles.co_purchases / (products.purchases.to_numpy()[i] + 10),
         "price_focal": price[0],
         "price_addon": price[1],

@@ -21,12 +21,18 @@ def run(night: Night, out: Output) -> None:
     out.write("arms", arms.merge(pairs.join(pool), on=["row", "column"]))
 
 
+def load_pool(night: Night, table: str = "pool") -> pd.DataFrame:
+    """Nights from version 0.1 knew no repeats, and ranked by affinity where later ones use appeal."""
+    pairs = night.read("pool", table)
+    return pairs if "appeal" in pairs else pairs.assign(appeal=pairs.affinity, repeats=0)
+
+
 def measured(night: Night, products: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     """`pairs` with their measures: from the pool where it has them, otherwise worked out now.
 
     A pair with a product that is not on sale is dropped.
     """
-    known = night.read("pool", "pool")
+    known = load_pool(night)
     missing = (
         pairs[PAIR].drop_duplicates().merge(known[PAIR], how="left", indicator=True).query("_merge == 'left_only'")
     )

@@ -13,7 +13,7 @@ OFFERED = "offered"
 def choose(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> list[str]:
     """OFFERED, or why not, for each of `bundles`, which come best first.
 
-    They need `i`, `j`, `aisle`, `bundle_type` and `pinned`. `limits` is the most bundles for each product.
+    They need `i`, `j`, both names, `aisle`, `bundle_type` and `pinned`. `limits` is the most bundles for each product.
     """
     listed: Counter[str] = Counter()
     varieties: Counter[str] = Counter()
@@ -21,8 +21,9 @@ def choose(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> list
     overall: Counter[int] = Counter()
     aisles_of_addon: dict[int, set[str]] = {}
     pairs: set[tuple[str, int, int]] = set()
+    titles: set[tuple[str, ...]] = set()
 
-    def objection(i: int, j: int, aisle: str, variety: bool) -> str:
+    def objection(i: int, j: int, aisle: str, variety: bool, title: tuple[str, ...]) -> str:
         if listed[aisle] >= settings.per_aisle:
             return f"{settings.per_aisle} better bundles fill the aisle's list"
         if overall[i] >= limits[i] or overall[j] >= limits[j]:
@@ -33,18 +34,20 @@ def choose(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> list
             return f"the aisle already has {settings.max_variety} better bundles within one category"
         if len(aisles_of_addon.get(j, set()) - {aisle}) >= settings.max_aisles_per_addon:
             return f"the add-on is already offered in {settings.max_aisles_per_addon} other aisles"
+        if title in titles:
+            return "the aisle lists a better bundle of two products with the same names"
         return ""
 
     outcomes = []
-    for i, j, aisle, kind, pinned in zip(
-        *(bundles[c].tolist() for c in ("i", "j", "aisle", "bundle_type", "pinned")), strict=True
-    ):
-        pair = aisle, min(i, j), max(i, j)
+    columns = "i", "j", "aisle", "bundle_type", "pinned", "focal_name", "addon_name"
+    for i, j, aisle, kind, pinned, *names in zip(*(bundles[column].tolist() for column in columns), strict=True):
+        pair, title = (aisle, min(i, j), max(i, j)), (aisle, *sorted(names))
         outcome = "the aisle lists the same two the other way round" if pair in pairs else ""
-        outcome = outcome or ("" if pinned else objection(i, j, aisle, kind == "variety"))
+        outcome = outcome or ("" if pinned else objection(i, j, aisle, kind == "variety", title))
         outcomes.append(outcome or OFFERED)
         if not outcome:
             pairs.add(pair)
+            titles.add(title)
             listed[aisle] += 1
             varieties[aisle] += kind == "variety"
             in_aisle.update([(aisle, i), (aisle, j)])

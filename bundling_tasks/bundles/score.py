@@ -6,7 +6,7 @@ import pandas as pd
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.bundles.features import describe
 from bundling_tasks.bundles.offer import Offer, in_scope, load_rules
-from bundling_tasks.bundles.pool import PAIR, measured
+from bundling_tasks.bundles.pool import PAIR, load_pool, measured
 from bundling_tasks.bundles.ranking import OFFERED, choose
 from bundling_tasks.bundles.reasons import reason
 from bundling_tasks.embeddings.lists import complement_groups
@@ -28,8 +28,8 @@ def run(night: Night, out: Output) -> None:
     products, rules = load_products(night), load_rules(night)
     offer, posterior = Offer(products, rules, settings.discount), Posterior.load(night)
     pins = offer.pins[["product_id", "addon_id"]].rename(columns={"product_id": "focal_id"})
-    arms = night.read("candidates", "candidates")
-    pool = [night.read("pool", "pool"), arms, *([measured(night, products, pins)] if len(pins) else [])]
+    arms = measured(night, products, night.read("candidates", "candidates", PAIR))
+    pool = [load_pool(night), arms, *([measured(night, products, pins)] if len(pins) else [])]
     pool = pd.concat([frame[pool[0].columns] for frame in pool if len(frame)]).drop_duplicates(PAIR)
     bundles = score_bundles(night, pool, products, offer, posterior)
 
@@ -107,7 +107,7 @@ def _published(night: Night, bundles: pd.DataFrame, within: str) -> pd.DataFrame
 
 
 def _best_discoveries(allowed: pd.DataFrame, offer: Offer, night: Night) -> pd.DataFrame:
-    new = allowed[(allowed.bundle_type == "discovery") & (allowed.affinity > 0)]
+    new = allowed[(allowed.bundle_type == "discovery") & (allowed.appeal > 0)]
     settings = night.config.bundles.model_copy(update={"per_aisle": 10})
     return new[np.array(choose(new, offer.values["limit"], settings), object) == OFFERED]
 

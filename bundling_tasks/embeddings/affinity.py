@@ -11,12 +11,14 @@ from scipy import sparse, special
 
 from bundling_tasks import config
 from bundling_tasks.embeddings.baskets import Baskets
+from bundling_tasks.embeddings.blocks import at_pairs
 from bundling_tasks.embeddings.space import Space
 
 POPULARITY_POWER = 0.85
 PRIOR_GROWTH = 1.5  # a pair's lift drifts, so the prior keeps this weight against any amount of counts
 SHOPPER_FLOOR = 0.012
 EXCEPTION_SHARE, EXCEPTION_LIFT = 0.02, 15
+APPEAL_UNIT = 10  # the model takes the arcsinh of appeal, which tells pairs apart best around this affinity
 MOST_GROUPS = 3000  # smaller categories are pooled by aisle, to bound the category table
 
 
@@ -71,9 +73,19 @@ class Affinity:
         prior = self._prior(space, group, np.zeros(len(group), np.float32), columns)
         return self._score(prior, np.full(len(group), self.popularity.min()), columns)
 
+    def appeal(self, i: np.ndarray, j: np.ndarray, breadth: np.ndarray) -> np.ndarray:
+        """The affinity of pairs among shoppers who do not yet buy them; `breadth` is their shoppers per co-purchase.
+
+        A household's weekly habit foretells its own next basket, and little of what a bundle would sell to others.
+        """
+        prior, seen = (at_pairs(block, len(self.chance), i, j) for block in (self._own_prior, self.together.block))
+        lift = self._updated(prior, seen * breadth, self.chance[i] * self.chance[j])
+        return (
+            (lift - self.settings.min_lift) * self.popularity[i] * self.popularity[j] * np.sqrt(breadth) / APPEAL_UNIT
+        )
+
     def lift(self, rows: np.ndarray) -> np.ndarray:
-        settings = self.settings
-        prior = self._prior(self.space.take(rows), self.group[rows], self.size_term[rows], slice(None))
+        prior = self._own_prior(rows)
         if self.habit:
             expected = np.multiply.outer(self.other_chance[rows], self.other_chance)
             surplus = self.other_trips.block(rows)
@@ -83,9 +95,12 @@ class Affinity:
             surplus /= expected
             surplus += 1
             prior *= surplus
-        expected = np.multiply.outer(self.chance[rows], self.chance)
+        return self._updated(prior, self.together.block(rows), np.multiply.outer(self.chance[rows], self.chance))
+
+    def _updated(self, prior: np.ndarray, seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """The posterior lift, from the co-purchases seen and those that chance would give. It overwrites all three."""
+        settings = self.settings
         expected *= prior
-        seen = self.together.block(rows)
         at = np.nonzero(seen > np.maximum(expected, 1))
         exceptional, its_lift = _exceptional(seen[at], expected[at], prior[at], settings.prior_strength)
         shape = PRIOR_GROWTH * expected
@@ -96,6 +111,9 @@ class Affinity:
         prior /= expected
         prior[at] += exceptional * (its_lift - prior[at])
         return prior
+
+    def _own_prior(self, rows: np.ndarray) -> np.ndarray:
+        return self._prior(self.space.take(rows), self.group[rows], self.size_term[rows], slice(None))
 
     def _prior(self, space: Space, group: np.ndarray, size_term: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
         """The lift that the embeddings and the categories expect, for any products against `columns`."""

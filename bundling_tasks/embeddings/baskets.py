@@ -43,6 +43,17 @@ class Baskets:
         held = self.key <= np.partition(self.key, count - 1)[count - 1]
         return self.where(~held), self.where(held)
 
+    def repeats(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+        """For each pair of columns, the baskets with both whose shopper has bought both together before."""
+        by_product, rows = self.matrix.T.tocsr(), np.arange(len(self))
+        whose = sparse.csr_matrix((np.ones(len(self), np.float32), (rows, self.shopper)))
+        found = np.zeros(len(i), int)
+        for start in range(0, len(i), 2000):
+            part = slice(start, start + 2000)
+            both = by_product[i[part]].multiply(by_product[j[part]])
+            found[part] = both.getnnz(axis=1) - (both @ whose).getnnz(axis=1)
+        return found
+
     def split_latest(self, days: int) -> tuple["Baskets", "Baskets"]:
         """The baskets as they stood `days` ago, and those since."""
         earlier = self.where(self.age >= days)

@@ -18,7 +18,8 @@ from bundling_tasks.lake import Night
 
 # Without views: the weights of similar company, the same aisle and the same category, and of being bought together.
 COMPANY, SAME_AISLE, SAME_CATEGORY, TOGETHER_PENALTY = 0.6, 0.2, 0.2, 1.5
-MEASURES = ["complementarity", "substitutability", "affinity", "co_purchases"]
+HALF_TRUSTED = 30  # views at which a search vector is half the product's own, and half its lookalikes'
+MEASURES = ["complementarity", "substitutability", "affinity", "appeal", "co_purchases", "repeats"]
 
 
 def load_baskets(night: Night, kind: str) -> Baskets:
@@ -74,8 +75,8 @@ class Evidence:
 
     @cached_property
     def search(self) -> Space | None:
-        space = load_space(self.night, "search")
-        return space and fill_untrained(self.products, space)
+        space, views = load_space(self.night, "search"), self.products.views.to_numpy()
+        return space and fill_untrained(self.products, space, views / (views + HALF_TRUSTED))
 
     @cached_property
     def affinity(self) -> Affinity:
@@ -149,6 +150,9 @@ class Evidence:
         """The ids and MEASURES of pairs of rows."""
         together = np.asarray(self.together[i.copy(), j.copy()]).ravel() if len(i) else np.zeros(0, int)
         alike = self.shelved(paired_dot(self.alike, i, self.alike, j), self._shelf[:, i], j)
+        repeats = np.zeros(len(i), int)
+        counted = (together > 1) & (np.maximum(i, j) < self.baskets.matrix.shape[1])  # within the vocabulary
+        repeats[counted] = self.baskets.repeats(i[counted], j[counted])
         direction, ids = self.purchase.direction, self.products.product_id.to_numpy()
         return pd.DataFrame(
             {
@@ -157,6 +161,8 @@ class Evidence:
                 "complementarity": paired_dot(direction, i, direction, j).clip(-1, 1),
                 "substitutability": (alike if self.search else self._apart(alike, i, j, together)).clip(-1, 1),
                 "affinity": at_pairs(self.affinity.block, len(self), i, j),
+                "appeal": self.affinity.appeal(i, j, 1 - repeats / np.maximum(together, 1)),
                 "co_purchases": together,
+                "repeats": repeats,
             }
         )

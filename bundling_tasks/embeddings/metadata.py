@@ -40,16 +40,22 @@ class Lookalikes:
         return Space(v, u, np.zeros(len(products), bool))
 
 
-def fill_untrained(products: pd.DataFrame, space: Space) -> Space:
-    """The space for all of `products`, whose first rows are its own; the others borrow their vectors."""
+def fill_untrained(products: pd.DataFrame, space: Space, trust: np.ndarray | float = 1.0) -> Space:
+    """The space for all of `products`, whose first rows are its own; the others borrow their vectors.
+
+    A trained product keeps the share `trust` of its own vectors, and borrows the rest.
+    """
     own = len(space.v)
-    missing = np.r_[~space.trained, np.ones(len(products) - own, bool)]
-    if not missing.any() or not space.trained.any():
+    trained = np.r_[space.trained, np.zeros(len(products) - own, bool)]
+    kept = (trained * trust).astype(np.float32)
+    borrows = kept < 1
+    if not borrows.any() or not trained.any():
         return space
-    borrowed = Lookalikes.learn(products.iloc[:own], space).vectors(products[missing])
+    borrowed = Lookalikes.learn(products.iloc[:own], space).vectors(products[borrows])
     v, u = (np.pad(vectors, ((0, len(products) - own), (0, 0))) for vectors in (space.v, space.u))
-    v[missing], u[missing] = borrowed.v, borrowed.u
-    return Space(v, u, ~missing)
+    for vectors, lent in ((v, borrowed.v), (u, borrowed.u)):
+        vectors[borrows] = lent + kept[borrows, None] * (vectors[borrows] - lent)
+    return Space(v, u, trained)
 
 
 def _traits(products: pd.DataFrame) -> dict[str, pd.Series]:

@@ -32,7 +32,8 @@ def run(night: Night, out: Output) -> None:
     depth = np.array([SHORTLIST[kind] for kind in KINDS])[lists.kind]
     out.write("shortlist", lists.loc[is_focal[lists.row] & (lists["rank"] <= depth), ["row", "column"]])
     out.write("focals", pd.DataFrame({"row": np.flatnonzero(is_focal)}))
-    log.info("Finding partners for %s new and rare products", f"{len(products) - len(evidence):,}")
+    if len(products) > len(evidence):
+        log.info("Finding partners for %s new and rare products", f"{len(products) - len(evidence):,}")
     lists = pd.concat([lists[lists["rank"] <= top], *new_product_lists(evidence, products, min(top, NEW_TOP))])
     ids = pa.array(products.product_id, pa.string())
     columns = {

@@ -25,6 +25,8 @@ STEPS_PER_CALL = 256
 AVERAGE_FROM = 4  # from this epoch on, the result is a running average of the epochs' ends, which is steadier
 SHARED_SIZE = 0.25  # of the first coordinate of u, beside the length of the rest
 MIN_GAIN = 1e-3  # in held-out loss, from an epoch of a million lines or more; less is no progress
+# One pass over a small shop gains less than its held-out loss can show, so its epoch is several passes.
+LEAST_LINES, MOST_PASSES = 160_000, 4
 
 
 class State(NamedTuple):
@@ -48,9 +50,12 @@ def train(
     training, held_out = baskets.hold_out()
     probe = HeldOutPairs.draw(held_out.matrix, unigram(training.matrix), settings.negatives, spare_self=spare_self)
     losses: list[float] = []
-    min_gain = MIN_GAIN * min(1, baskets.matrix.nnz / 1e6)
+    passes = int(np.clip(LEAST_LINES // baskets.matrix.nnz, 1, MOST_PASSES))
+    lines = passes * baskets.matrix.nnz
+    min_gain = MIN_GAIN * min(1, lines / 1e6)
     best, best_loss, waited = None, np.inf, 0
-    for space in islice(epochs(training.matrix, product_keys, settings, spare_self), settings.max_epochs):
+    spaces = epochs(training.matrix, product_keys, settings, spare_self)
+    for space in islice(spaces, passes - 1, passes * settings.max_epochs, passes):
         losses.append(probe.loss(space))
         log.info("Epoch %d: held-out loss %.4f", len(losses), losses[-1])
         if not np.isfinite(losses[-1]):
@@ -58,7 +63,7 @@ def train(
         waited = 0 if losses[-1] < best_loss - min_gain else waited + 1
         if losses[-1] < best_loss:
             best, best_loss = space, losses[-1]
-        spent = len(losses) * baskets.matrix.nnz >= settings.max_lines
+        spent = len(losses) * lines >= settings.max_lines
         if (spent or waited >= settings.patience) and len(losses) >= settings.min_epochs:
             break
     assert best is not None

@@ -13,7 +13,9 @@ from bundling_tasks.bundles.arms import ARMS
 from bundling_tasks.bundles.candidates import candidates
 from bundling_tasks.bundles.features import TERMS, describe
 from bundling_tasks.bundles.offer import Offer, load_rules
+from bundling_tasks.bundles.pool import PAIR, measured
 from bundling_tasks.config import Config
+from bundling_tasks.embeddings.evidence import MEASURES
 from bundling_tasks.errors import BundlingError
 from bundling_tasks.experiment.plans import Plan, load_plans
 from bundling_tasks.experiment.statistics import viewers_needed
@@ -36,8 +38,9 @@ def size_text(rate: float, lift: float, arms: int) -> str:
 
 def usual_rate(night: Night) -> float:
     """The add-to-cart rate that the night's model expects of the four arms."""
-    described = describe(night.read("candidates", "candidates"), load_products(night))
-    return float(Posterior.load(night).predict(described).p_add_to_cart.mean())
+    products = load_products(night)
+    arms = measured(night, products, night.read("candidates", "candidates", [*PAIR, "discount"]))
+    return float(Posterior.load(night).predict(describe(arms, products)).p_add_to_cart.mean())
 
 
 def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.DataFrame:
@@ -50,7 +53,7 @@ def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.Data
         ours = night.read("score", "product_bundles")
         allowed = offer.allowed(rows_of(products, ours.focal_id), rows_of(products, ours.addon_id), deepest)
         ours = ours[allowed & ours.focal_id.isin(bundles.focal_id)].drop_duplicates("focal_id").assign(arm=OUR_ARM)
-        bundles = pd.concat([bundles, ours[bundles.columns]])
+        bundles = pd.concat([bundles, measured(night, products, ours[bundles.columns.difference(MEASURES)])])
     bundles = bundles[bundles.duplicated("focal_id", keep=False)]  # one arm alone tests nothing
     bundles = bundles.assign(order=bundles.arm.map([*ARMS, OUR_ARM].index)).sort_values(
         ["focal_id", "order"], ignore_index=True

@@ -6,12 +6,14 @@ from bundling_tasks import stages
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.bundles.explain import explain, show
 from bundling_tasks.bundles.features import Scaling, describe
+from bundling_tasks.bundles.ranking import OFFERED, choose
+from bundling_tasks.config import Bundles
 from bundling_tasks.demo.simulated import FAMILY
 from bundling_tasks.embeddings.evidence import Evidence
 from bundling_tasks.errors import BundlingError
 from bundling_tasks.products import load_products
 from bundling_tasks.runner import run_stages
-from tests.shops import notes
+from tests.shops import HEADER, notes
 
 RULES = "rule,product_id,addon_id,brand,category,aisle,value,start,end\n"
 
@@ -77,6 +79,29 @@ def test_a_reason_cites_the_real_count(finished):
         count = counts.get(frozenset((bundle.focal_id, bundle.addon_id)), 0)
         assert bundle.co_purchases == count
         assert bundle.reason.startswith(f"Bought together in {count} basket" if count else "Not yet bought together")
+
+
+def test_one_households_habit_ranks_below_what_many_shoppers_do(shop):
+    rng = np.random.default_rng(0)
+    shop.write("catalog.csv", "product_id,aisle\n" + "".join(f"p{n},aisle {n}\n" for n in range(40)))
+    orders = [(f"u{n}", rng.choice(np.arange(3, 40), 3, replace=False)) for n in range(400)]
+    orders += [("loyal", (0, 1))] * 14 + [(f"u{n}", (0, 2)) for n in range(10)]
+    lines = [
+        f"2026-03-{10 - n % 7:02} {n // 7 % 24:02}:00:00,{user},purchase,p{product},o{n},,1,2\n"
+        for n, (user, products) in enumerate(orders)
+        for product in products
+    ]
+    shop.write("events/orders.csv", HEADER + "".join(lines))
+    shop.run("score", checks=False)
+    first, second = shop.export("bundles").query("aisle == 'aisle 0'").head(2).itertuples()
+    assert (first.addon_id, second.addon_id) == ("p2", "p1")
+    assert second.reason.startswith("Bought together in 14 baskets by 1 shopper,")
+
+
+def test_two_bundles_that_read_the_same_are_listed_once():
+    bundles = pd.DataFrame({"i": [0, 2, 4], "j": [1, 3, 5], "focal_name": list("aba"), "addon_name": list("bac")})
+    outcomes = choose(bundles.assign(aisle="A", bundle_type="complement", pinned=False), np.full(6, np.inf), Bundles())
+    assert [outcome == OFFERED for outcome in outcomes] == [True, False, True]
 
 
 def test_a_new_shop_is_ranked_from_the_prior_and_nothing_is_invented(two_nights):

@@ -10,10 +10,12 @@ from bundling_tasks import storage
 from bundling_tasks.demo.simulated import FAMILY, LAST_DAY
 from bundling_tasks.embeddings import blocks, tuning
 from bundling_tasks.embeddings.evidence import Evidence
+from bundling_tasks.embeddings.metadata import fill_untrained
 from bundling_tasks.embeddings.neighbours import partner_lists
 from bundling_tasks.embeddings.quality import Counts, measure
 from bundling_tasks.embeddings.settings import current_settings, tuning_uri
-from bundling_tasks.products import load_products
+from bundling_tasks.embeddings.space import Space
+from bundling_tasks.products import load_products, with_codes
 from bundling_tasks.runner import run_stages
 from tests.shops import notes
 
@@ -67,6 +69,15 @@ def test_a_product_that_nobody_has_seen_has_partners_on_its_first_night(finished
     own = truth.catalog.index[truth.catalog.category == twin.category.iloc[0]].to_numpy()
     assert len(complements) == 3 and set(complements) <= set(truth.catalog.category[truth.partner(own)])
     assert set(substitutes) == set(twin.category)
+
+
+def test_a_seldom_seen_product_leans_on_its_lookalikes():
+    shelf = dict.fromkeys(["department", "aisle", "category", "name"], "x") | {"brand": None}
+    own = np.array([[1], [2], [6]], np.float32)
+    space = fill_untrained(
+        with_codes(pd.DataFrame([shelf] * 4)), Space(own, own, np.ones(3, bool)), np.r_[1, 1, 0.25, 1]
+    )
+    assert space.u.ravel().tolist() == pytest.approx([1, 2, 0.25 * 6 + 0.75 * 3, 3])
 
 
 def test_without_views_substitutes_are_estimated_and_labelled(two_nights):
