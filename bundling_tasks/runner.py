@@ -77,7 +77,8 @@ def run_stage(night: Night, name: str, quiet: bool = False) -> None:
                     f"The disk filled up during {name}. Nothing is lost: free some space and run again."
                 ) from error
             raise
-    log.log(logging.INFO if manifest["seconds"] >= 1 else logging.DEBUG, "%s took %.1f s", name, manifest["seconds"])
+    if (seconds := time.monotonic() - started) >= 1:
+        log.info("%s took %.1f s", name, seconds)
 
 
 def _function(stage: Stage) -> Any:
