@@ -11,6 +11,7 @@ from scipy import sparse
 from benchmarks import shops
 from benchmarks.measuring import finish, peak, watch
 from bundling_tasks.config import Embeddings
+from bundling_tasks.demo.simulated import PAPER, Size
 from bundling_tasks.embeddings import trainer
 from bundling_tasks.embeddings.baskets import Baskets
 from bundling_tasks.embeddings.heldout import HeldOutPairs
@@ -55,11 +56,15 @@ def race(baskets: Baskets, matmul_rate: float) -> dict[str, float | None]:
     known.eliminate_zeros()
     probe = HeldOutPairs.draw(known.tocsr(), trainer.unigram(training.matrix), 20, pairs=200_000)
     seconds, losses = our_run(training.matrix, probe, SETTINGS.max_epochs)
-    theirs = [(probe.loss(space), took, n) for n in (1, 2, 3) for took, space in [gensim_run(training.matrix, n)]]
+    theirs, epochs = [], seconds[1:6]
+    for n in (1, 2, 3):  # in turns, because a shared machine's speed drifts
+        took, space = gensim_run(training.matrix, n)
+        theirs.append((probe.loss(space), took, n))
+        epochs += our_run(training.matrix, probe, 6)[0][1:]
     print("ours", np.round(seconds, 2), np.round(losses, 4), "gensim (loss, seconds, epochs)", theirs, file=sys.stderr)
     best, best_seconds, _ = min(theirs)
     reached = next((sum(seconds[: n + 1]) for n, loss in enumerate(losses) if loss <= best), None)
-    epoch, gensim_epoch = median(seconds[1:]), sum(took for _, took, _ in theirs) / 6
+    epoch, gensim_epoch = median(epochs), sum(took for _, took, _ in theirs) / 6
     useful = training.matrix.nnz * 2 * trainer.WIDTH * SETTINGS.dimensions * 6  # three products of two operations
     return {
         "epoch_speedup": gensim_epoch / epoch,
@@ -92,9 +97,9 @@ def main() -> None:
 
     rate = best_matmul_rate()
     figures = race(shops.complete_journey()[1], rate)
-    figures |= {f"search_{name}": value for name, value in race(shops.simulated_search(2), rate).items()}
+    figures |= {f"search_{name}": value for name, value in race(shops.simulated_search(Size(), 28), rate).items()}
     with tempfile.TemporaryDirectory() as folder:
-        matrix = shops.simulated_search(270).matrix  # as many lines as the paper's, whose baskets are longer
+        matrix = shops.simulated_search(PAPER, 270).matrix  # as many lines as the paper's, whose baskets are longer
         sparse.save_npz(f"{folder}/baskets.npz", matrix, compressed=False)
         seconds, samples = watch(
             ["-c", f"from benchmarks.embeddings import paper_epoch; paper_epoch('{folder}/baskets.npz')"]

@@ -47,9 +47,9 @@ def complete_journey(cut: pd.Timestamp = CUT) -> tuple[pd.DataFrame, Baskets, Ba
     )
 
 
-def simulated_search(days: int) -> Baskets:
-    """What each shopper viewed on each of `days` days of the paper-sized shop, among its 35,000 best-known products."""
-    shop = simulated.Shop(simulated.PAPER)
+def simulated_search(size: simulated.Size, days: int) -> Baskets:
+    """What each shopper viewed on each of `days` days, among the shop's 35,000 best-known products."""
+    shop = simulated.Shop(size)
     ids, parts = pd.Index(shop.catalog.product_id[:35_000]), []
     for back in range(days):
         events = (

@@ -2,20 +2,21 @@
 
 import argparse
 import tempfile
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
-
-import numpy as np
+from statistics import mean
 
 from benchmarks.measuring import finish, watch
 from bundling_tasks.config import load_config
-from bundling_tasks.demo import real
 from bundling_tasks.demo.tour import write_shop
 from bundling_tasks.lake import Night
 
+LAST_NIGHT = date(2017, 12, 19)  # before Christmas, whose closed day would flatter the figure
+Lists = dict[str, set[frozenset[str]]]
 
-def top_twenty(night: Night) -> dict[str, set[frozenset[str]]]:
+
+def top_twenty(night: Night) -> Lists:
     best = night.read("score", "bundles").query("rank <= 20")
     return {
         str(aisle): set(map(frozenset, zip(rows.focal_id, rows.addon_id, strict=True)))
@@ -23,45 +24,25 @@ def top_twenty(night: Night) -> dict[str, set[frozenset[str]]]:
     }
 
 
+def survival(before: Lists, after: Lists) -> float:
+    kept = sum(len(pairs & after.get(aisle, set())) for aisle, pairs in before.items())
+    return kept / sum(map(len, before.values()))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dir", type=Path, help="the real demo's folder, to reuse its lake")
     parser.add_argument("--nights", type=int, default=8, help="8 span a week, so that the vectors are refreshed once")
     args = parser.parse_args()
+    days = [LAST_NIGHT - timedelta(days=back) for back in reversed(range(args.nights))]
     with tempfile.TemporaryDirectory() as scratch:
-        folder = args.dir or Path(scratch)
-        write_shop("real", folder)
-        config, lists = folder / "bundling.toml", []
-        for back in reversed(range(args.nights)):
-            day = real.LAST_DAY - timedelta(days=back)
-            watch(
-                [
-                    "-m",
-                    "bundling_tasks",
-                    "run",
-                    "--config",
-                    config,
-                    "--date",
-                    day,
-                    "--until",
-                    "score",
-                    "--accept-volume",
-                ]
-            )
+        config, lists = (args.dir or Path(scratch)) / "bundling.toml", []
+        write_shop("real", config.parent)
+        for day in days:
+            watch(["-m", "bundling_tasks", "run", "--config", config, "--date", day, "--until", "score"])
             lists.append(top_twenty(Night(load_config(config), day)))
-    kept = np.array(
-        [
-            (len(pairs & after.get(aisle, set())), len(pairs))
-            for before, after in pairwise(lists)
-            for aisle, pairs in before.items()
-        ]
-    )
-    shares = kept[:, 0] / kept[:, 1]
-    finish(
-        survival=float(kept[:, 0].sum() / kept[:, 1].sum()),
-        mean_over_aisles=float(shares.mean()),
-        lowest_tenth=float(np.quantile(shares, 0.1)),
-    )
+    shares = [survival(before, after) for before, after in pairwise(lists)]
+    finish(survival=mean(shares), **{f"to_{day}": share for day, share in zip(days[1:], shares, strict=True)})
 
 
 if __name__ == "__main__":
