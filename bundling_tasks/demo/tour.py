@@ -12,7 +12,7 @@ from bundling_tasks.local_airflow import run_dag
 from bundling_tasks.warehouse.publish import warehouse
 
 SHOWN = {
-    "real": ["Pasta Sauce", "Dry Noodles/Pasta", "Hot Dogs", "Baking Mixes", "Cold Cereal", "Hispanic"],
+    "real": ["Dry Noodles/Pasta", "Hot Dogs", "Baking Mixes", "Beef", "Tropical Fruit"],
     "simulated": ["Pasta", "Coffee", "Laundry", "Dairy"],
 }
 ABOUT = {"real": "the real shop (dunnhumby's Complete Journey)", "simulated": "a simulated shop"}
