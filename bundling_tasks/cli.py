@@ -1,6 +1,7 @@
 """The `bundling` command. Each command imports what it needs, so that --help is instant."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -270,6 +271,8 @@ def parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     args = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a letter of a product's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     log = logging.getLogger("bundling_tasks")
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))

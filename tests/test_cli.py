@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -25,6 +26,14 @@ def test_init_finds_the_files_and_never_overwrites(shop, capsys):
         None,
     )
     assert main(["init", str(shop.path)]) == 1 and "already exists" in capsys.readouterr().err
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    file = tmp_path / "catalog.csv"
+    file.write_text("product_id,name,aisle\n1,Café,Drinks\n", encoding="utf-8")
+    command = [Path(sys.executable).parent / "bundling", "check", file]
+    done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, text=True)
+    assert done.returncode == 0 and r"Caf\xe9" in done.stdout
 
 
 def test_check_shows_how_a_file_is_read_without_spark(shop):
