@@ -3,13 +3,16 @@ BIN := .venv/bin
 CONFIG ?= demo/real/bundling.toml
 PORT ?= 8080
 
-.PHONY: demo test install lint up docs lock
+.PHONY: demo test test-release install lint up docs lock
 
 demo: install
 	@$(BIN)/bundling demo
 
 test: install
 	$(BIN)/pytest
+
+test-release: install
+	$(BIN)/pytest -m release
 
 install: .venv/installed
 

@@ -34,10 +34,6 @@ x-health: &health
   retries: 5
   start_period: 60s
 
-x-worker-health: &worker-health
-  <<: *health
-  test: [CMD-SHELL, "celery --app airflow.providers.celery.executors.celery_executor.app inspect ping -d celery@$$(hostname)"]
-
 services:
   postgres:
     image: postgres:17.6
@@ -84,16 +80,22 @@ services:
 
   worker:
     <<: *airflow
-    command: [airflow, celery, worker, --skip-serve-logs]
-    healthcheck: *worker-health
+    # The default place for a worker's pid file is the volume that all workers share.
+    command: [airflow, celery, worker, --skip-serve-logs, --pid, /tmp/bundling-cpu.pid, -H, cpu@%h]
+    healthcheck:
+      <<: *health
+      test: [CMD-SHELL, "celery --app airflow.providers.celery.executors.celery_executor.app inspect ping -d cpu@$$(hostname)"]
 
   gpu-worker:
     <<: *airflow
     profiles: [gpu]
     build: { context: ., args: { GPU: "true" } }
     image: bundling:0.2.0-gpu
-    command: [airflow, celery, worker, --skip-serve-logs, --queues, "${GPU_QUEUE:-gpu}", --concurrency, "1"]
-    healthcheck: *worker-health
+    command: [airflow, celery, worker, --skip-serve-logs, --pid, /tmp/bundling-gpu.pid, -H, gpu@%h,
+              --queues, "${GPU_QUEUE:-gpu}", --concurrency, "1"]
+    healthcheck:
+      <<: *health
+      test: [CMD-SHELL, "celery --app airflow.providers.celery.executors.celery_executor.app inspect ping -d gpu@$$(hostname)"]
     deploy:
       resources:
         reservations:
