@@ -59,7 +59,7 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
 
     with warnings.catch_warnings(action="ignore"):
         log.info("Fitting the aisle model to %s bundles in %d aisles", f"{len(rows):,}", len(aisles))
-        tries = (1, 0.95, True) if rich else (1, 0.85, False), (5, 0.98, False)
+        tries = (1, 0.95, True) if rich else (1, 0.85, False), (4, 0.98, False)
         for attempt, (effort, accept, centred) in enumerate(tries, 1):
             trace = nutpie.sample(
                 compiled(centred),
@@ -68,7 +68,8 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
                 chains=CHAINS,
                 seed=settings.seed + attempt,
                 target_accept=accept,
-                low_rank_modified_mass_matrix=True,  # the scores are strongly correlated
+                # Quick for strongly correlated scores, but it can diverge where an SD between aisles is ill determined.
+                low_rank_modified_mass_matrix=attempt == 1,
                 progress_bar=False,
                 save_warmup=False,
             )
