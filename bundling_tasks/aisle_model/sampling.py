@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -29,6 +29,18 @@ CENTRED_FROM = 150
 
 
 @dataclass(frozen=True)
+class Sampler:
+    accept: float
+    centred: bool = False
+    # Quick for strongly correlated scores, but it can diverge where an SD between aisles is ill determined.
+    low_rank: bool = False
+    length: int = 1
+
+
+RETRY = Sampler(0.98, length=4)
+
+
+@dataclass(frozen=True)
 class Fit:
     population: pd.DataFrame  # draws × terms
     departures: dict[str, pd.DataFrame]  # for each aisle, draws × varying terms
@@ -50,7 +62,10 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
     # Aisles go in as numbers: their names are users' text, and must not reach a formula.
     data = rows[["viewers", "carts", *terms]].assign(aisle=pd.Categorical(codes)).reset_index(drop=True)
     full = settings.covariance == "full" and len(varying) > 1
-    rich = bool(varying) and not full and np.median(np.bincount(codes, rows.carts)) >= CENTRED_FROM
+    rich = bool(varying and not full and np.median(np.bincount(codes, rows.carts)) >= CENTRED_FROM)
+    quick = Sampler(0.95 if rich else 0.85, centred=rich, low_rank=True)
+    # A few levels of discount leave its SD between aisles ill determined.
+    first = replace(RETRY, length=2) if "discount" in varying else quick
 
     @cache
     def compiled(centred: bool) -> Any:
@@ -59,17 +74,15 @@ def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior:
 
     with warnings.catch_warnings(action="ignore"):
         log.info("Fitting the aisle model to %s bundles in %d aisles", f"{len(rows):,}", len(aisles))
-        tries = (1, 0.95, True) if rich else (1, 0.85, False), (4, 0.98, False)
-        for attempt, (effort, accept, centred) in enumerate(tries, 1):
+        for attempt, way in enumerate((first, RETRY), 1):
             trace = nutpie.sample(
-                compiled(centred),
-                draws=settings.draws * effort,
-                tune=settings.tune * effort,
+                compiled(way.centred),
+                draws=settings.draws * way.length,
+                tune=settings.tune * way.length,
                 chains=CHAINS,
                 seed=settings.seed + attempt,
-                target_accept=accept,
-                # Quick for strongly correlated scores, but it can diverge where an SD between aisles is ill determined.
-                low_rank_modified_mass_matrix=attempt == 1,
+                target_accept=way.accept,
+                low_rank_modified_mass_matrix=way.low_rank,
                 progress_bar=False,
                 save_warmup=False,
             )
