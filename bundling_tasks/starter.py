@@ -78,6 +78,8 @@ def write_config(folder: Path) -> str:
         location = _location([path.relative_to(folder) for path in found[kind]]) or f"{kind}.csv"
         inputs.append(f"{unused}{kind} = {json.dumps(location, ensure_ascii=False)}  # {purpose}")
     target.write_text(TEMPLATE.format(inputs="\n".join(inputs), extra=extra), encoding="utf-8")
+    if not found["catalog"]:
+        lines.append("No catalogue was found. If you add one, set input.catalog; until then products come from events.")
     todo = "Set its timezone" if found["events"] else "No events were found: set input.events and the timezone"
     return "\n".join([*lines, f"Wrote {target}. {todo}, then: bundling run --config {target} --date YYYY-MM-DD"])
 

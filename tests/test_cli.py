@@ -28,6 +28,12 @@ def test_init_finds_the_files_and_never_overwrites(shop, capsys):
     assert main(["init", str(shop.path)]) == 1 and "already exists" in capsys.readouterr().err
 
 
+def test_init_in_an_empty_folder_names_the_settings_to_fill_in(tmp_path, capsys):
+    assert main(["init", str(tmp_path)]) == 0
+    printed = capsys.readouterr().out
+    assert "set input.events" in printed and "set input.catalog" in printed
+
+
 def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
     file = tmp_path / "catalog.csv"
     file.write_text("product_id,name,aisle\n1,Café,Drinks\n", encoding="utf-8")
