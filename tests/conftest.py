@@ -50,13 +50,7 @@ def copied(finished, tmp_path):
 @pytest.fixture(scope="session")
 def two_nights(tmp_path_factory):
     """A tiny shop with orders but no views, costs, prices, brands or test, with two nights in its lake."""
-    folder = Folder(tmp_path_factory.mktemp("two_nights"))
-    simulated = Shop(TINY)
-    simulated.catalog.iloc[:, :5].to_csv(folder.path / "catalog.csv", index=False)
-    for back in range(TINY.days):
-        events = simulated.events(day := LAST_DAY - timedelta(days=back)).to_pandas()
-        folder.write(f"events/{day}.csv", events[events.event_type == "purchase"].to_csv(index=False))
-    folder.configure()
+    folder = Folder(tmp_path_factory.mktemp("two_nights")).orders_only(TINY)
     for day in (LAST_DAY - timedelta(days=1), LAST_DAY):
         folder.run("check_bundles", day)
     return folder

@@ -3,12 +3,12 @@
 import json
 import shutil
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from bundling_tasks import stages
 from bundling_tasks.config import load_config
-from bundling_tasks.demo.simulated import LAST_DAY, Size
+from bundling_tasks.demo.simulated import LAST_DAY, Shop, Size
 from bundling_tasks.exports import TABLES
 from bundling_tasks.lake import Night
 from bundling_tasks.runner import run_stages
@@ -51,6 +51,15 @@ class Folder:
         lines = [f"{key} = {json.dumps(value)}" for key, value in inputs.items() if value is not None]
         self.write("bundling.toml", "\n".join(["[input]", *lines, text]))
         return self
+
+    def orders_only(self, size):
+        """Fill the folder with a simulated shop's purchases, and a catalogue of names and aisles alone."""
+        simulated = Shop(size)
+        self.write("catalog.csv", simulated.catalog.iloc[:, :5].to_csv(index=False))
+        for back in range(size.days):
+            events = simulated.events(day := LAST_DAY - timedelta(days=back)).to_pandas()
+            self.write(f"events/{day}.csv", events[events.event_type == "purchase"].to_csv(index=False))
+        return self.configure()
 
     def add(self, text):
         self.write("bundling.toml", self.config.read_text() + "\n" + text + "\n")

@@ -1,17 +1,12 @@
 from dataclasses import replace
 from datetime import timedelta
 
-import pandas as pd
-
-from bundling_tasks.demo.simulated import LAST_DAY, Shop
+from bundling_tasks.demo.simulated import LAST_DAY
 from tests.shops import TINY, Folder
 
 
 def test_a_second_night_keeps_the_weeks_vectors_unless_they_are_refreshed_nightly(tmp_path):
-    shop, simulated = Folder(tmp_path).configure(), Shop(replace(TINY, sessions=3000, days=80))
-    simulated.catalog.to_csv(tmp_path / "catalog.csv", index=False)
-    events = pd.concat(simulated.events(LAST_DAY - timedelta(days=back)).to_pandas() for back in range(80))
-    shop.write("events/all.csv", events.query("event_type == 'purchase'").to_csv(index=False))
+    shop = Folder(tmp_path).orders_only(replace(TINY, sessions=3000, days=80))
     monday = LAST_DAY - timedelta(days=LAST_DAY.weekday() + 7)
     friday = monday + timedelta(days=4)
 
