@@ -16,6 +16,7 @@ from pyspark.sql import types as T
 from bundling_tasks.clickstream.spark import Job, spark_job
 from bundling_tasks.clickstream.visitors import among, hashed, is_personal
 from bundling_tasks.core import storage, tables
+from bundling_tasks.core.blocks import on_every_core
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.files import RawFile
 from bundling_tasks.core.ingested import FORGOTTEN, IN_A_LIST, UNDATED
@@ -25,6 +26,7 @@ from bundling_tasks.inputs import (
     ITEM,
     LISTED,
     PROBLEM,
+    SANE_TIME,
     SPARK,
     Path,
     Source,
@@ -49,13 +51,14 @@ def parse_files(
 
     With `sample`, a large file is judged by its start, and is left out of the answer if the rest turns out less clean.
     """
-    sources = {}
-    for done, (key, file) in enumerate(files.items()):
-        if done % 50 == 0:
-            log.info("Looking through file %d of %d: %s", done + 1, len(files), file.uri)
+
+    def surveyed(file: RawFile) -> Source:
         large = file.size > SAMPLE_ABOVE["local" if config.spark.master.startswith("local") else "cluster"]
         started = survey_start(file, config.input.reading) if sample and large and _plain_name(file) else None
-        sources[key] = started or survey(file, config.input.reading, "events")
+        return started or survey(file, config.input.reading, "events")
+
+    log.info("Looking through %d files, from %s", len(files), next(iter(files.values())).uri)
+    sources = dict(zip(files, on_every_core(surveyed, files.values()), strict=True))
     counts: dict[str, list[dict[str, Any]]] = {key: [] for key in files}
     try:
         for row in _write(config, sources, batch, other_rows):
@@ -84,7 +87,7 @@ def _write(config: Config, sources: dict[str, Source], batch: str, other_rows: i
     try:
         with spark_job(config, total + other_rows) as job:
             log.info("Parsing %s%s rows", "about " * any(source.sampled for source in sources.values()), f"{total:,}")
-            job.size_for(total)
+            job.size_for(total, task_megabytes=128)
             rows = canonical_rows(job, config, sources, f"{batch}-tidied", privacy)
             job.write(_stored(rows, privacy), batch, ("file", "part"))
             return _count(job, batch)
@@ -152,7 +155,9 @@ def _read_native(job: Job, source: Source, options: dict[str, str], keys: dict[s
         wanted = Wanted({name: (f"c{header.index(path)}",) for name, path in wanted.columns.items()}, None)
         names = [f"c{n}" for n in range(len(header))] + ["_corrupt_record"] * source.sampled
         # Spark counts a line's cells only if it parses them all.
-        reader = reader.options(**options, columnPruning=not source.sampled)
+        # And only line by line can it take the endings and quotes that a sample did not show.
+        checking = {"columnPruning": "false", "multiLine": "false"} if source.sampled else {}
+        reader = reader.options(**options | checking)
         reader = reader.schema(", ".join(f"{name} STRING" for name in names))
     elif kind == "json":
         reader = reader.schema(_text_schema(list(wanted.columns.values())))  # type: ignore[arg-type]
@@ -182,14 +187,16 @@ def _read_native(job: Job, source: Source, options: dict[str, str], keys: dict[s
     )
     instants = {field.name for field in typed.schema if isinstance(field.dataType, T.TimestampType)}
     texts = [(F.unix_micros(name) if name in instants else F.col(name)).cast("string").alias(name) for name in values]
-    spelt = [re.sub("^file://", "file:", path).replace(" ", "%20") for path in paths]
-    files = job.small(pa.table({"_path": [re.sub("//+", "/", path) for path in spelt], "file": list(paths.values())}))
-    located = typed.withColumn(
-        "_path", F.replace(F.replace("_path", F.lit("///"), F.lit("/")), F.lit("//"), F.lit("/"))
-    )
+    # Hadoop spells a path with one slash or three, by its version and the file system.
+    spelt = {
+        re.sub(":/+", f":{slashes}", re.sub("//+", "/", path).replace(" ", "%20"), count=1): key
+        for path, key in paths.items()
+        for slashes in ("/", "//", "///")
+    }
+    files = job.small(pa.table({"_path": list(spelt), "file": list(spelt.values())}))
     patterns = source.odd_values() if source.sampled else {}
     odd = reduce(Column.__or__, (F.col(name).rlike(pattern) for name, pattern in patterns.items()), F.col("_ragged"))
-    flat = located.join(files, "_path").select("file", *texts, "_ragged", LISTED)
+    flat = typed.join(files, "_path").select("file", *texts, "_ragged", LISTED)
     return flat.withColumn(PROBLEM, F.when(odd, ODD)).drop("_ragged")
 
 
@@ -204,7 +211,7 @@ def _text_schema(paths: list[Path]) -> T.DataType:
 
 def _stored(rows: DataFrame, privacy: Privacy) -> DataFrame:
     """The rows as the lake keeps them, with no personal id and nothing of a shopper who was forgotten."""
-    sane = F.year("event_time").between(1990, 2100)
+    sane = F.expr(SANE_TIME.format("event_time"))
     values = {name: F.col(name) for name in tables.EVENTS.types} | {
         "day": F.coalesce(F.when(sane, F.to_date("event_time").cast("string")), F.lit(UNDATED)),
         "event_time": F.when(sane, F.col("event_time")),
@@ -230,13 +237,13 @@ def _stored(rows: DataFrame, privacy: Privacy) -> DataFrame:
 
 def _count(job: Job, batch: str) -> list[dict[str, Any]]:
     in_list = (F.col("event_type") == "view") & (F.col("listed") > 1)
-    rows = job.read(batch, schema="status STRING, reason STRING, day STRING, event_type STRING, listed INT").select(
-        F.col("_metadata.file_path").alias("file"),
+    schema = "status STRING, reason STRING, day STRING, event_type STRING, listed INT, file STRING, part STRING"
+    rows = job.read(batch, schema=schema, partitioned=True).select(
+        "file",
         "day",
         "status",
         F.coalesce(F.substring_index("reason", ": ", 1), F.when(in_list, IN_A_LIST), "event_type").alias("reason"),
     )
-    counts = [row.asDict() for row in rows.groupBy(*rows.columns).agg(F.count("*").alias("rows")).collect()]
-    for count in counts:
-        count["file"] = re.findall("/file=(k[0-9a-f]+)/", count["file"])[-1]
-    return sorted(counts, key=str)
+    return sorted(
+        (row.asDict() for row in rows.groupBy(*rows.columns).agg(F.count("*").alias("rows")).collect()), key=str
+    )

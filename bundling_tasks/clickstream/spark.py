@@ -27,23 +27,31 @@ from bundling_tasks.core.tables import Table
 
 log = logging.getLogger(__name__)
 
-ROWS_PER_PARTITION = 1_000_000
+ROWS_PER_PARTITION = 500_000
 DEFAULTS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.log.level": "ERROR",
     # The code generated for our parsing is too long for the JVM to compile unless it is told to.
-    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:MetaspaceSize=300m -XX:-DontCompileHugeMethods -Duser.language=en",
+    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:MetaspaceSize=300m -XX:-DontCompileHugeMethods -Duser.language=en"
+    + " -XX:+UseTransparentHugePages" * (sys.platform == "linux"),
     "spark.executor.extraJavaOptions": "-XX:-DontCompileHugeMethods -Duser.language=en",
     "spark.sql.icu.caseMappings.enabled": "false",  # ICU takes seconds to load; Java's own goes by user.language
     "spark.sql.constraintPropagation.enabled": "false",
     "spark.python.sql.dataFrameDebugging.enabled": "false",  # it doubles the calls to the JVM
     "spark.hadoop.parquet.size.statistics.enabled": "false",
+    "spark.hadoop.parquet.page.size.row.check.min": "5000",
+    # Product ids and times are too many for a file's dictionary of them to repay its making.
+    **{
+        f"spark.hadoop.parquet.enable.dictionary#{column}": "false"
+        for column in ("event_time", "product_id", "search.list.element", "purchase.list.element", "lines.list.element")
+    },
     "spark.sql.caseSensitive": "true",
     "spark.sql.variable.substitute": "false",  # users' event names appear in SQL, and must stay text
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.sources.parallelPartitionDiscovery.threshold": "10000",
     "spark.sql.maxConcurrentOutputFileWriters": "32",  # saves sorting a file's rows by status
+    "spark.sql.adaptive.advisoryPartitionSizeInBytes": "8m",
     "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "200000",
     "spark.hadoop.mapreduce.fileoutputcommitter.algorithm.version": "2",  # our manifests do the committing
 }
@@ -59,6 +67,7 @@ CONNECTORS = {
 FEW_ROWS = 3_000_000
 _OPTIONS = "spark.driver.extraJavaOptions"
 QUICK_START = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
+WHOLE_HEAP = "-XX:InitialRAMPercentage=50"  # up to its limit; a heap that grows by steps is collected far more often
 LOCAL = {
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
@@ -73,8 +82,12 @@ class Job:
     spark: SparkSession
     scratch: str
 
-    def size_for(self, rows: int) -> int:
-        """Set and return the number of shuffle partitions for so many rows."""
+    def size_for(self, rows: int, task_megabytes: int = 20) -> int:
+        """Set and return the number of shuffle partitions for so many rows.
+
+        A task that collects lists holds them as objects. If it reads little, they are gone before Java must move them.
+        """
+        self.spark.conf.set("spark.sql.files.maxPartitionBytes", f"{task_megabytes}m")
         cores = self.spark.sparkContext.defaultParallelism
         partitions = cores * max(1, -(-rows // (ROWS_PER_PARTITION * cores)))
         self.spark.conf.set("spark.sql.shuffle.partitions", partitions)
@@ -112,12 +125,13 @@ class Job:
             storage.copy(uri, copy)
         return _for_hadoop(copy)
 
-    def read(self, *uris: str, schema: str | None = None) -> DataFrame:
+    def read(self, *uris: str, schema: str | None = None, partitioned: bool = False) -> DataFrame:
+        """If `partitioned`, a folder named COLUMN=VALUE gives its rows that column."""
         if not uris and schema:
             return self.spark.range(0).selectExpr(
                 *(f"CAST(NULL AS {c.split()[1]}) AS {c.split()[0]}" for c in schema.split(","))
             )
-        reader = self.spark.read.option("recursiveFileLookup", "true")
+        reader = self.spark.read.option("recursiveFileLookup", not partitioned)
         paths = [re.sub(r"([*?\[\]{}\\])", r"\\\1", self.readable(uri)) for uri in uris]
         return (reader.schema(schema) if schema else reader).parquet(*paths)
 
@@ -161,7 +175,7 @@ def spark_job(config: Config, rows: int | None = None) -> Iterator[Job]:
     memory = {"spark.driver.memory" if local else "spark.executor.memory": settings.memory}
     if not SparkSession.getActiveSession():
         small = rows is not None and rows < FEW_ROWS
-        java = {_OPTIONS: f"{DEFAULTS[_OPTIONS]} {QUICK_START * small} {java_classes.option()}"}
+        java = {_OPTIONS: f"{DEFAULTS[_OPTIONS]} {QUICK_START if small else WHOLE_HEAP} {java_classes.option()}"}
         log.info("Starting Spark (%s)", settings.master)
         builder = builder.config(map={**DEFAULTS, **(LOCAL if local else {}), **memory, **java, **settings.conf})
         if small:  # Spark then leaves a core idle. A lake with no cache is sure to train.

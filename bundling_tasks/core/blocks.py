@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-CELLS = 2_000_000  # in one block
+CELLS = 8_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
+CACHED = 500_000  # cells that stay in a core's cache from one pass to the next
 STRIPE = 8  # columns
 
 T = TypeVar("T")
@@ -27,8 +28,22 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def each_block(rows: np.ndarray, width: int, work: Callable[[np.ndarray], T]) -> list[T]:
-    size = max(1, CELLS // max(width, 1))
-    return on_every_core(work, (rows[start : start + size] for start in range(0, len(rows), size)))
+    return on_every_core(work, (rows[part] for part in pieces(len(rows), width, CELLS) if len(rows)))
+
+
+def pieces(rows: int, width: int = 1, cells: int = CACHED) -> list[slice]:
+    """Runs of rows with about so many cells each. There is always one."""
+    size = max(1, cells // max(width, 1))
+    return [slice(start, start + size) for start in range(0, max(rows, 1), size)]
+
+
+def places_in(ordered: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of `keys` are among the `ordered` ones, and where. Asking in order is several times as quick."""
+    order = np.argsort(keys)
+    keys = keys[order]
+    place = np.searchsorted(ordered, keys).clip(max=len(ordered) - 1)
+    found = ordered[place] == keys if len(ordered) else np.zeros(len(keys), bool)
+    return order[found], place[found]
 
 
 def best(scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """Users' files, turned into canonical events, catalogue, exposures and rules."""
 
-from bundling_tasks.inputs.canonical import SPARK, canonical_sql, with_hashed_ids
+from bundling_tasks.inputs.canonical import SANE_TIME, SPARK, canonical_sql, with_hashed_ids
 from bundling_tasks.inputs.describe import ID_MISMATCH, MISMATCH_BELOW, TIMELESS_LOSS
 from bundling_tasks.inputs.formats.table import ITEM, LISTED, PROBLEM, Path, Wanted
 from bundling_tasks.inputs.reader import rejected_share
@@ -13,6 +13,7 @@ __all__ = [
     "MISMATCH_BELOW",
     "PROBLEM",
     "Path",
+    "SANE_TIME",
     "SPARK",
     "Source",
     "TIMELESS_LOSS",

@@ -18,6 +18,7 @@ from bundling_tasks.inputs.preset import OWN, Sign
 from bundling_tasks.inputs.source import IDS, NUMBERS, TIMES
 
 MAX_ID = 256  # characters
+SANE_TIME = "{0} >= '1990-01-01' AND {0} < '2101-01-01'"
 # What tools write where they have no value. NA is not here: it is somebody's product.
 PLACEHOLDERS = ("", "(not set)", "(none)", "null", "undefined", "none", "nan", "n/a", "#n/a", "<na>", "\\n")
 NO_USER = ("anonymous", "guest", "unknown", "00000000-0000-0000-0000-000000000000")
@@ -87,10 +88,13 @@ def canonical_sql(layout: Layout, reading: Reading, sql: Dialect, table: str) ->
     type_field = {"events": "event_type", "exposures": "action"}.get(preset.kind)
     if type_field:
         typed.append(f"{_type(layout, reading, type_field, sql)} AS _type")
-    if preset.kind == "events":
-        typed.append(f"{_first_sign(layout, preset.not_sales, sql)} AS _no_sale")
-        typed.append(f"{_first_sign(layout, preset.line_marks, sql)} AS _mark")
     step = f"SELECT *, {', '.join(typed)} FROM ({step}) AS texts"
+    if preset.kind == "events":
+        signs = [
+            f"CASE WHEN _type IN ('purchase', 'refund') THEN {_first_sign(layout, each, sql)} END AS {name}"
+            for name, each in (("_no_sale", preset.not_sales), ("_mark", preset.line_marks))
+        ]
+        step = f"SELECT *, {', '.join(signs)} FROM ({step}) AS signs"
 
     verdicts = [("_empty", "empty", "NULL"), (f"{PROBLEM} IS NOT NULL", "rejected", PROBLEM)]
     verdicts += _verdicts(layout, reading, type_field, sql)
@@ -207,6 +211,8 @@ def _type(layout: Layout, reading: Reading, field: str, sql: Dialect) -> str:
     names = preset.types | _named(reading.event_types if field == "event_type" else reading.actions)
     cases = " ".join(f"WHEN {sql.quote(theirs)} THEN '{ours}'" for theirs, ours in names.items())
     mapped = f"CASE translate(lower({text}), '_-\xa0', '   ') {cases} ELSE '{preset.other_type}' END"
+    if same := [name for name, ours in names.items() if name == ours]:  # which spares most rows the respelling
+        mapped = f"CASE WHEN {text} IN {sql.listed(same)} THEN {text} ELSE {mapped} END"
     if not names:
         return sql.quote(preset.other_type)
     return f"CASE WHEN {text} IS NOT NULL THEN {mapped} END" if preset.other_type == "ignore" else mapped
@@ -258,7 +264,7 @@ def _verdicts(layout: Layout, reading: Reading, type_field: str | None, sql: Dia
     times = [
         *need("event_time"),
         reject("event_time_value IS NULL", "event_time is not a time", "ltrim(replace(event_time_text, '?', ' '))"),
-        reject("year(event_time_value) NOT BETWEEN 1990 AND 2100", "event_time is not between 1990 and 2100"),
+        reject(f"NOT ({SANE_TIME.format('event_time_value')})", "event_time is not between 1990 and 2100"),
     ]
     ignored = ("_type = 'ignore'", "ignored", f"substr({type_field}_text, 1, 60)")
     if kind == "exposures":
@@ -274,7 +280,7 @@ def _verdicts(layout: Layout, reading: Reading, type_field: str | None, sql: Dia
     return [
         reject("_type IS NULL", "no event_type" if "event_type" in layout.fields else "no order_id"),
         ignored,
-        ("_type IN ('purchase', 'refund') AND _no_sale IS NOT NULL", "ignored", "_no_sale"),
+        ("_no_sale IS NOT NULL", "ignored", "_no_sale"),
         *([] if layout.timeless else times),
         *([lists] if reading.list_views == "ignore" else []),
         reject(f"product_id_text IS NULL AND {LISTED} = 0", NO_ITEMS),

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -194,7 +195,8 @@ def _scan(source: Source, most_batches: int | None) -> Source:
             vote(points[: 0 if len(sure) else 1], spelling.decimal_mark)
             source.plainly_spelt &= len(odd) == 0
         for name in source.names(IDS):
-            source.plainly_spelt &= not pc.any(pc.match_substring_regex(batch[name], spelling.MANGLED_ID)).as_py()
+            if (_bytes(batch[name]) == ord("+")).any():
+                source.plainly_spelt &= not pc.any(pc.match_substring_regex(batch[name], spelling.MANGLED_ID)).as_py()
         for name in source.layout.wanted.columns.keys() - source.names((*TIMES, *NUMBERS, "name")):
             if source.floated.get(name, True) and len(ids := _unlike(batch[name], r"^\s*$")):
                 source.floated[name] = len(_unlike(ids, spelling.FLOATED_ID)) == 0
@@ -212,12 +214,20 @@ def _settle(source: Source, choices: tuple[str, str], setting: str | None) -> st
 
 def _tidy(values: pa.ChunkedArray) -> pa.ChunkedArray:
     """Trimmed, and with accents composed, so that a name saved on a Mac equals the same name from elsewhere."""
-    if pc.any(pc.match_substring(values, "\0")).as_py():  # PostgreSQL cannot store one
+    held = _bytes(values)
+    lowest, plain = held.min(initial=255), held.max(initial=0) < 128
+    if lowest == 0:  # PostgreSQL cannot store one
         values = pc.replace_substring(values, "\0", "")
-    values = pc.utf8_trim_whitespace(values)
-    if pc.all(pc.string_is_ascii(values), min_count=0).as_py():
-        return values
-    return _respell(values, r"^\PM*$", partial(unicodedata.normalize, "NFC"))
+    if lowest <= ord(" ") or not plain:
+        values = pc.utf8_trim_whitespace(values)
+    return values if plain else _respell(values, r"^\PM*$", partial(unicodedata.normalize, "NFC"))
+
+
+def _bytes(values: pa.ChunkedArray) -> np.ndarray:
+    """Those of every value, and perhaps more. One look at them often spares a look at each value."""
+    return np.concatenate(
+        [np.zeros(0, np.uint8), *(np.frombuffer(c.buffers()[2] or b"", np.uint8) for c in values.chunks)]
+    )
 
 
 def _unlike(values: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:

@@ -29,7 +29,7 @@ class Warehouse(Section):
 
 class Spark(Section):
     master: str = "local[*]"
-    memory: str = "3g"
+    memory: str = "2g"
     conf: dict[str, str] = Field({}, repr=False)
 
 

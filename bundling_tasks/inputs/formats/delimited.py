@@ -3,7 +3,7 @@
 import csv
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
@@ -26,6 +26,7 @@ from bundling_tasks.inputs.formats.table import LISTED, PROBLEM, NotNative, Path
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 MAX_FIELD = 1 << 20  # characters
+STREAMED = 64 << 20  # bytes
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Delimited:
     quoted: bool = True
     named: bool = True  # the file has a header of its own
     careful: bool = False  # set once the quick reader has met a row that it cannot take
+    endings: set[str] = field(default_factory=set)  # of the lines that were looked at
 
     @property
     def description(self) -> str:
@@ -69,7 +71,9 @@ class Delimited:
     def native(self, wanted: Wanted) -> dict[str, str] | None:
         if self.careful or not self.named or not self._regular:
             return None
-        return {"format": "csv", "sep": self.delimiter, "header": "true", "escape": '"', "maxColumns": "100000"}
+        options = {"format": "csv", "sep": self.delimiter, "header": "true", "escape": '"', "maxColumns": "100000"}
+        # Spark parses a file far faster as one stream than line by line, but cannot then share it among workers.
+        return options | {"multiLine": "true"} if len(self.endings) == 1 and self.file.size <= STREAMED else options
 
     @cached_property
     def _regular(self) -> bool:
@@ -80,9 +84,13 @@ class Delimited:
         cell = rf'(?:"(?:[^"\r\n]|"")*"|[^"\r\n{separator}]*)'
         line = f"{cell}(?:{separator}{cell})*"
         for block in text.blocks(self.file):
-            if b"\0" in block or b"\xef\xbb\xbf" in block[1:]:
+            if b"\0" in block or (not block.isascii() and b"\xef\xbb\xbf" in block[1:]):
                 return False
-            if b'"' in block or b"\r" in block:
+            pairs = block.count(b"\r\n") if b"\r" in block else 0
+            self.endings |= {"\r\n"} if pairs else set()
+            self.endings |= {"\n"} if (block.count(b"\n") > pairs if pairs else b"\n" in block) else set()
+            if (last := max(block.rfind(b'"'), block.rfind(b"\r"))) >= 0:  # often, only the header has quotes
+                block = block[: block.find(b"\n", last) + 1 or None]
                 whole = pa.array([block.removeprefix(b"\xef\xbb\xbf")], pa.large_binary())
                 if not pc.match_substring_regex(whole, rf"\A(?:{line}\r?\n)*{line}\z")[0].as_py():
                     return False
