@@ -4,6 +4,8 @@ A visitor's sessions follow from their own rows and the settings. Each session k
 comparing sums finds whoever was touched, be it by a new day, a late or removed file, a login or the catalogue.
 """
 
+from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -25,18 +27,22 @@ def signed(events: DataFrame, *settings: Any) -> DataFrame:
     return events.selectExpr("*", f"xxhash64('{digest(__version__, settings)}', {', '.join(parts)}) >> 24 AS signature")
 
 
-def split_work(job: Job, night: Night, events: DataFrame, rows: int) -> tuple[DataFrame, DataFrame | None]:
-    """The signed events that are still to be made into sessions, and the sessions of everyone else."""
-    if rows < WORTHWHILE or (other := _nearest(night)) is None:
-        return events, None
-    finished = job.read(other.uri(tables.SESSIONS))
-    both = events.select("visitor", "signature").union(finished.select("visitor", -F.col("signature")))
-    differing = both.groupBy("visitor").agg(F.sum("signature").alias("difference")).where("difference != 0")
-    changed = differing.select("visitor").limit(MOST_CHANGED).toArrow()
-    if len(changed) == MOST_CHANGED:
-        return events, None
-    listed = job.small(changed)
-    return events.join(listed, "visitor", "semi"), finished.join(listed, "visitor", "anti")
+def sessions(job: Job, night: Night, parts: list[DataFrame], rows: int, make: Callable[..., DataFrame]) -> DataFrame:
+    """What `make` gives for these parts of the events, with a column `reused`.
+
+    `make` must depend on a visitor's own rows and on the settings under [sessions], and on nothing else.
+    """
+    parts = [signed(part, night.config.sessions.model_dump()) for part in parts]
+    if rows >= WORTHWHILE and (other := _nearest(night)):
+        finished = job.read(other.uri(tables.SESSIONS))
+        sums = finished.select("visitor", (-F.col("signature")).alias("signature"))
+        sums = reduce(DataFrame.union, (part.select("visitor", "signature") for part in parts), sums)
+        differing = sums.groupBy("visitor").agg(F.sum("signature").alias("difference")).where("difference != 0")
+        if len(changed := differing.select("visitor").limit(MOST_CHANGED).toArrow()) < MOST_CHANGED:
+            listed = job.small(changed)
+            made = make(*(part.join(listed, "visitor", "semi") for part in parts)).withColumn("reused", F.lit(0))
+            return made.unionByName(finished.join(listed, "visitor", "anti").withColumn("reused", F.lit(1)))
+    return make(*parts).withColumn("reused", F.lit(0))
 
 
 def _nearest(night: Night) -> Night | None:

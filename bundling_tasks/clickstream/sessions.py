@@ -8,17 +8,14 @@ from pyspark.sql import Column, DataFrame, Observation, Window
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
 
-from bundling_tasks.clickstream import reuse, visitors
+from bundling_tasks.clickstream import reuse, visitors, visits
 from bundling_tasks.clickstream.spark import Job, spark_job
 from bundling_tasks.clickstream.visitors import Crowds, among
 from bundling_tasks.core import tables
-from bundling_tasks.core.config import Sessions
 from bundling_tasks.core.ingested import (
     EVENT_SCHEMA,
     FREE,
-    PART,
     UNDATED,
-    UNDONE,
     event_folders,
     files_in_window,
     tally,
@@ -50,20 +47,28 @@ def run(night: Night, out: Output) -> None:
             if by_day.total() > by_day[UNDATED]
             else Crowds([], [])
         )
-        marked = mark_resent(part_crowds(events, crowds)).observe(
+        events = part_crowds(events, crowds)
+        marked = mark_resent(events.where(~visits.is_plain())).observe(
             resent := Observation(), F.count_if("resent").alias("resent")
         )
         variants = job.read(night.uri(tables.VARIANTS), schema="product_id STRING, parent_id STRING")
-        events = roll_up(by_visitor(marked.where(~F.col("resent"))), variants if night.rows(tables.VARIANTS) else None)
-        events = _with_parts(job, night, _without_bundle_sales(job, night, links, events))
-        events = reuse.signed(events.withColumn("goods", ~among("product_id", left_out)), config.sessions.model_dump())
 
-        # All that follows must depend on a visitor's own rows and on `config.sessions`, and on nothing else.
-        events, finished = reuse.split_work(job, night, events, by_day.total())
-        events = first_deliveries(events.repartition(partitions, "visitor"))
-        sessions = summarise(split_sessions(events, config.sessions), config.sessions).withColumn("reused", F.lit(0))
-        if finished is not None:
-            sessions = sessions.unionByName(finished.withColumn("reused", F.lit(1)))
+        def narrowed(events: DataFrame) -> DataFrame:
+            events = roll_up(visits.by_visitor(events), variants if night.rows(tables.VARIANTS) else None)
+            return events.withColumn("goods", ~among("product_id", left_out))
+
+        parts = [
+            _with_parts(job, night, _without_bundle_sales(job, night, links, narrowed(marked.where("NOT resent"))))
+        ]
+        if tally(files, "kept", "reason").keys() - {"purchase", "refund"}:
+            parts.append(narrowed(events.where(visits.is_plain())))
+
+        def make(sorted_out: DataFrame, plain: DataFrame | None = None) -> DataFrame:
+            events = visits.first_deliveries(sorted_out.repartition(partitions, "visitor"))
+            events = events.unionByName(plain, allowMissingColumns=True) if plain is not None else events
+            return visits.sessions_of(events, config.sessions)
+
+        sessions = reuse.sessions(job, night, parts, by_day.total(), make)
         sums = (
             F.sum("events").alias("kept"),
             F.sum("repeats").alias("duplicates"),
@@ -157,36 +162,11 @@ def part_crowds(events: DataFrame, crowds: Crowds) -> DataFrame:
 def mark_resent(events: DataFrame) -> DataFrame:
     """Add `resent` for all but the first sending of an order's line."""
     # Where an order has a product twice, once paid for and once free, the paid line is the one to keep.
-    first_sent = Window.partitionBy("order_id", "product_id").orderBy(
+    spread = F.when(~is_line(), F.col("event_time"))  # other events only pass through, and must not crowd one worker
+    first_sent = Window.partitionBy("order_id", "product_id", spread).orderBy(
         "event_time", F.asc_nulls_last("user_id"), "mark", F.desc("price"), "event_id", "quantity"
     )
-    lines = events.where(is_line()).withColumn("resent", F.row_number().over(first_sent) > 1).where(~F.col("before"))
-    return events.where(~is_line()).withColumn("resent", F.lit(False)).unionByName(lines)
-
-
-def by_visitor(events: DataFrame) -> DataFrame:
-    """What a session needs of each event, with its `visitor`. An event that came twice has the same `delivery`."""
-    delivery = F.when(F.col("event_id").isNotNull(), F.xxhash64("event_id")).otherwise(
-        F.xxhash64("event_time", "order_id")
-    )
-    return events.select(
-        F.xxhash64(visitors.visitor()).alias("visitor"),
-        F.xxhash64(delivery, "event_type", "product_id").alias("delivery"),
-        F.when(visitors.is_hashed(F.col("user_id")), F.col("order_id")).alias("order_id"),
-        "thread", "event_time", "user_id", "event_type", "product_id", "quantity", "price", "free", "mark",
-    )  # fmt: skip
-
-
-def first_deliveries(events: DataFrame) -> DataFrame:
-    """Keep each event once. It takes on the number of its `repeats`, and their signatures."""
-    in_order = Window.partitionBy("visitor", "delivery").orderBy("event_time", "mark", F.desc("price"), "signature")
-    every = in_order.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    added = {
-        "place": F.row_number().over(in_order),
-        "repeats": F.count("*").over(every) - 1,
-        "signature": F.sum("signature").over(every),
-    }
-    return events.withColumns(added).where("place = 1")
+    return events.withColumn("resent", is_line() & (F.row_number().over(first_sent) > 1)).where(~F.col("before"))
 
 
 def roll_up(events: DataFrame, variants: DataFrame | None) -> DataFrame:
@@ -217,83 +197,3 @@ def _with_parts(job: Job, night: Night, events: DataFrame) -> DataFrame:
         return events
     kits = night.read(tables.APART).query("holds").groupby("product_id").other_id.agg(list)
     return events.join(job.small(pa.table({"product_id": list(kits.index), "parts": list(kits)})), "product_id", "left")
-
-
-def split_sessions(events: DataFrame, settings: Sessions) -> DataFrame:
-    """Label each event with its session's start: a silence of the gap or more starts a new one."""
-    in_order = Window.partitionBy("visitor", "thread").orderBy("event_time")
-    silence = F.unix_micros("event_time") - F.unix_micros(F.lag("event_time").over(in_order))
-    opens = silence.isNull() | (F.col("user_id").isNotNull() & (silence >= settings.gap_minutes * 60_000_000))
-    so_far = in_order.rowsBetween(Window.unboundedPreceding, Window.currentRow)
-    opened = events.withColumn("opened", F.when(opens, F.col("event_time")))
-    return opened.withColumn("started_at", F.max("opened").over(so_far))
-
-
-def summarise(events: DataFrame, limits: Sessions) -> DataFrame:
-    """One row a session. One past a limit has the reason in `set_aside`, and empty baskets."""
-    kind, mark, goods = F.col("event_type"), F.col("mark"), F.col("goods")
-    purchase, refund = goods & (kind == "purchase"), goods & (kind == "refund") & ~mark.eqNullSafe(UNDONE)
-    units = F.abs(F.coalesce("quantity", F.lit(1.0))) * F.when(kind == "refund", -1).otherwise(1)
-    money = F.when(mark == PART, 0.0).otherwise(units * F.abs("price"))  # the kit's own line has the price
-    line = F.struct("product_id", units.alias("units"), money.alias("revenue"), "mark", "free")
-    kits = F.collect_set(F.when(purchase, F.col("parts"))) if "parts" in events.columns else F.array(F.array())
-    sessions = events.groupBy("visitor", "thread", "started_at").agg(
-        F.first("user_id").alias("user_id"),
-        F.min("order_id").alias("order_id"),
-        F.max("event_time").alias("ended_at"),
-        F.count("*").alias("events"),
-        F.sum("repeats").alias("repeats"),
-        F.sum("signature").alias("signature"),
-        F.count_if(kind == "view").alias("views"),
-        F.count_if(kind == "cart").alias("carts"),
-        F.sum(F.when(purchase, units).otherwise(0.0)).alias("units"),
-        F.sum(F.when(purchase, money).when(F.col("price").isNotNull(), 0.0)).alias("revenue"),
-        F.count_if(purchase & ~F.col("free")).alias("paid_lines"),
-        F.sort_array(F.collect_list(F.when(purchase | refund, line))).alias("all"),
-        F.collect_set(F.when(goods & (kind == "view"), F.col("product_id"))).alias("seen"),
-        F.flatten(kits).cast("array<string>").alias("parts"),
-    )
-
-    def was_chosen(line: Column) -> Column:
-        # Where nothing has a price, the file has none, and a price of nothing marks no gift.
-        gift = line.free.eqNullSafe(True) & (F.col("paid_lines") > 0)
-        return (line.units > 0) & line.mark.isNull() & ~gift
-
-    sessions = sessions.select(
-        "*",
-        F.array_distinct(F.filter("all", lambda line: line.units > 0).product_id).alias("had"),
-        F.array_except(F.filter("all", was_chosen).product_id, "parts").alias("bought"),
-    )
-    seconds = F.unix_seconds("ended_at") - F.unix_seconds("started_at")
-    reason = (
-        F.when(F.size("bought") > limits.max_bought, f"bought more than {limits.max_bought} products")
-        .when(F.size("seen") > limits.max_viewed, f"viewed more than {limits.max_viewed} products")
-        .when(F.col("events") > limits.max_events, f"more than {limits.max_events} events")
-        .when(
-            F.col("user_id").isNotNull() & (seconds > limits.max_hours * 3600), f"no pause in {limits.max_hours} hours"
-        )
-    )
-
-    def basket(products: Column) -> Column:
-        return F.when(reason.isNull(), F.sort_array(products)).otherwise(F.array().cast("array<string>"))
-
-    # Baskets are learnt in the order of their ids. A hashed shopper's visitor depends on the lake's key, so there
-    # the order stands in, and two lakes learn the same from the same orders.
-    session_id = (
-        F.when(F.col("order_id").isNotNull(), F.xxhash64("order_id", "started_at", "had"))
-        .when(F.col("thread") != 0, F.xxhash64("visitor", "thread", "started_at"))
-        .otherwise(F.xxhash64("visitor", "started_at"))
-    )
-    return sessions.select(
-        session_id.alias("session_id"),
-        "visitor", "user_id", "started_at", "ended_at", "events", "views", "carts", "units", "revenue",
-        "repeats", "signature",
-        reason.alias("set_aside"),
-        basket(F.col("bought")).alias("purchase"),
-        basket(F.array_except("seen", "had")).alias("search"),
-        basket(F.array_intersect("seen", "had")).alias("viewed_and_bought"),
-        F.col("all.product_id").alias("lines"),
-        F.col("all.units").alias("line_units"),
-        F.col("all.revenue").alias("line_revenue"),
-        (F.size("had") - F.size("bought")).alias("unchosen"),
-    )  # fmt: skip

@@ -66,7 +66,8 @@ class Crowds:
 
 
 def find_crowds(purchases: DataFrame) -> Crowds:
-    orders = purchases.groupBy("user_id").agg(
+    orders = purchases.select("user_id", "order_id", "day").distinct()
+    orders = orders.groupBy("user_id").agg(
         F.size(F.collect_set("order_id")).alias("orders"), F.size(F.collect_set("day")).alias("days")
     )
     totals = Observation()
