@@ -73,7 +73,7 @@ def check_baskets(night: Night, out: Output) -> None:
     out.facts["rows"] = {"read": read} | rows
     table = one_row(
         f"the {night.config.window.days} days to {night.day}",
-        baskets=night.rows(tables.BASKETS["purchase"]),
+        baskets=pairs["trainable"]["purchase"],
         unaccounted_rows=read - sum(rows.values()),
         unaccounted_pairs=pairs["purchase"]["pairs"] - pairs["pair_total"],
         unknown_share=pairs["unknown_share"],

@@ -40,14 +40,15 @@ def run(night: Night, out: Output) -> None:
         out.write(tables.DEMAND, demand)
         numbers = job.small(pa.Table.from_pandas(demand[["product_id", "number"]], preserve_index=False))
         size = int(demand.in_vocabulary.sum())
-        job.store(out, tables.NUMBERED, number_baskets(sessions, numbers, night.day))
+        # A basket's numbers are in order, so the second tells whether two of them are in the vocabulary.
+        usable = (F.expr(f"count_if(kind = '{kind}' AND products[1] < {size}) AS {kind}") for kind in KINDS)
+        trainable = job.store(out, tables.NUMBERED, number_baskets(sessions, numbers, night.day), *usable)
         numbered = job.read(out.uri(tables.NUMBERED), schema=NUMBERED)
-        for kind, table in tables.BASKETS.items():
-            job.store(out, table, training_baskets(numbered, kind, size))
         job.size_for(sizes["purchase"]["pairs"])
         counted = job.store(out, tables.PAIRS, count_pairs(numbered), F.sum("baskets").alias("total"))
         job.keep_classes()
     out.facts = sizes | {"vocabulary": size, "pair_total": counted.get("total") or 0, "by_views": _tracks_views(demand)}
+    out.facts["trainable"] = {kind: trainable.get(kind) or 0 for kind in KINDS}
     _say_what_is_missing(demand, out)
 
 
@@ -108,15 +109,6 @@ def number_baskets(sessions: DataFrame, numbers: DataFrame, day: date) -> DataFr
     numbered = lines[0].unionByName(lines[1]).join(numbers, "product_id")
     return numbered.groupBy("session_id", "shopper", "age", "kind").agg(
         F.sort_array(F.collect_list("number")).alias("products")
-    )
-
-
-def training_baskets(numbered: DataFrame, kind: str, vocabulary: int) -> DataFrame:
-    known = F.filter("products", lambda number: number < vocabulary).alias("products")
-    return (
-        numbered.where(F.col("kind") == kind)
-        .select("session_id", "shopper", "age", known)
-        .where(F.size("products") > 1)
     )
 
 

@@ -1,5 +1,5 @@
 """TensorFlow: baskets into product vectors."""
 
-from bundling_tasks.embeddings.embed import learn_space
+from bundling_tasks.embeddings.embed import Lessons
 
-__all__ = ["learn_space"]
+__all__ = ["Lessons"]

@@ -1,8 +1,9 @@
 """The `embed_purchase` and `embed_search` stages."""
 
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def purchase(night: Night, out: Output) -> None:
 
 
 def search(night: Night, out: Output) -> None:
-    baskets = night.rows(tables.BASKETS["search"])
+    baskets = night.facts("pairs")["trainable"]["search"]
     if baskets >= FEWEST_BASKETS:
         _embed(night, out, "search")
     else:
@@ -34,14 +35,13 @@ def search(night: Night, out: Output) -> None:
 
 
 def _embed(night: Night, out: Output, kind: str) -> None:
-    settings, _ = night.chosen_settings()
-    baskets, share = load_baskets(night, kind), (night.day.weekday() + 1) / 7
-    space, losses = learn_space(night, baskets, kind, settings, night.day)
+    (settings, _), share = night.chosen_settings(), (night.day.weekday() + 1) / 7
+    lessons = Lessons(night, load_baskets(night, kind), kind, settings, night.day)
+    space, losses = lessons.learnt()
     # The search vectors hardly move the lists, so they are not worth a second training.
-    if kind == "purchase" and share < 1 and (before := _week(night, baskets, settings, night.day, weeks_ago=1)):
-        space = eased(_trained(night, *before, kind, settings)[0], space, share)
-    ids = night.read(tables.DEMAND, ["product_id"]).product_id
-    out.write(tables.VECTORS[kind], space_table(ids[: len(space.v)], space))
+    if kind == "purchase" and share < 1 and (before := lessons.week(weeks_ago=1)):
+        space = eased(lessons.trained(*before)[0], space, share)
+    out.write(tables.VECTORS[kind], space_table(lessons.ids[: len(space.v)], space))
     out.facts = {
         "losses": losses,
         "loss": min(losses) if np.isfinite(losses).all() else float("inf"),
@@ -49,41 +49,52 @@ def _embed(night: Night, out: Output, kind: str) -> None:
     }
 
 
-def learn_space(
-    night: Night, baskets: Baskets, kind: str, settings: Embeddings, day: date
-) -> tuple[Space, list[float]]:
-    """The vectors of the night's vocabulary and each epoch's loss, from baskets as they stood on `day`."""
-    vocabulary = np.arange(night.facts("pairs")["vocabulary"])
-    chosen = _week(night, baskets, settings, day) or (baskets.of_columns(vocabulary), vocabulary)
-    return _trained(night, *chosen, kind, settings)
+@dataclass(frozen=True)
+class Lessons:
+    """What there is to learn from baskets as they stood on `day`."""
 
+    night: Night
+    baskets: Baskets
+    kind: str
+    settings: Embeddings
+    day: date
 
-def _week(
-    night: Night, baskets: Baskets, settings: Embeddings, day: date, weeks_ago: int = 0
-) -> tuple[Baskets, np.ndarray] | None:
-    if settings.refresh != "weekly":
-        return None
-    keys = np.r_[product_keys(night.read(tables.DEMAND, ["product_id"]).product_id), np.uint64(0)]
-    window = night.config.window.days - (night.day - day).days
-    return weeks_baskets(baskets, keys, day, window, night.config.vocabulary.size, weeks_ago)
+    @cached_property
+    def ids(self) -> pd.Series:
+        return self.night.read(tables.DEMAND, ["product_id"]).product_id
 
+    @cached_property
+    def keys(self) -> np.ndarray:
+        return np.r_[product_keys(self.ids), np.uint64(0)]
 
-def _trained(
-    night: Night, baskets: Baskets, columns: np.ndarray, kind: str, settings: Embeddings
-) -> tuple[Space, list[float]]:
-    """`columns` are the numbers of the baskets' products."""
-    ids, size = night.read(tables.DEMAND, ["product_id"]).product_id[columns], night.facts("pairs")["vocabulary"]
-    keys = product_keys(ids)
+    @cached_property
+    def vocabulary(self) -> np.ndarray:
+        return np.arange(self.night.facts("pairs")["vocabulary"])
 
-    def trained() -> pa.Table:
-        space, losses = learn(baskets, keys, settings, spare_self=kind == "search")
-        return space_table(ids, space).replace_schema_metadata({"losses": json.dumps(losses)})
+    def learnt(self) -> tuple[Space, list[float]]:
+        """The vectors of the night's vocabulary, and each epoch's loss."""
+        return self.trained(*(self.week() or (self.baskets.of_columns(self.vocabulary), self.vocabulary)))
 
-    inputs = baskets.matrix.indices, baskets.matrix.indptr, baskets.key, keys
-    table = remembered(night, trained, kind, settings.model_dump(), *inputs)
-    space, place = as_space(table), pd.Index(columns).get_indexer(np.arange(size))
-    space = replace(space.take(place), trained=space.trained[place] & (place >= 0))
-    return space, json.loads(table.schema.metadata[b"losses"])
+    def week(self, weeks_ago: int = 0) -> tuple[Baskets, np.ndarray] | None:
+        if self.settings.refresh != "weekly":
+            return None
+        config = self.night.config
+        window = config.window.days - (self.night.day - self.day).days
+        return weeks_baskets(self.baskets, self.keys, self.day, window, config.vocabulary.size, weeks_ago)
+
+    def trained(self, baskets: Baskets, columns: np.ndarray) -> tuple[Space, list[float]]:
+        """`columns` are the numbers of the baskets' products."""
+        keys = self.keys[columns]
+
+        def work() -> pa.Table:
+            space, losses = learn(baskets, keys, self.settings, spare_self=self.kind == "search")
+            return space_table(self.ids[columns], space).replace_schema_metadata({"losses": json.dumps(losses)})
+
+        inputs = baskets.matrix.indices, baskets.matrix.indptr, baskets.key, keys
+        table = remembered(self.night, work, self.kind, self.settings.model_dump(), *inputs)
+        space, place = as_space(table), pd.Index(columns).get_indexer(self.vocabulary)
+        space = replace(space.take(place), trained=space.trained[place] & (place >= 0))
+        return space, json.loads(table.schema.metadata[b"losses"])
 
 
 def learn(

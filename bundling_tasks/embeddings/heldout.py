@@ -1,6 +1,7 @@
 """The skip-gram loss on pairs drawn evenly from held-out baskets."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -43,16 +44,24 @@ class HeldOutPairs:
         noise = rng.choice(len(share), (pairs // GROUP, NOISE), p=share)
         return cls(baskets.indices[start + i], baskets.indices[start + j], noise, negatives, spare_self)
 
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """Of each pair's negatives, among which its own second product never is."""
+        allowed = self.second.reshape(-1, GROUP, 1) != self.noise[:, None, :]
+        weights = allowed / np.maximum(allowed.sum(axis=2, keepdims=True), 1).astype(np.float32)
+        if self.spare_self:
+            weights[self.first.reshape(-1, GROUP, 1) == self.noise[:, None, :]] = 0
+        return weights
+
     def loss(self, space: Space) -> float:
+        first, negative = self.first.reshape(-1, GROUP), 0.0
         with np.errstate(all="ignore"):  # a diverged run gives NaN, which the caller looks for
-            positive = _softplus(-paired_dot(space.v, self.first, space.u, self.second))
-            logits = space.v[self.first.reshape(-1, GROUP)] @ space.u[self.noise].transpose(0, 2, 1)
-            allowed = self.second.reshape(-1, GROUP, 1) != self.noise[:, None, :]
-            if self.spare_self:
-                logits[self.first.reshape(-1, GROUP, 1) == self.noise[:, None, :]] = -np.inf
-            negative = (_softplus(logits) * allowed).sum(axis=2) / np.maximum(allowed.sum(axis=2), 1)
-            return float(positive.mean(dtype=float) + self.negatives * negative.mean(dtype=float))
+            positive = _softplus(-paired_dot(space.v, self.first, space.u, self.second)).sum(dtype=float)
+            for part in range(len(first)):  # a group stays in the cache
+                logits = space.v[first[part]] @ space.u[self.noise[part]].T
+                negative += float(np.einsum("pn,pn->", _softplus(logits), self._weights[part]))
+        return float(positive + self.negatives * negative) / len(self.first)
 
 
 def _softplus(x: np.ndarray) -> np.ndarray:
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+    return np.maximum(x, 0) + np.log(1 + np.exp(-np.abs(x)))  # log1p takes several times as long

@@ -27,15 +27,19 @@ def pack(baskets: sparse.csr_matrix, width: int, rng: np.random.Generator) -> Ro
     shuffled = baskets[order]
     sizes = sizes[order]
     basket = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-    product = shuffled.indices[np.argsort(basket + rng.random(len(basket)), kind="stable")]
+    # One sort of whole numbers deals them all: the basket in the high bits, then chance, then the product.
+    low, high = baskets.shape[1].bit_length(), 63 - len(sizes).bit_length()
+    keys = basket.astype(np.int64) << high | rng.integers(1 << high - low, size=len(basket)) << low | shuffled.indices
+    product = (np.sort(keys) & (1 << low) - 1).astype(np.int32)
 
     starts = _row_starts(basket, width)
     lengths = np.diff(starts)
     filled = np.arange(width) < lengths[:, None]
     new_piece = np.r_[True, basket[1:] != basket[:-1]]
     new_piece[starts[:-1]] = True
-    piece = np.cumsum(new_piece) - 1
-    weight = (sizes[basket] - 1) / (np.bincount(piece)[piece] - 1)
+    firsts = np.flatnonzero(new_piece)
+    pieces = np.diff(firsts, append=len(basket))
+    weight = np.repeat(((sizes[basket[firsts]] - 1) / (pieces - 1)).astype(np.float32), pieces)
 
     # A long basket fills many rows in a run; shuffling the rows keeps it from dominating one step.
     mixed = rng.permutation(len(lengths))
@@ -43,7 +47,7 @@ def pack(baskets: sparse.csr_matrix, width: int, rng: np.random.Generator) -> Ro
     def spread(values: np.ndarray, empty: int, dtype: type) -> np.ndarray:
         slots: np.ndarray = np.full(filled.shape, empty, dtype)
         slots[filled] = values
-        return slots[mixed]
+        return slots.take(mixed, axis=0)
 
     return Rows(spread(product, 0, np.int32), spread(basket, -1, np.int32), spread(weight, 0, np.float32))
 

@@ -1,8 +1,10 @@
 """Train one embedding space with TensorFlow: row-wise Adagrad over packed baskets, compiled by XLA."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -94,10 +96,16 @@ def unigram(baskets: sparse.csr_matrix) -> np.ndarray:
     return counts / counts.sum()
 
 
+def _rounded(size: int, towards: Callable[[float], int]) -> int:
+    """To three binary digits, so that one week's training mostly has the shape of the last's."""
+    unit = 1 << max(size.bit_length() - 3, 0)
+    return towards(size / unit) * unit
+
+
 def step_shape(lines: int, commonest: float, device: Device) -> tuple[int, int]:
     """Its lanes, and its rows in all. It sums the updates of a product's repeats, so a small shop takes small steps."""
     slots = min(lines / FEWEST_STEPS, device.most_repeats / commonest, device.most_slots)
-    rows = max(int(slots / WIDTH), FEWEST_ROWS)
+    rows = _rounded(max(int(slots / WIDTH), FEWEST_ROWS), math.floor)
     lanes = int(np.clip(rows // LANE_ROWS, 1, device.lanes))
     return lanes, rows // lanes * lanes
 
@@ -108,7 +116,14 @@ def epochs(
     """The vectors after each pass over the baskets, without end."""
     share = unigram(baskets)
     lanes, rows = step_shape(baskets.nnz, share.max(), device)
-    run, state = _compile(lanes, rows, share, settings, spare_self), _start(product_keys, settings)
+    run, spare = (
+        _compiled(lanes, rows, settings.negatives, spare_self),
+        (0, _rounded(len(share), math.ceil) - len(share)),
+    )
+    state, padded = _start(np.pad(product_keys, spare), settings), np.pad(share, spare)
+    odds = tf.constant(padded / (1 - padded), tf.float32)
+    # The sum of n like updates grows as n and Adagrad's divisor as its root, so a large step would overshoot.
+    rate = tf.constant(settings.learning_rate / np.sqrt(np.maximum(padded * rows * WIDTH / DAMPED_FROM, 1)), tf.float32)
     rng = np.random.default_rng(settings.seed)
     done, space = 0, None
     with ThreadPoolExecutor(1) as packer:
@@ -117,10 +132,10 @@ def epochs(
             packed = packing.result()
             packing = packer.submit(pack, baskets, WIDTH, rng)
             with tf.device(device.name):
-                for chunk in _chunks(packed, rows):
-                    state = run(state, *chunk)
+                for blocks, steps in _chunks(packed, rows):
+                    state = run(state, odds, rate, blocks, steps)
             done += 1
-            v, u = state.v.numpy(), state.u.numpy()
+            v, u = state.v.numpy()[: len(share)], state.u.numpy()[: len(share)]
             if space is not None and done >= AVERAGE_FROM:
                 v, u = (v + space.v) / 2, (u + space.u) / 2
             space = Space(v, u, share > 0)
@@ -158,22 +173,21 @@ def block_gradients(
     return tf.reshape(for_v, flat), tf.reshape(for_columns[:, :width], flat) + as_negative
 
 
-def _compile(lanes: int, rows: int, share: np.ndarray, settings: Embeddings, spare_self: bool) -> Callable[..., State]:
-    odds = tf.constant(share / (1 - share), tf.float32)
-    # The sum of n like updates grows as n and Adagrad's divisor as its root, so a large step would overshoot.
-    rate = tf.constant(settings.learning_rate / np.sqrt(np.maximum(share * rows * WIDTH / DAMPED_FROM, 1)), tf.float32)
-
-    def descend(table: tf.Tensor, squares: tf.Tensor, at: tf.Tensor, gradient: tf.Tensor) -> tuple[tf.Tensor, ...]:
-        squares = tf.tensor_scatter_nd_add(squares, at, tf.reduce_mean(gradient * gradient, axis=1))
-        step = -tf.gather_nd(rate, at) * tf.math.rsqrt(tf.gather_nd(squares, at))
-        return tf.tensor_scatter_nd_add(table, at, gradient * step[:, None]), squares
+@cache
+def _compiled(lanes: int, rows: int, negatives: int, spare_self: bool) -> Callable[..., State]:
+    """Nothing of the baskets is compiled in, so one process's trainings share the code if they have one shape."""
 
     @tf.function(jit_compile=True, autograph=False)
-    def run(state: State, product: tf.Tensor, basket: tf.Tensor, weight: tf.Tensor, steps: tf.Tensor) -> State:
+    def run(state: State, odds: tf.Tensor, rate: tf.Tensor, blocks: tuple[tf.Tensor, ...], steps: tf.Tensor) -> State:
+        def descend(table: tf.Tensor, squares: tf.Tensor, at: tf.Tensor, gradient: tf.Tensor) -> tuple[tf.Tensor, ...]:
+            squares = tf.tensor_scatter_nd_add(squares, at, tf.reduce_mean(gradient * gradient, axis=1))
+            step = -tf.gather_nd(rate, at) * tf.math.rsqrt(tf.gather_nd(squares, at))
+            return tf.tensor_scatter_nd_add(table, at, gradient * step[:, None]), squares
+
         def step(i: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
-            block = product[i], basket[i], weight[i]
+            block = [each[i] for each in blocks]
             parts = [
-                block_gradients(state.v, state.u, odds, lane, settings.negatives, spare_self)
+                block_gradients(state.v, state.u, odds, lane, negatives, spare_self)
                 for lane in zip(*(tf.split(each, lanes) for each in block), strict=True)
             ]
             for_v, for_u = (tf.concat(each, axis=0) for each in zip(*parts, strict=True))
@@ -187,7 +201,7 @@ def _compile(lanes: int, rows: int, share: np.ndarray, settings: Embeddings, spa
     return run
 
 
-def _chunks(packed: Rows, rows: int) -> Iterator[tuple[np.ndarray | tf.Tensor, ...]]:
+def _chunks(packed: Rows, rows: int) -> Iterator[tuple[tuple[np.ndarray, ...], tf.Tensor]]:
     """The epoch in calls of one shape, so that XLA compiles once. Empty rows fill the last step."""
     most = -(-ROWS_PER_CALL // rows)
     size = most * rows
@@ -195,7 +209,7 @@ def _chunks(packed: Rows, rows: int) -> Iterator[tuple[np.ndarray | tf.Tensor, .
         parts = [array[start : start + size] for array in (packed.product, packed.basket, packed.weight)]
         padding = ((0, size - len(parts[0])), (0, 0))
         steps = tf.constant(-(-len(parts[0]) // rows))
-        yield *(np.pad(part, padding).reshape(most, rows, WIDTH) for part in parts), steps
+        yield tuple(np.pad(part, padding).reshape(most, rows, WIDTH) for part in parts), steps
 
 
 def _start(product_keys: np.ndarray, settings: Embeddings) -> State:

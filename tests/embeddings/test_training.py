@@ -119,6 +119,19 @@ def test_the_same_seed_gives_the_same_vectors_and_training_stops_early():
     assert len(losses) < 30, "there is nothing to learn in random baskets"
 
 
+def test_trainings_of_about_one_size_compile_once_and_do_not_share_their_counts():
+    def vectors(products, seed):
+        rng = np.random.default_rng(seed)
+        baskets = matrix([rng.choice(products, 4, replace=False) for _ in range(600)], products)
+        return next(trainer.epochs(baskets, np.arange(products, dtype=np.uint64), Embeddings(), devices.cpu())).v
+
+    trainer._compiled.cache_clear()
+    alone = vectors(290, seed=0)
+    trainer._compiled.cache_clear()
+    assert len(vectors(310, seed=1)) == 310 and np.array_equal(vectors(290, seed=0), alone)
+    assert trainer._compiled(1, trainer.FEWEST_ROWS, 20, False).experimental_get_tracing_count() == 1
+
+
 def test_a_gpu_comes_first_shares_its_memory_and_takes_large_steps(monkeypatch):
     growing = {"one card": False, "another": False}
     monkeypatch.setattr(tf.config, "list_physical_devices", lambda kind: list(growing))
@@ -128,7 +141,7 @@ def test_a_gpu_comes_first_shares_its_memory_and_takes_large_steps(monkeypatch):
     assert (gpu.name, cpu.name) == ("/GPU:0", "/CPU:0") and all(growing.values())
     assert trainer.step_shape(12_000_000, 0.01, gpu) == (1, 4096)
     assert trainer.step_shape(12_000_000, 0.01, replace(cpu, lanes=2)) == (2, 256)
-    assert trainer.step_shape(160_000, 0.01, gpu) == (1, 100), "a small shop still gets 100 steps a pass"
+    assert trainer.step_shape(160_000, 0.01, gpu) == (1, 96), "a small shop still gets 100 steps a pass"
 
 
 def test_a_gpus_large_steps_learn_as_much_as_a_cpus_though_a_best_seller_fills_them():

@@ -24,10 +24,9 @@ DEMAND = Table("pairs", "demand", "Each product in the events, in order of its n
     in_catalog,sellable bool  sellable: in the catalogue and not excluded
     number int  stands for it in baskets and pairs; the vocabulary comes first
     in_vocabulary bool  it gets vectors of its own""")
-_BASKET = """
+NUMBERED = Table("pairs", "numbered", "Baskets of two or more products.", """
     session_id,shopper int  the session's hashes
     age int  days before the night
-    products [int]  their numbers"""
-NUMBERED = Table("pairs", "numbered", "Baskets of two or more products.", _BASKET + "\n kind text  purchase or search")
-BASKETS = {kind: Table("pairs", kind, "The same, within the vocabulary.", _BASKET) for kind in ("purchase", "search")}
+    products [int]  their numbers
+    kind text  purchase or search""")
 PAIRS = Table("pairs", "pairs", "Co-purchases.", "a,b int  product numbers, a < b\n baskets int  that hold both")
