@@ -60,7 +60,7 @@ class Baskets:
 
 
 def product_keys(ids: pd.Series | pd.Index) -> np.ndarray:
-    return pd.util.hash_array(np.asarray(ids, dtype=object))
+    return pd.util.hash_array(np.asarray(ids, dtype=object), categorize=False)
 
 
 def load_baskets(night: Night, kind: str) -> Baskets:

@@ -14,10 +14,15 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.lake import Night, Output, digest, lock
 
 
-def remembered(night: Night, work: Callable[[], pa.Table], *inputs: Any) -> pa.Table:
-    """What `work` gives. It must follow from `inputs` alone, which are arrays of numbers or plain values."""
+def content_digest(*inputs: Any) -> str:
+    """Of this release, and of arrays of numbers or plain values."""
     parts = [hashlib.sha256(each.tobytes()).hexdigest() if isinstance(each, np.ndarray) else each for each in inputs]
-    uri = f"{night.root}/cache/{digest(__version__, parts)}.parquet"
+    return digest(__version__, parts)
+
+
+def remembered(night: Night, work: Callable[[], pa.Table], *inputs: Any) -> pa.Table:
+    """What `work` gives. It must follow from `inputs` alone."""
+    uri = f"{night.root}/cache/{content_digest(*inputs)}.parquet"
     with lock(night.config, uri):
         try:
             return pq.read_table(pa.BufferReader(storage.read_bytes(uri)))

@@ -96,4 +96,5 @@ def complement_groups(products: pd.DataFrame) -> np.ndarray:
 
 def has_category(products: pd.DataFrame) -> pd.Series:
     """Whether the catalogue puts it on a narrower shelf than its aisle. A broad shelf holds complements too."""
-    return (products.category != products.aisle) & (products.category != NO_AISLE)
+    category = products.category.to_numpy()
+    return pd.Series((category != products.aisle.to_numpy()) & (category != NO_AISLE), products.index)

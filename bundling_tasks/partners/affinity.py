@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bundling_tasks.core.blocks import on_every_core, pieces
 from bundling_tasks.partners.proof import NONE, SIMILAR, Proof
-from bundling_tasks.partners.signals import Signals
+from bundling_tasks.partners.signals import CHUNK, Signals
 from bundling_tasks.partners.weights import Weights
 
 PROMISING = 0.3  # confidence from which a pair with no evidence of its own counts among the similar pairs
@@ -33,13 +34,16 @@ class Affinity:
         """All that is known of these pairs of rows before any weight is applied."""
         signals = self.signals
         column, group = signals.column, signals.shelves.group
-        proof = self.proof.of((column[focal], column[addon]), (group[focal], group[addon]))
+        proof, ends = self.proof, np.array([focal, addon])
+        parts = (ends[:, part] for part in pieces(len(focal), cells=CHUNK))
+        levels = pd.concat(on_every_core(lambda part: proof.of(column[part], group[part]), parts), ignore_index=True)
         popularity = signals.popularity[focal] * signals.popularity[addon]
-        return signals.of(focal, addon).join(proof).assign(row=focal, column=addon, popularity=popularity)
+        return signals.of(focal, addon).join(levels).assign(row=focal, column=addon, popularity=popularity)
 
     def judge(self, observed: pd.DataFrame) -> pd.DataFrame:
         """A pair with no evidence at any level has no confidence, however good its signals look."""
-        confidence = self.weights.confidence(observed).astype(np.float32)
+        parts = (observed.iloc[part] for part in pieces(len(observed), cells=CHUNK))
+        confidence = np.concatenate(on_every_core(self.weights.confidence, parts), dtype=np.float32)
         judged = observed[["row", "column", "shoppers", "baskets", "level", "times_chance", "evidence_shoppers"]].copy()
         if self.similar:
             vouched = (judged.level == NONE) & (confidence >= PROMISING)

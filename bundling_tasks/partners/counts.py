@@ -8,12 +8,14 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from bundling_tasks.core.blocks import on_every_core
+from bundling_tasks.core.blocks import on_every_core, places_in
+from bundling_tasks.core.cache import content_digest
 
 WORK = 2_000_000  # pairs in one block
 RECENT = 4  # recent counts fade this many times as fast as the others
 
 T = TypeVar("T")
+_latest: dict[str, "Counts"] = {}
 
 
 def per_shopper(
@@ -60,6 +62,15 @@ class Counts:
 
     @classmethod
     def of(cls, matrix: sparse.csr_matrix, shopper: np.ndarray, age: np.ndarray, half_life: float) -> "Counts":
+        """The stage after `evaluate` counts the same baskets, so the latest counts are kept."""
+        key = content_digest(matrix.indptr, matrix.indices, matrix.shape, shopper, age, half_life)
+        if (counts := _latest.get(key)) is None:
+            _latest.clear()
+            counts = _latest[key] = cls._counted(matrix, shopper, age, half_life)
+        return counts
+
+    @classmethod
+    def _counted(cls, matrix: sparse.csr_matrix, shopper: np.ndarray, age: np.ndarray, half_life: float) -> "Counts":
         # A complex number carries two sums through one sparse product.
         def reduce(start: int, sums: sparse.csr_matrix, add_up: sparse.csr_matrix) -> tuple[np.ndarray, ...]:
             baskets = sums.data.real
@@ -81,16 +92,15 @@ class Counts:
 
     @cached_property
     def _keys(self) -> np.ndarray:
-        return np.r_[self.first.astype(np.int64) * self.size + self.second, np.iinfo(np.int64).max]
+        return self.first.astype(np.int64) * self.size + self.second
 
     def at(self, first: np.ndarray, second: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
         """Each of `values`, which have one number for each entry, at these pairs; zero where there is no entry."""
         keys = np.minimum(first, second).astype(np.int64) * self.size + np.maximum(first, second)
-        place = np.searchsorted(self._keys, keys)
-        found = self._keys[place] == keys
+        found, place = places_in(self._keys, keys)
         results = [np.zeros(len(keys), each.dtype) for each in values]
         for result, each in zip(results, values, strict=True):
-            result[found] = each[place[found]]
+            result[found] = each[place]
         return results
 
     def chance(self, values: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from bundling_tasks.core import config, tables
 from bundling_tasks.core.baskets import Baskets, load_baskets
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.products import load_products
-from bundling_tasks.embeddings import learn_space
+from bundling_tasks.embeddings import Lessons
 from bundling_tasks.partners.backtest import Backtest, can_split, held_out_days
 from bundling_tasks.partners.counts import Counts
 from bundling_tasks.partners.metadata import fill_untrained
@@ -32,7 +32,7 @@ def look_back(
     """The backtest of the `days` that ended `ago` days before the night."""
     products, whole = load_products(night), baskets.split_latest(ago)[0]
     earlier, later = whole.split_latest(days)
-    space, _ = learn_space(night, earlier, "purchase", embeddings, night.day - timedelta(days=ago + days))
+    space, _ = Lessons(night, earlier, "purchase", embeddings, night.day - timedelta(days=ago + days)).learnt()
     space = fill_untrained(products[products.in_vocabulary], space)
     signals = Signals(earlier, products, space, settings, embeddings.negatives)
     counts = Counts.of(whole.matrix, whole.shopper, whole.age, settings.half_life_days)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import load_baskets
-from bundling_tasks.core.lake import Night
+from bundling_tasks.core.lake import Night, digest
 from bundling_tasks.core.space import Space, load_space, paired_dot, unit
 from bundling_tasks.partners.affinity import Affinity
 from bundling_tasks.partners.metadata import fill_untrained
@@ -23,6 +23,7 @@ COMPANY, SAME_AISLE, SAME_CATEGORY, TOGETHER_PENALTY = 0.6, 0.2, 0.2, 1.5
 HALF_TRUSTED = 30  # views at which a search vector is half the product's own, and half its lookalikes'
 
 _latest: dict[tuple[object, ...], Affinity] = {}
+_vocabulary: dict[str, "Evidence"] = {}
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,17 @@ class Evidence:
         wanted = products.in_vocabulary
         for some in ids:
             wanted = wanted | products.product_id.isin(some)
-        return cls(night, products[wanted].reset_index(names="row"), products, before)
+        if before or wanted.sum() > products.in_vocabulary.sum():
+            return cls(night, products[wanted].reset_index(names="row"), products, before)
+        # Many stages ask for the vocabulary alone, so the latest is kept.
+        tokens = [
+            (night.manifest(stage) or {}).get("token") for stage in ("embed_purchase", "embed_search", "evaluate")
+        ]
+        key = digest(night.folder, tokens, night.config.bundles.min_shoppers)
+        if (kept := _vocabulary.get(key)) is None or kept.catalog is not products:
+            _vocabulary.clear()
+            kept = _vocabulary[key] = cls(night, products[wanted].reset_index(names="row"), products)
+        return kept
 
     def __len__(self) -> int:
         return len(self.products)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from bundling_tasks.core.space import Space
+from bundling_tasks.partners.shelves import name_words
 
 SHRINK = {"department": 1, "aisle": 0.5, "category": 0.5, "brand in aisle": 2, "word in aisle": 3, "brand": 10}
 
@@ -15,27 +16,25 @@ SHRINK = {"department": 1, "aisle": 0.5, "category": 0.5, "brand in aisle": 2, "
 class Lookalikes:
     """A vector is the mean of all, plus one shrunken correction for each trait, from broad to narrow."""
 
-    mean: np.ndarray
-    corrections: dict[str, tuple[pd.Index, np.ndarray]]
+    known: dict[str, pd.Index]  # each trait's keys
+    effects: np.ndarray  # the mean, and then a row for each of those keys
 
     @classmethod
     def learn(cls, products: pd.DataFrame, space: Space) -> "Lookalikes":
-        vectors = np.hstack([space.v, space.u])[space.trained]
-        mean = vectors.mean(axis=0)
-        residual, corrections = vectors - mean, {}
+        residual = np.hstack([space.v[space.trained], space.u[space.trained]])
+        known, effects = {}, [residual.mean(axis=0, keepdims=True)]
+        residual -= effects[0]
         for trait, keys in _traits(products[space.trained]).items():
-            known = pd.Index(keys.unique())
-            has = _membership(keys, known, len(vectors))
-            effect = (has.T @ residual) / (np.asarray(has.sum(axis=0)).T + SHRINK[trait])
-            residual = residual - has @ effect
-            corrections[trait] = known, effect.astype(np.float32)
-        return cls(mean, corrections)
+            known[trait] = pd.Index(keys.unique())
+            has = _membership(keys, known[trait], len(residual))
+            effects.append((has.T @ residual) / (np.asarray(has.sum(axis=0)).T + SHRINK[trait]))
+            residual -= has @ effects[-1]
+        return cls(known, np.vstack(effects, dtype=np.float32))
 
     def vectors(self, products: pd.DataFrame) -> Space:
-        vectors = np.tile(self.mean, (len(products), 1))
-        for trait, keys in _traits(products).items():
-            known, effect = self.corrections[trait]
-            vectors += _membership(keys, known, len(products)) @ effect
+        has = [_membership(keys, self.known[trait], len(products)) for trait, keys in _traits(products).items()]
+        everyone = sparse.csr_matrix(np.ones((len(products), 1), np.float32))
+        vectors = sparse.hstack([everyone, *has], format="csr") @ self.effects
         v, u = np.split(vectors, 2, axis=1)
         return Space(v, u, np.zeros(len(products), bool))
 
@@ -63,8 +62,9 @@ def _traits(products: pd.DataFrame) -> dict[str, pd.Series]:
     products = products.reset_index(drop=True)
     aisle = products.aisle_code.astype(np.int64) * 2**32
     brand = products.brand_code[products.brand_code >= 0].astype(np.int64)
-    words = products.name.str.casefold().str.findall(r"\w+").explode().dropna()
-    hashed = (pd.util.hash_array(words.to_numpy(object)) >> np.uint64(32)).astype(np.int64)
+    words = name_words(products.name, r"\w+")
+    hashes = pd.util.hash_array(words.cat.categories.to_numpy(object), categorize=False)
+    hashed = (hashes >> np.uint64(32)).astype(np.int64)[words.cat.codes]
     return {
         "department": products.department_code,
         "aisle": products.aisle_code,

@@ -42,8 +42,8 @@ def run(night: Night, out: Output) -> None:
         kept.append(worth_scoring(judged, products, settings.per_product))
     if len(products) > len(evidence):
         lookalikes = Lookalikes.learn(evidence.products, evidence.alike_space)
-        for start in range(len(evidence), len(products), CHUNK):
-            found = substitutes_outside(evidence, lookalikes, products.iloc[start : start + CHUNK], min(top, NEW_TOP))
+        for rows in outside(products, len(evidence)):
+            found = substitutes_outside(evidence, lookalikes, products.iloc[rows], min(top, NEW_TOP))
             lists.append(found.assign(kind=KINDS.index("substitute")))
     out.write(tables.SHORTLIST, pd.concat(kept))
     out.write(tables.NEIGHBOURS, _named(lists, products))
@@ -56,13 +56,20 @@ def judge_all(affinity: Affinity, focals: int, top: int, per_product: int) -> It
     signals, everything = affinity.signals, np.arange(len(affinity.signals.products))
 
     def judged(pairs: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
-        return affinity.judge(affinity.observe(*pairs)).sort_values(["row", "affinity"], ascending=[True, False])
+        found = affinity.judge(affinity.observe(*pairs))
+        return found.take(np.lexsort((-found.affinity, found.row)))
 
     for rows, depth in zip(np.split(everything[: signals.known], [focals]), (DEPTH, SHALLOW), strict=True):
         if len(rows):
             yield judged(shortlist(signals, rows, max(depth, top, per_product), discoveries=top))
-    for start in range(signals.known, len(everything), CHUNK):
-        yield judged(shortlist_outside(signals, everything[start : start + CHUNK], min(top, NEW_TOP)))
+    for rows in outside(signals.products, signals.known):
+        yield judged(shortlist_outside(signals, rows, min(top, NEW_TOP)))
+
+
+def outside(products: pd.DataFrame, known: int) -> Iterator[np.ndarray]:
+    """The rows beyond the vocabulary, in chunks. A category stays together, so that its shortlist is made once."""
+    rows = known + np.argsort(products.category_code.to_numpy()[known:], kind="stable")
+    return (np.sort(rows[start : start + CHUNK]) for start in range(0, len(rows), CHUNK))
 
 
 def partner_lists(judged: pd.DataFrame, products: pd.DataFrame, top: int) -> pd.DataFrame:

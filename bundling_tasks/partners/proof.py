@@ -54,8 +54,11 @@ class Proof:
             *group_pairs(baskets.matrix, baskets.shopper, aisle_of_column), proved, shelves.whole_aisle, least
         )
 
-    def of(self, columns: tuple[np.ndarray, np.ndarray], groups: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
-        """The first of LEVELS that passes for each pair, with the lift that was counted there and its shoppers."""
+    def of(self, columns: np.ndarray, groups: np.ndarray) -> pd.DataFrame:
+        """The first of LEVELS that passes for each pair, with the lift that was counted there and its shoppers.
+
+        Each argument has a row for the focals, and one for the add-ons.
+        """
         passed, *own = self.counts.at(*columns, self.pair, self.pair_lift, self.counts.shoppers)
         aisles = tuple(self.shelves.aisle_of_group[group] for group in groups)
         figures = [np.array(own), self.categories[:, groups[0], groups[1]], self.aisles[:, aisles[0], aisles[1]]]

@@ -1,9 +1,12 @@
 """The products' categories and aisles as groups of basket columns, and the words of their names."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import sparse
 
 MOST_GROUPS = 3000  # smaller categories are pooled by aisle, to bound the tables of groups by groups
@@ -37,18 +40,22 @@ class Shelves:
         return cls(group, aisle_of_group, whole_group, whole_aisle, of_column)
 
 
-def name_words(names: pd.Series) -> pd.Series:
-    """Each name's words in lower case, in order, indexed by the name's place."""
-    return names.reset_index(drop=True).str.casefold().str.findall(r"[^\W\d_]{2,}").explode().dropna()
+def name_words(names: pd.Series, word: str = r"[^\W\d_]{2,}") -> pd.Series:
+    """Each name's words in lower case, in order, as categories indexed by the name's place."""
+    # Names repeat their pieces, so Python looks at each different piece once and Arrow does the rest.
+    pieces = pc.ascii_split_whitespace(pa.array(names.to_numpy(object), pa.string(), from_pandas=True))
+    coded, find = pieces.flatten().dictionary_encode(), re.compile(word).findall
+    lists = [find(piece.casefold()) for piece in coded.dictionary.to_pylist()]
+    found = pa.array(lists, pa.list_(pa.string())).take(coded.indices)
+    places = pieces.value_parent_indices().take(found.value_parent_indices())
+    return found.flatten().dictionary_encode().to_pandas().set_axis(places.to_numpy())
 
 
 def name_vectors(names: pd.Series) -> sparse.csr_matrix:
     """Unit vectors of the names' words, in which a rare word weighs more (tf-idf)."""
-    codes, distinct = pd.factorize(names)
-    words = name_words(pd.Series(distinct, dtype=object))
-    column, known = pd.factorize(words)
-    shape = len(distinct), len(known)
-    has = sparse.csr_matrix((np.ones(len(words), np.float32), (words.index.to_numpy(int), column)), shape)[codes]
+    words = name_words(names)
+    cells = np.ones(len(words), np.float32), (words.index, words.cat.codes)
+    has = sparse.csr_matrix(cells, (len(names), len(words.cat.categories)))
     has.data = (1 + np.log((1 + len(names)) / (1 + has.getnnz(axis=0)))).astype(np.float32)[has.indices]
     has.data /= np.repeat(np.sqrt(np.asarray(has.power(2).sum(axis=1))).ravel(), np.diff(has.indptr))
     return has

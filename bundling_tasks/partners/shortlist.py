@@ -2,41 +2,51 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bundling_tasks.core.blocks import best, each_block
 from bundling_tasks.core.products import complement_groups
+from bundling_tasks.partners.counts import members
 from bundling_tasks.partners.signals import Signals
 
 SELLING, SPECIFIC = 1.2, 3.0  # lifts above which a partner scores: the first finds best sellers, the second niches
 
+Cells = tuple[np.ndarray, np.ndarray]
+
 
 def shortlist(signals: Signals, rows: np.ndarray, depth: int, discoveries: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Focals and add-ons, all in the vocabulary. `discoveries` more for each were never bought with it."""
-    category, aisle = shelf_codes(signals.products)
+    picker = _Picker(signals, depth)
 
-    def pick(rows: np.ndarray) -> np.ndarray:
-        lift = signals.rough_lift(rows)
-        lift[np.arange(len(rows)), rows] = -np.inf
-        picks = _picks(signals, lift, category, aisle, rows, depth)
-        if discoveries:
-            lift[signals.faded[rows][:, : signals.known].nonzero()] = -np.inf
-            picks.append(best(_score(signals, lift, signals.settings.min_lift), discoveries))
-        return np.unique(np.concatenate([rows[row].astype(np.int64) * signals.known + at for row, _, at, _ in picks]))
+    def pick(block: np.ndarray) -> np.ndarray:
+        found, bought = [], signals.faded[block][:, : signals.known]
+        for part, lift in signals.rough_lifts(block):
+            rows = block[part]
+            lift[np.arange(len(rows)), rows] = -np.inf
+            picks = [picker.within(lift, rows), *picker.beyond(lift, rows)]
+            if discoveries:
+                lift[_cells(bought, np.arange(len(block))[part])] = -np.inf
+                picks.append(best(picker.score(lift, signals.settings.min_lift), discoveries)[::2])
+            found += [rows[row].astype(np.int64) * signals.known + at for row, at in picks]
+        return np.unique(np.concatenate(found))
 
     return np.divmod(np.concatenate([np.zeros(0, int), *each_block(rows, signals.known, pick)]), signals.known)
 
 
 def shortlist_outside(signals: Signals, rows: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
     """The same for new and rare products. Those of one shelf share a shortlist, which keeps half a million cheap."""
-    category, aisle = shelf_codes(signals.products)
+    picker = _Picker(signals, depth)
     shelf = signals.products.iloc[rows].groupby(["category_code", "aisle"], sort=False).ngroup().to_numpy()
-    typical = pd.DataFrame(signals.vectors(rows)).groupby(shelf).mean().to_numpy(np.float32)
+    typical = members(shelf).T @ signals.vectors(rows) / np.bincount(shelf)[:, None].astype(np.float32)
     first = rows[np.unique(shelf, return_index=True)[1]]
 
     def pick(shelves: np.ndarray) -> pd.DataFrame:
-        lift = signals.rough_lift(first[shelves], typical[shelves])
-        picks = _picks(signals, lift, category, aisle, first[shelves], depth)[:2]
-        return pd.concat(pd.DataFrame({"shelf": shelves[row], "addon": at}) for row, _, at, _ in picks)
+        found = [
+            (shelves[part][row], at)
+            for part, lift in signals.rough_lifts(first[shelves], typical[shelves])
+            for row, at in picker.beyond(lift, first[shelves[part]])
+        ]
+        return pd.DataFrame(np.hstack(found).T, columns=["shelf", "addon"])
 
     picks = pd.concat(each_block(np.arange(len(first)), signals.known, pick)).drop_duplicates()
     pairs = pd.DataFrame({"focal": rows, "shelf": shelf}).merge(picks)
@@ -50,21 +60,41 @@ def shelf_codes(products: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return complement_groups(products), aisle if several else np.arange(len(aisle))
 
 
-def _score(signals: Signals, lift: np.ndarray, above: float) -> np.ndarray:
-    scores = lift - np.float32(above)
-    scores *= signals.popularity[: signals.known]
-    return scores
+class _Picker:
+    """Its methods take rough lifts and their rows, and give the places and columns of their picks."""
+
+    def __init__(self, signals: Signals, depth: int) -> None:
+        self.popularity, self.depth = signals.popularity[: signals.known], depth
+        self.category, self.aisle = shelf_codes(signals.products)
+        # Lists of each shelf's products, which are far fewer cells than a mask of all.
+        self.in_category, self.in_aisle = (
+            members(codes)[: signals.known].T.tocsr() for codes in (self.category, self.aisle)
+        )
+
+    def score(self, lift: np.ndarray, above: float) -> np.ndarray:
+        scores = lift - np.float32(above)
+        scores *= self.popularity
+        return scores
+
+    def within(self, lift: np.ndarray, rows: np.ndarray) -> Cells:
+        """From each one's own category."""
+        row, column = _cells(self.in_category, self.category[rows])
+        starts = np.searchsorted(row, np.arange(len(rows)))
+        place = np.arange(len(row)) - starts[row]
+        scores = np.full((len(rows), place.max(initial=0) + 1), -np.inf, np.float32)
+        scores[row, place] = (lift[row, column] - np.float32(SELLING)) * self.popularity[column]
+        row, _, place, _ = best(scores, -(-self.depth // 4))
+        return row, column[starts[row] + place]
+
+    def beyond(self, lift: np.ndarray, rows: np.ndarray) -> list[Cells]:
+        """From other aisles, and from other categories. It leaves only other aisles in `lift`."""
+        lift[_cells(self.in_category, self.category[rows])] = -np.inf
+        specific = best(self.score(lift, SPECIFIC), -(-self.depth // 2))
+        lift[_cells(self.in_aisle, self.aisle[rows])] = -np.inf
+        return [best(self.score(lift, SELLING), self.depth)[::2], specific[::2]]
 
 
-def _picks(
-    signals: Signals, lift: np.ndarray, category: np.ndarray, aisle: np.ndarray, rows: np.ndarray, depth: int
-) -> list[tuple[np.ndarray, ...]]:
-    """From other aisles, from other categories, and from its own. It leaves only other aisles in `lift`."""
-    own = category[rows, None] == category[: signals.known]
-    selling, specific = _score(signals, lift, SELLING), _score(signals, lift, SPECIFIC)
-    within = best(np.where(own, selling, -np.inf), -(-depth // 4))
-    np.putmask(specific, own, -np.inf)
-    own |= aisle[rows, None] == aisle[: signals.known]
-    for scores in (selling, lift):
-        np.putmask(scores, own, -np.inf)
-    return [best(selling, depth), best(specific, -(-depth // 2)), within]
+def _cells(matrix: sparse.csr_matrix, rows: np.ndarray) -> Cells:
+    """As `matrix[rows].nonzero()`, which costs more than the work on a few rows does."""
+    lists = [matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]] for row in rows]
+    return np.repeat(np.arange(len(rows)), list(map(len, lists))), np.concatenate(lists)

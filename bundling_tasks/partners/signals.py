@@ -3,6 +3,7 @@
 Each signal is zero where it knows nothing. Most are the logarithm of a lift that is shrunk towards one.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from bundling_tasks.core import config
 from bundling_tasks.core.baskets import Baskets
-from bundling_tasks.core.blocks import at_pairs, on_every_core
+from bundling_tasks.core.blocks import at_pairs, on_every_core, pieces, places_in
 from bundling_tasks.core.space import Space, paired_dot
 from bundling_tasks.partners.counts import Counts, by_chance, members
 from bundling_tasks.partners.metadata import Lookalikes
@@ -44,8 +45,9 @@ class Signals:
         self.popularity = (np.sqrt(relative[0] * relative[1]) ** POPULARITY_POWER).astype(np.float32)
 
         in_group, in_aisle = members(shelves.group_of_column), members(shelves.aisle_of_group)
-        self.with_group = (self.faded @ in_group).tocsr().sorted_indices()
-        seen = (in_group.T @ self.with_group).toarray()
+        with_group = (self.faded @ in_group).tocsr().sorted_indices()
+        seen, cells = (in_group.T @ with_group).toarray(), with_group.tocoo()
+        self.with_group = cells.row.astype(np.int64) * len(seen) + cells.col, cells.data
         aisles = in_aisle.T @ (in_aisle.T @ seen).T
         aisle_lift = (aisles + GROUP_STRENGTH) / (by_chance(aisles) + GROUP_STRENGTH)
         prior = aisle_lift[shelves.aisle_of_group][:, shelves.aisle_of_group]
@@ -56,7 +58,7 @@ class Signals:
         pairs = matrix.T @ (np.diff(matrix.indptr) - 1.0)
         mean = max(pairs.sum(), 1) / max(bought.sum(), 1)
         self.size_term = np.log(negatives * (bought + 2) * mean / (pairs + 2 * mean), dtype=np.float32)[self.column]
-        self.columns = np.hstack([space.u, space.v])
+        self.columns = np.hstack([space.u, space.v, self.size_term[: self.known, None]])
         self.words, self.price = name_vectors(products.name), products.price.to_numpy(float)
 
     @cached_property
@@ -72,30 +74,34 @@ class Signals:
             vectors[outside] = np.hstack([lent.v, lent.u])
         return vectors
 
-    def rough_lift(self, rows: np.ndarray, vectors: np.ndarray | None = None) -> np.ndarray:
-        """A quick lift of `rows` with the whole vocabulary, for choosing the pairs that get a closer look."""
+    def rough_lifts(self, rows: np.ndarray, vectors: np.ndarray | None = None) -> Iterator[tuple[slice, np.ndarray]]:
+        """A quick lift of `rows` with the whole vocabulary, for choosing the pairs that get a closer look.
+
+        It comes a few rows at a time, each with their place in `rows`.
+        """
         half, group = np.float32(ROUGH["embeddings"] / 2), self.shelves.group
-        lift = (half * (self.vectors(rows) if vectors is None else vectors)) @ self.columns.T
+        left = np.c_[self.vectors(rows) if vectors is None else vectors, np.ones(len(rows), np.float32)]
+        logs, strength = (half * left) @ self.columns.T, np.float32(self.settings.prior_strength)
         by_group = np.float32(ROUGH["categories"]) * self.group_term[group[rows]] + half * self.size_term[rows, None]
-        lift += np.take(by_group, group[: self.known], axis=1)
-        lift += half * self.size_term[: self.known]
-        np.exp(np.minimum(lift, 5, out=lift), out=lift)
-        if vectors is None:
-            strength = np.float32(self.settings.prior_strength)
-            expected = np.multiply.outer(self.chance[rows] / strength, self.chance[: self.known])
-            expected *= lift
-            expected += 1
-            lift /= expected
-            seen = self.faded[self.column[rows]][:, : self.known].tocoo()
-            lift[seen.row, seen.col] *= 1 + seen.data / strength
-        return lift
+        seen = self.faded[self.column[rows]][:, : self.known].tocoo()
+        for part in pieces(len(rows), self.known):
+            lift = logs[part]
+            lift += np.take(by_group[part], group[: self.known], axis=1, mode="clip")
+            np.exp(np.minimum(lift, 5, out=lift), out=lift)
+            if vectors is None:
+                expected = np.multiply.outer(self.chance[rows[part]] / strength, self.chance[: self.known])
+                expected *= lift
+                expected += 1
+                lift /= expected
+                cells = slice(*np.searchsorted(seen.row, [part.start, part.stop]))
+                lift[seen.row[cells] - part.start, seen.col[cells]] *= 1 + seen.data[cells] / strength
+            yield part, lift
 
     def of(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
         """The signals of these pairs, with their `shoppers`, `baskets` and `faded` shoppers."""
         if max(focal.max(initial=0), addon.max(initial=0)) >= self.known:
             _ = self.lookalikes  # now, so that threads do not each learn it
-        parts = (slice(start, start + CHUNK) for start in range(0, max(len(focal), 1), CHUNK))
-        frames = on_every_core(lambda part: self._of(focal[part], addon[part]), parts)
+        frames = on_every_core(lambda part: self._of(focal[part], addon[part]), pieces(len(focal), cells=CHUNK))
         return pd.concat(frames, ignore_index=True).assign(taste=self._taste(focal, addon))
 
     def _of(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
@@ -112,7 +118,9 @@ class Signals:
         prior = np.exp(sum(weight * signals[name] for name, weight in ROUGH.items()))
 
         def with_category(product: np.ndarray, other: np.ndarray) -> np.ndarray:
-            seen = np.asarray(self.with_group[self.column[product], group[other]]).ravel() if len(product) else 0
+            found, place = places_in(self.with_group[0], self.column[product] * len(self.group_term) + group[other])
+            seen = np.zeros(len(product), np.float32)
+            seen[found] = self.with_group[1][place]
             expected = self.chance[product] * self.group_chance[group[other]] * np.exp(signals["categories"])
             return np.log((seen + GROUP_STRENGTH) / (expected + GROUP_STRENGTH))
 

@@ -1,5 +1,8 @@
 """Each product's closest substitutes."""
 
+from collections.abc import Iterable
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 
@@ -10,9 +13,14 @@ from bundling_tasks.partners.metadata import Lookalikes
 SHORTLIST = 100
 
 
-def _listed(rows: np.ndarray, scores: np.ndarray, count: int, columns: np.ndarray) -> pd.DataFrame:
+def _listed(rows: np.ndarray, scores: np.ndarray, count: int, columns: np.ndarray) -> tuple[np.ndarray, ...]:
     row, rank, column, score = best(scores, count)
-    return pd.DataFrame({"row": rows[row], "rank": rank, "column": columns[column], "score": score})
+    return rows[row], rank, columns[column], score
+
+
+def _table(parts: Iterable[tuple[np.ndarray, ...]]) -> pd.DataFrame:
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return pd.DataFrame(dict(zip(("row", "rank", "column", "score"), columns, strict=True)))
 
 
 def substitutes(evidence: Evidence, count: int) -> pd.DataFrame:
@@ -20,13 +28,13 @@ def substitutes(evidence: Evidence, count: int) -> pd.DataFrame:
     everything, borrowed = np.arange(len(evidence)), np.flatnonzero(~evidence.alike_space.trained)
     evidence.warm()
 
-    def lists(rows: np.ndarray) -> pd.DataFrame:
+    def lists(rows: np.ndarray) -> tuple[np.ndarray, ...]:
         scores = evidence.substitutability(rows)
         scores[np.arange(len(rows)), rows] = -np.inf
         scores[:, borrowed] = -np.inf  # an average of a category is close to everything in it
         return _listed(rows, scores, count, everything)
 
-    return pd.concat(each_block(everything, len(evidence), lists))
+    return _table(each_block(everything, len(evidence), lists))
 
 
 def substitutes_outside(evidence: Evidence, lookalikes: Lookalikes, others: pd.DataFrame, count: int) -> pd.DataFrame:
@@ -37,7 +45,7 @@ def substitutes_outside(evidence: Evidence, lookalikes: Lookalikes, others: pd.D
     sizes, shelf = np.diff(starts, append=len(others)), others[["aisle_code", "category_code"]].to_numpy().T
     typical = np.add.reduceat(alike, starts) / sizes[:, None].astype(np.float32)
 
-    def lists(categories: np.ndarray) -> pd.DataFrame:
+    def lists(categories: np.ndarray) -> list[tuple[np.ndarray, ...]]:
         rough = evidence.shelved(
             typical[categories] @ evidence.alike.T, shelf[:, starts[categories], None], slice(None)
         )
@@ -47,6 +55,6 @@ def substitutes_outside(evidence: Evidence, lookalikes: Lookalikes, others: pd.D
             part, columns = slice(starts[category], starts[category] + sizes[category]), best(rough[[n]], SHORTLIST)[2]
             scores = evidence.shelved(alike[part] @ evidence.alike[columns].T, shelf[:, part, None], columns)
             found.append(_listed(rows[part], scores, count, columns))
-        return pd.concat(found)
+        return found
 
-    return pd.concat(each_block(np.arange(len(starts)), len(evidence), lists))
+    return _table(chain.from_iterable(each_block(np.arange(len(starts)), len(evidence), lists)))
