@@ -4,9 +4,12 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.tables import PAIR
 
 OFFERED = "offered"
 WEAKER = "we are not sure enough of it for an aisle's list, though its product's page may show it"
@@ -25,23 +28,21 @@ def best_first(bundles: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
             worth = bundles.extra_margin * bundles.boost ** np.sign(bundles.extra_margin)
         else:
             worth *= bundles[column]
-    order = {
-        "pinned": False,
-        "worth": False,
-        "p_add_to_cart": False,
-        "appeal": False,
-        "focal_id": True,
-        "addon_id": True,
-    }
-    return bundles.assign(worth=worth).sort_values(list(order), ascending=list(order.values()), ignore_index=True)
+    keys = bundles[["pinned", "p_add_to_cart", "appeal"]].assign(worth=worth).reset_index(drop=True)
+    keys = pa.Table.from_pandas(keys.assign(**{name: bundles[name].to_numpy() for name in PAIR}), preserve_index=False)
+    falling = [(name, "descending") for name in ("pinned", "worth", "p_add_to_cart", "appeal")]
+    order = pc.sort_indices(keys, [*falling, *((name, "ascending") for name in PAIR)]).to_numpy()
+    ordered = bundles.take(order)  # Arrow's sort looks at the ids only where all else is equal
+    ordered["worth"], ordered.index = worth.to_numpy()[order], pd.RangeIndex(len(order))
+    return ordered
 
 
 def for_each_product(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> pd.DataFrame:
     """A product's own list obeys limit rules too, but not the rules that keep an aisle's list varied."""
-    bundles = bundles.groupby("focal").head(settings.per_product)
+    kept = bundles[["focal", "addon", "pinned"]].groupby("focal").head(settings.per_product)
     for side in ("addon", "focal"):
-        bundles = bundles[bundles.pinned | (bundles.groupby(side).cumcount() < limits[bundles[side]])]
-    return bundles
+        kept = kept[kept.pinned | (kept.groupby(side).cumcount() < limits[kept[side]])]
+    return bundles.loc[kept.index]
 
 
 def discoveries(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> pd.DataFrame:

@@ -4,11 +4,24 @@ import re
 from functools import cache
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from bundling_tasks.core.config import Bundles
 
 ENOUGH_VIEWERS = 100  # "0 of 12" would alarm, and mean nothing
 CITED = ["evidence", "times_chance", "co_purchases", "shoppers", "aisle", "addon_aisle", "category", "addon_category"]
 CITED += ["viewers", "carts", "pinned", "boost", "strength"]
+
+
+def reasons(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
+    """Most bundles rest on their shelves, and so share a sentence with many others."""
+    cited = bundles[CITED].copy()
+    cited.loc[cited.evidence != "pair", ["co_purchases", "shoppers"]] = 0
+    alike = cited.groupby(CITED, sort=False, dropna=False).ngroup().to_numpy()
+    firsts = cited.take(np.unique(alike, return_index=True)[1]).astype(object)
+    sentences = np.array([reason(bundle, settings) for bundle in firsts.itertuples()], object)
+    return pd.Series(sentences[alike], bundles.index, "string")
 
 
 def reason(bundle: Any, settings: Bundles) -> str:

@@ -1,11 +1,12 @@
 """The `score` stage: price, score and rank the pool under tonight's stock and rules."""
 
+import numpy as np
 import pandas as pd
 
 from bundling_tasks.bundles import accounts, ranking
 from bundling_tasks.bundles.offer import load_rules
 from bundling_tasks.bundles.profit import LOSES
-from bundling_tasks.bundles.reasons import CITED, reason
+from bundling_tasks.bundles.reasons import reasons
 from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer
 from bundling_tasks.core import tables
@@ -59,12 +60,16 @@ def run(night: Night, out: Output) -> None:
 
 def listed(bundles: pd.DataFrame, within: str, settings: Bundles) -> pd.DataFrame:
     """Bundles that come best first, with their ranks within each list and their reasons."""
-    reasons = pd.Series(
-        [reason(bundle, settings) for bundle in bundles[CITED].astype(object).itertuples()], bundles.index, "string"
+    lists = pd.factorize(bundles[within], sort=True)[0]
+    order = np.argsort(lists, kind="stable")
+    bundles, lists = bundles.take(order), lists[order]
+    bundles["rank"], bundles["reason"] = (
+        np.arange(len(lists)) - lists.searchsorted(lists) + 1,
+        reasons(bundles, settings),
     )
-    bundles = bundles.assign(rank=bundles.groupby(within).cumcount() + 1, reason=reasons)
-    measures = dict.fromkeys(["complementarity", "substitutability", "affinity"], float)
-    return bundles.sort_values([within, "rank"]).astype(measures).round(dict.fromkeys(measures, 4))
+    for measure in ("complementarity", "substitutability", "affinity"):
+        bundles[measure] = bundles[measure].astype(float).round(4)
+    return bundles
 
 
 def _say_what_is_missing(vocabulary: pd.DataFrame, out: Output) -> None:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from bundling_tasks.core import tables
+from bundling_tasks.core.blocks import on_every_core
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.orders import Orders
 from bundling_tasks.core.products import complement_groups, rows_of
@@ -60,12 +61,15 @@ class Baseline:
         """The focal's orders among `anchors`, those with the add-on, and their lines from its category."""
         shelf, totals, (both, shelved) = self.category[addon], anchors.getnnz(axis=1), np.zeros((2, len(focal)))
         focals, place = np.unique(focal, return_inverse=True)
-        for start in range(0, len(focals), BLOCK):
+
+        def count(start: int) -> None:
             rows, part = focals[start : start + BLOCK], place // BLOCK == start // BLOCK
             together = anchors[rows] @ self.matrix - self.swayed_lines[rows]
             together -= sparse.csr_matrix((totals[rows], (np.arange(len(rows)), rows)), together.shape)
             both[part] = _at(together, place[part] - start, addon[part])
             shelved[part] = _at(together @ self.members, place[part] - start, shelf[part])
+
+        on_every_core(count, range(0, len(focals), BLOCK))
         return totals[focal] - _at(self.swayed_orders, focal, shelf), both, shelved
 
     def rates(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
