@@ -72,16 +72,20 @@ def inverse_propensity(
 ) -> dict[str, object]:
     """The outcome for each viewer under our choice of add-on and under the baseline's, with a 95% interval on the gain.
 
-    The list learnt from these very shoppers, and would take credit for their luck. So an add-to-cart counts only if
-    its bundle would still be first without it: if the lead is more than the `sway` of one add-to-cart. That leaves one
-    shopper out at a time. Errors are clustered on the shopper.
+    The list learnt from these very shoppers, and would take credit for their luck. So an add-to-cart should count only
+    if its bundle would still be first without it: if the lead is more than the `sway` of one add-to-cart. Few bundles
+    lead by less, and which do is chance, so those that lead by less than k sways each lose a kth. The error is the
+    shoppers' together with that of this correction.
     """
     choice = choices.set_index("focal_id").loc[viewings.focal_id].set_index(viewings.index)
-    weighted = (viewings[outcome] / viewings.share).fillna(0)
-    ours = weighted * ((viewings.addon_id == choice.addon_id) & (choice.lead >= choice.sway * viewings.taught))
+    weighted, chosen = (viewings[outcome] / viewings.share).fillna(0), viewings.addon_id == choice.addon_id
+    k = np.floor(np.sqrt((viewings.taught * chosen).groupby(viewings.focal_id).transform("sum"))).clip(lower=1)
+    luck = weighted * chosen * (choice.lead < k * choice.sway * viewings.taught) / k
+    ours = weighted * chosen - luck
     theirs = weighted * (viewings.addon_id == viewings.focal_id.map(baseline))
     gain = (ours - theirs).mean()
-    reach = 1.96 * np.sqrt(((ours - theirs - gain).groupby(viewings.user_id).sum() ** 2).sum()) / len(viewings)
+    errors = (ours - theirs - gain).groupby(viewings.user_id).sum(), luck.groupby(viewings.focal_id).sum()
+    reach = 1.96 * np.sqrt(sum((each**2).sum() for each in errors)) / len(viewings)
     return {
         "outcome": outcome, "viewers": len(viewings), "ours": ours.mean(), "always_cp": theirs.mean(),
         "gain": gain, "gain_low": gain - reach, "gain_high": gain + reach,

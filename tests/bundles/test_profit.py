@@ -127,18 +127,34 @@ def test_where_every_bundle_loses_an_adaptive_test_shows_only_its_trials():
     assert {arm for arm, _ in dealt([0.03, 0.02], [0.1, 0.1], overlap=(4, 0, 0, 0, -9))} == {"NEW"}
 
 
-def test_a_list_that_learnt_from_the_test_takes_no_credit_for_its_luck():
-    rng, focals, each = np.random.default_rng(0), 3000, 30
+def learnt_from_its_test(seed, focals, each, sway):
+    """The viewings, the list that they taught, and its true rate and gain over always showing add-on 0."""
+    rng = np.random.default_rng(seed)
     rows = pd.DataFrame({"focal_id": np.repeat(range(focals), each), "addon_id": rng.integers(3, size=focals * each)})
     truth = np.clip(rng.normal(0.1, 0.03, (focals, 3)), 0.01, 1)
     rows = rows.assign(
         carts=(rng.random(len(rows)) < truth[rows.focal_id, rows.addon_id]) * 1, user_id=rows.index, share=1 / 3
     )
     counts = rows.groupby(["focal_id", "addon_id"]).carts.agg(["sum", "size"]).reset_index()
-    counts["worth"] = np.exp(0.1 * (counts["sum"] - 0.1 * counts["size"]) + rng.normal(0, 0.05, len(counts)))
+    counts["worth"] = np.exp(sway * (counts["sum"] - 0.1 * counts["size"]) + rng.normal(0, 0.05, len(counts)))
     counts["rank"] = counts.groupby("focal_id").worth.rank(ascending=False)
-    choices = value.first_choices(counts.drop(columns="worth"), counts).assign(sway=0.1 * (1 - 0.1))
-    ours, baseline = truth[choices.focal_id, choices.addon_id].mean(), pd.Series(0, range(focals))
+    choices = value.first_choices(counts.drop(columns="worth"), counts).assign(sway=sway * (1 - 0.1))
+    ours = truth[choices.focal_id, choices.addon_id].mean()
+    return rows, choices, ours, ours - truth[:, 0].mean()
+
+
+def test_the_interval_on_a_lists_gain_holds_the_truth_when_few_products_were_tested():
+    held = []
+    for seed in range(200):
+        rows, choices, _, gain = learnt_from_its_test(seed, focals=40, each=900, sway=0.02)
+        found = value.inverse_propensity(rows.assign(taught=rows.carts), choices, pd.Series(0, range(40)), "carts")
+        held.append(found["gain_low"] < gain < found["gain_high"])
+    assert np.mean(held) >= 0.9
+
+
+def test_a_list_that_learnt_from_the_test_takes_no_credit_for_its_luck():
+    rows, choices, ours, gain = learnt_from_its_test(0, focals=3000, each=30, sway=0.1)
+    baseline = pd.Series(0, range(3000))
     found = value.inverse_propensity(rows.assign(taught=rows.carts), choices, baseline, "carts")
-    assert found["gain_low"] < ours - truth[:, 0].mean() < found["gain_high"] < found["gain_low"] + 0.01
+    assert found["gain_low"] < gain < found["gain_high"] < found["gain_low"] + 0.015
     assert value.inverse_propensity(rows.assign(taught=0), choices, baseline, "carts")["ours"] > 1.5 * ours
