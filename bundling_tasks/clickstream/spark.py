@@ -51,6 +51,8 @@ DEFAULTS = {
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.sources.parallelPartitionDiscovery.threshold": "10000",
     "spark.sql.maxConcurrentOutputFileWriters": "32",  # saves sorting a file's rows by status
+    # The rule drops a branch that turns out empty, and with it the counts that we observe there.
+    "spark.sql.adaptive.optimizer.excludedRules": "org.apache.spark.sql.execution.adaptive.AQEPropagateEmptyRelation",
     "spark.sql.adaptive.advisoryPartitionSizeInBytes": "8m",
     "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "200000",
     "spark.hadoop.mapreduce.fileoutputcommitter.algorithm.version": "2",  # our manifests do the committing

@@ -87,6 +87,10 @@ SEGMENT_ORDER = json.dumps(items("product_id")).replace('"', '""')
 NATIVE = {
     "clean.csv": text().encode(),
     "crlf and bom.csv": text(end="\r\n").encode("utf-8-sig"),
+    "mixed endings.csv": text().replace("\n", "\r\n", 2).encode(),
+    "mixed the other way.csv": text(end="\r\n").replace("\r\n", "\n", 1).encode(),
+    "blank lines.csv": text(end="\n\n").encode(),
+    "no last ending.csv": text(end="\r\n").rstrip().encode(),
     "gzip.csv.gz": gzip.compress(text().encode()),
     "tabs.tsv": text("\t").encode(),
     "seconds.csv": text(time=lambda t: str(int(t.timestamp()))).encode(),
