@@ -51,6 +51,7 @@ def our_epochs(baskets: sparse.csr_matrix, rate: float = SETTINGS.learning_rate)
 
 def our_run(baskets: sparse.csr_matrix, rate: float) -> list[tuple[float, Space]]:
     """The seconds to the end of each epoch, packing and compilation included, and its vectors."""
+    trainer._compiled.cache_clear()
     started = time.perf_counter()
     return [(time.perf_counter() - started, space) for space in islice(our_epochs(baskets, rate), SETTINGS.max_epochs)]
 

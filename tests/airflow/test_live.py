@@ -159,8 +159,15 @@ def test_on_call_backfills_ingest_from_the_form_and_nothing_is_trained(live, bro
         tab.get_by_text("Date Range").click()
         tab.locator("input[placeholder='HH:mm']:visible").wait_for(state="detached")
     tab.get_by_text("1 run will be triggered").wait_for()
-    tab.get_by_role("button", name="Run Backfill").click()
-    wait_for(lambda: live.api("backfills", dag_id=INGEST)["total_entries"], 60, "the backfill")
+
+    def accepted():  # SQLite is now and then locked
+        with tab.expect_response(
+            lambda sent: sent.request.method == "POST" and sent.url.endswith("/backfills")
+        ) as sent:
+            tab.get_by_role("button", name="Run Backfill").click()
+        return sent.value.ok
+
+    wait_for(accepted, 60, "the backfill", every=2)
     tab.close()
     assert {run["state"] for run in live.ended(INGEST, "backfill")} == {"success"}
     assert all(
