@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bundling_tasks.bundles.offer import Offer, load_rules
 from bundling_tasks.core import tables
@@ -14,8 +16,9 @@ PRICES = ["list_price", "bundle_price", "discount", "margin"]
 
 def approved_bundles(night: Night) -> pd.DataFrame:
     products, rules = load_products(night), load_rules(night)
-    offer = Offer(products, rules, night.config.bundles.discount)
-    return approved(products, rules, offer, night.read(tables.PRODUCT_BUNDLES, [*PAIR, "rank", *PRICES]))
+    focals = pc.field("focal_id").isin(pa.array(rules.product_id.dropna().unique().tolist(), pa.string()))
+    ranked = night.read(tables.PRODUCT_BUNDLES, [*PAIR, "rank", *PRICES], focals)
+    return approved(products, rules, Offer(products, rules, night.config.bundles.discount), ranked)
 
 
 def approved(products: pd.DataFrame, rules: pd.DataFrame, offer: Offer, ranked: pd.DataFrame) -> pd.DataFrame:

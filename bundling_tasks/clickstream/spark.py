@@ -44,14 +44,21 @@ DEFAULTS = {
     # Product ids and times are too many for a file's dictionary of them to repay its making.
     **{
         f"spark.hadoop.parquet.enable.dictionary#{column}": "false"
-        for column in ("event_time", "product_id", "search.list.element", "purchase.list.element", "lines.list.element")
+        for column in (
+            "event_time",
+            "product_id",
+            "b",
+            *(f"{each}.list.element" for each in ("search", "purchase", "lines")),
+        )
     },
     "spark.sql.caseSensitive": "true",
     "spark.sql.variable.substitute": "false",  # users' event names appear in SQL, and must stay text
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.sources.parallelPartitionDiscovery.threshold": "10000",
     "spark.sql.maxConcurrentOutputFileWriters": "32",  # saves sorting a file's rows by status
-    # The rule drops a branch that turns out empty, and with it the counts that we observe there.
+    # The rule works out a list twice more before exploding it, to see whether it is empty.
+    "spark.sql.optimizer.excludedRules": "org.apache.spark.sql.catalyst.optimizer.InferFiltersFromGenerate",
+    # This one drops a branch that turns out empty, and with it the counts that we observe there.
     "spark.sql.adaptive.optimizer.excludedRules": "org.apache.spark.sql.execution.adaptive.AQEPropagateEmptyRelation",
     "spark.sql.adaptive.advisoryPartitionSizeInBytes": "8m",
     "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "200000",

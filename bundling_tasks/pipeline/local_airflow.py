@@ -58,17 +58,17 @@ def run_dag(config_path: Path, dag_id: str, day: date) -> None:
     env = environment(config_path) | {"BUNDLING_RETRIES": "0", "BUNDLING_ONE_PROCESS": "1"}
     log_path = Path(env["AIRFLOW_HOME"]) / f"{dag_id}.log"
     log_path.parent.mkdir(exist_ok=True)
-    with log_path.open("w") as log:
-        for command in (["db", "migrate"], ["dags", "test", dag_id, str(day)]):
-            with subprocess.Popen(
-                ["airflow", *command], env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-            ) as process:
-                for line in process.stdout or ():
-                    log.write(line)
-                    if shown := PROGRESS.search(line):
-                        print(f"  {shown[1]}", file=sys.stderr, flush=True)
-            if process.returncode:
-                raise BundlingError(f"`airflow {' '.join(command)}` failed. Its log is {log_path}.")
+    command = [sys.executable, "-P", "-m", "bundling_airflow.foreground", dag_id, str(day)]
+    with (
+        log_path.open("w") as log,
+        subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process,
+    ):
+        for line in process.stdout or ():
+            log.write(line)
+            if shown := PROGRESS.search(line):
+                print(f"  {shown[1]}", file=sys.stderr, flush=True)
+    if process.returncode:
+        raise BundlingError(f"`airflow dags test {dag_id} {day}` failed. Its log is {log_path}.")
 
 
 def serve(config_path: Path, port: int) -> None:
