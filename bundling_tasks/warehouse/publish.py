@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from datetime import UTC, date, datetime
 
 import pandas as pd
+import pyarrow as pa
 
 from bundling_tasks.bundles import Offer, approved_bundles, load_rules
 from bundling_tasks.core import tables
@@ -44,7 +45,7 @@ def run(night: Night, out: Output) -> None:
             database.run(f"DELETE FROM {table} WHERE as_of_date = ?", [night.day])
         database.load("nights_v1", _run_row(night, out.earlier))
         for name, listed in LISTS.items():
-            database.load("bundles_v1", night.read(listed).assign(as_of_date=night.day, list=name))
+            database.load("bundles_v1", _marked(night.arrow(listed), as_of_date=night.day, list=name))
         _replace(database, night, {table.stage for table in tables.DECLARED} - {*EXPERIMENT_ONLY})
         _load_plans(database, night.config)
         newest = max(before or night.day, night.day)
@@ -108,6 +109,12 @@ def _replace(database: Database, night: Night, stages: set[str]) -> None:
             database.run(f"DELETE FROM {table.warehouse} WHERE as_of_date = ?", [night.day])
             if night.has(table):
                 database.load(table.warehouse, night.read(table).assign(as_of_date=night.day))
+
+
+def _marked(rows: pa.Table, **values: object) -> pa.Table:
+    for name, value in values.items():
+        rows = rows.append_column(name, pa.repeat(value, len(rows)))
+    return rows
 
 
 def _load_products(database: Database, night: Night, neighbours: bool) -> None:
