@@ -38,9 +38,9 @@ def watch(command: Sequence[object], source: Path | None = None) -> tuple[float,
         while child.poll() is None:
             with suppress(psutil.Error):
                 process = psutil.Process(child.pid)
-                samples.append(
-                    (time.time(), sum(p.memory_info().rss for p in [process, *process.children(True)]) / 1e9)
-                )
+                # For a moment after it is forked, a child has its parent's command line and the very same memory.
+                held = {tuple(p.cmdline()): p.memory_info().rss for p in [process, *process.children(True)]}
+                samples.append((time.time(), sum(held.values()) / 1e9))
             time.sleep(0.25)
     if child.returncode:
         raise SystemExit(f"{command} failed")

@@ -29,7 +29,7 @@ from bundling_tasks.core.config import load_config
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.orders import Orders
 from bundling_tasks.core.plans import Plan, draws
-from bundling_tasks.core.products import rows_of
+from bundling_tasks.core.products import pair_keys, rows_of
 from bundling_tasks.core.shoppers import load_spending
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.demo.market import GROCER, HOMEWARE, NOTHING, Market, Visits
@@ -118,7 +118,7 @@ class Storefront:
                 tested,
                 posterior,
             )
-            counts = tested.groupby(PAIR)[["viewers", "carts"]].sum()
+            counts = tested.groupby(pair_keys(products, tested))[["viewers", "carts"]].sum()
             self.scorer = replace(self.scorer, posterior=posterior, tested=counts, profit=profit)
         print(*test.notes, sep="\n", end="\n" * bool(test.notes), file=sys.stderr)
         return self.scorer.score(self.pool)

@@ -46,8 +46,10 @@ class OwnEffects:
     tested: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=[*tables.OWN_EFFECTS.types]))
 
     def of(self, focals: pd.Series, addons: pd.Series | str) -> pd.DataFrame:
-        wanted = pd.DataFrame({"focal_id": focals, "addon_id": addons}).astype(object)
-        return wanted.merge(self.tested, on=PAIR, how="left").drop(columns=PAIR).astype(float)
+        wanted = pd.DataFrame({"focal_id": focals, "addon_id": addons}).astype(object).reset_index(drop=True)
+        some = wanted[wanted.focal_id.isin(self.tested.focal_id)]  # matching one id is far quicker than two
+        found = some.merge(self.tested, on=PAIR, how="left").drop(columns=PAIR).astype(float)
+        return found.set_axis(some.index).reindex(wanted.index)
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,8 @@ class Posterior:
     def discount_slopes(self, aisles: pd.Series) -> np.ndarray:
         """The means, and then the SDs, of what a unit of discount does to the log-odds."""
         slopes = pd.DataFrame({aisle: draws[:, DISCOUNT] for aisle, draws in self.aisles.items()}, dtype=float)
-        return slopes.agg(["mean", "std"])[self._fitted(aisles)].to_numpy() / self.scaling.spread["discount"]
+        place = slopes.columns.get_indexer(self._fitted(aisles))
+        return np.array([slopes.mean(), slopes.std()])[:, place] / self.scaling.spread["discount"]
 
     def logits(self, described: pd.DataFrame) -> pd.DataFrame:
         """Each bundle's log-odds of add-to-cart, as a normal: `mean` and `sd` at its discount, and `usual` and

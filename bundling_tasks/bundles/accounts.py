@@ -13,8 +13,13 @@ def aisle_status(products: pd.DataFrame, bundles: pd.DataFrame, least: int) -> p
     aisles = products.groupby("aisle").agg(
         products=("product_id", "size"), in_stock=("in_stock", "sum"), purchases=("purchases", "sum")
     )
-    listed = bundles[bundles.outcome == OFFERED].groupby("aisle").size().reindex(aisles.index, fill_value=0)
-    refusals = bundles[bundles.strength == "strong"].groupby("aisle").outcome.first().reindex(aisles.index)
+    listed = bundles.aisle[bundles.outcome == OFFERED].value_counts().reindex(aisles.index, fill_value=0)
+    refusals = (
+        bundles.loc[bundles.strength == "strong", ["aisle", "outcome"]]
+        .groupby("aisle")
+        .outcome.first()
+        .reindex(aisles.index)
+    )
     whys = {
         "It has bundles.": listed > 0,
         "None of its products is in stock.": aisles.in_stock == 0,

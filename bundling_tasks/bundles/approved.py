@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from bundling_tasks.bundles.offer import Offer, load_rules
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.products import load_products, rows_of
+from bundling_tasks.core.products import load_products, pair_rows
 from bundling_tasks.core.tables import PAIR
 
 PRICES = ["list_price", "bundle_price", "discount", "margin"]
@@ -26,7 +26,7 @@ def approved(products: pd.DataFrame, rules: pd.DataFrame, offer: Offer, ranked: 
     chosen = rules[rules.in_force & rules.rule.isin(["pin", "approve"])].rename(columns={"product_id": "focal_id"})
     chosen = chosen[chosen.focal_id.isin(products.product_id) & chosen.addon_id.isin(products.product_id)]
     chosen = chosen.sort_values("rule", ascending=False, kind="stable").drop_duplicates(PAIR)
-    focal, addon = rows_of(products, chosen.focal_id), rows_of(products, chosen.addon_id)
+    focal, addon = pair_rows(products, chosen)
     names, objections = products.name.to_numpy(), offer.objection(focal, addon)
     rows = chosen[[*PAIR, "rule", "decided_by", "decided_at"]].assign(
         aisle=products.aisle.to_numpy()[focal],

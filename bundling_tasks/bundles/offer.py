@@ -141,7 +141,8 @@ class Offer:
             yield "a min_saving rule would take over half of the add-on's price", free & short
             uneven = np.abs((prices["bundle_price"] % 1).round(2) - self.values["price_ending"][focal]) > CENT / 2
             yield "a price_ending rule would take over half of the add-on's price", free & uneven
-        yield RESTRICTED, free & self.held_back[addon]
+        if np.size(addon):
+            yield RESTRICTED, free & self.held_back[addon]
 
     def allowed(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None) -> np.ndarray:
         allowed = np.ones(np.broadcast_shapes(focal.shape, addon.shape), bool)

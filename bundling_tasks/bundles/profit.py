@@ -12,6 +12,7 @@ from bundling_tasks.core.baseline import Baseline
 
 CHECKOUT, CHECKOUT_WEIGHT = 503 / 2847, 20  # purchases for each add-to-cart in the paper's test, and its worth in carts
 FEWEST_ORDERS = 5  # of the focal, for a share of them to be quoted
+PER_VIEWER = ["addon", "own", "like", "usual", "slope"]  # the columns that `per_viewer` reads
 LOSES = "this shop's tests say that its discount would cost more than its extra sales earn"
 
 

@@ -5,38 +5,55 @@ import pandas as pd
 
 from bundling_tasks.bundles import accounts, ranking
 from bundling_tasks.bundles.offer import load_rules
-from bundling_tasks.bundles.profit import LOSES
-from bundling_tasks.bundles.reasons import reasons
+from bundling_tasks.bundles.profit import LOSES, PER_VIEWER
+from bundling_tasks.bundles.reasons import CITED, reasons
 from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer
 from bundling_tasks.core import tables
+from bundling_tasks.core.blocks import on_every_core, pieces
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.products import pair_keys
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.partners import measured
+
+CHUNK = 100_000  # pairs that are scored at once
+CHOSEN_BY = [
+    *PAIR,
+    "focal",
+    "addon",
+    "focal_name",
+    "addon_name",
+    "aisle",
+    "bundle_type",
+    "pinned",
+    "strength",
+    "outcome",
+]
+CHOSEN_BY += ["p_add_to_cart", "appeal", "boost", "bundle_price", "extra_margin"]
 
 
 def run(night: Night, out: Output) -> None:
     settings, scorer = night.config.bundles, Scorer.of(night)
     products, offer, limits = scorer.products, scorer.offer, scorer.offer.values["limit"]
-    pins = offer.pins[["product_id", "addon_id"]].set_axis(PAIR, axis=1)
-    # The candidates are measured already, and to measure any pair beyond the pool means counting all baskets again.
-    arms = night.read(tables.CANDIDATES, list(tables.POOL.types)).drop_duplicates(PAIR)
-    others = pd.concat([arms[PAIR], night.read(tables.POOL, PAIR), pins]).drop_duplicates().iloc[len(arms) :]
-    bundles = ranking.best_first(scorer.score(pd.concat([measured(night, products, others), arms])), settings)
+    scored = score_all(night, scorer)
+    bundles = ranking.best_first(scored[CHOSEN_BY].reset_index(names="place"), settings)
     if settings.rank_by == "profit":
         bundles.loc[scorer.profit.loses(bundles) & (bundles.outcome == ""), "outcome"] = LOSES
     allowed = bundles[bundles.outcome == ""]
     strong = allowed[(allowed.strength == "strong") | allowed.pinned]
     bundles.loc[allowed.index, "outcome"] = ranking.WEAKER
     bundles.loc[strong.index, "outcome"] = ranking.choose(strong, limits, settings)
-    offered = bundles[bundles.outcome == ranking.OFFERED]
+    offered = scored.take(bundles.place[bundles.outcome == ranking.OFFERED])
     results = rule_results(load_rules(night).query("number > 0"), products, bundles)
     held = accounts.held_back(products, offer, bundles)
 
-    out.write(tables.BUNDLES, listed(offered, "aisle", settings))
-    out.write(tables.PRODUCT_BUNDLES, listed(ranking.for_each_product(allowed, limits, settings), "focal_id", settings))
-    out.write(tables.DISCOVERIES, listed(ranking.discoveries(strong, limits, settings), "aisle", settings))
+    for table, chosen, within in (
+        (tables.BUNDLES, bundles[bundles.outcome == ranking.OFFERED], "aisle"),
+        (tables.PRODUCT_BUNDLES, ranking.for_each_product(allowed, limits, settings), "focal_id"),
+        (tables.DISCOVERIES, ranking.discoveries(strong, limits, settings), "aisle"),
+    ):
+        out.write(table, listed(scored, chosen, within, settings))
     out.write(tables.OUTCOMES, bundles[[*PAIR, "outcome", "worth"]])
     out.write(tables.DISCOUNTS, scorer.profit.discounts(offered, scorer.posterior.discounts))
     out.write(tables.RULE_RESULTS, results)
@@ -58,11 +75,32 @@ def run(night: Night, out: Output) -> None:
     _say_what_is_missing(products[products.in_vocabulary], out)
 
 
-def listed(bundles: pd.DataFrame, within: str, settings: Bundles) -> pd.DataFrame:
-    """Bundles that come best first, with their ranks within each list and their reasons."""
-    lists = pd.factorize(bundles[within], sort=True)[0]
+def score_all(night: Night, scorer: Scorer) -> pd.DataFrame:
+    """The candidates, the pool and the pins. Only what is chosen by or published is kept of each chunk."""
+    products = scorer.products
+    pins = scorer.offer.pins[["product_id", "addon_id"]].set_axis(PAIR, axis=1)
+    # The candidates are measured already, and to measure any pair beyond the pool means counting all baskets again.
+    arms = night.read(tables.CANDIDATES, list(tables.POOL.types)).drop_duplicates(PAIR)
+    others = pd.concat([night.read(tables.POOL, PAIR), pins])
+    keys = pd.Index(pair_keys(products, others))
+    pairs = pd.concat(
+        [measured(night, products, others[~keys.duplicated() & ~keys.isin(pair_keys(products, arms))]), arms]
+    )
+    wanted = {*CHOSEN_BY, *CITED, *tables.BUNDLES.types, *PER_VIEWER}
+
+    def score(part: slice) -> pd.DataFrame:
+        bundles = scorer.score(pairs.iloc[part])
+        return bundles[[name for name in bundles if name in wanted]]
+
+    _ = scorer.offer.held_back  # now, so that threads do not each work it out
+    return pd.concat(on_every_core(score, pieces(len(pairs), cells=CHUNK)), ignore_index=True)
+
+
+def listed(scored: pd.DataFrame, chosen: pd.DataFrame, within: str, settings: Bundles) -> pd.DataFrame:
+    """The `chosen`, which come best first, with their ranks within each list and their reasons."""
+    lists = pd.factorize(chosen[within], sort=True)[0]
     order = np.argsort(lists, kind="stable")
-    bundles, lists = bundles.take(order), lists[order]
+    bundles, lists = scored.take(chosen.place.to_numpy()[order]), lists[order]
     bundles["rank"], bundles["reason"] = (
         np.arange(len(lists)) - lists.searchsorted(lists) + 1,
         reasons(bundles, settings),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bundling_tasks.aisle_model import Posterior
 from bundling_tasks.bundles.offer import RESTRICTED, Offer, load_rules
@@ -13,13 +14,17 @@ from bundling_tasks.core.baseline import Baseline
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.features import describe
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.products import complement_groups, load_products, rows_of
-from bundling_tasks.core.tables import PAIR
+from bundling_tasks.core.products import complement_groups, load_products, pair_keys, rows_of
 
 UNSURE = "there is too little evidence that the two go together"
 # The times chance that must have been counted for a strong pair. Below them, shelves mostly share a kind of
 # shopper and not a use, and a broader shelf says less about any one pair.
 STRONG_FROM = {"pair": 2.0, "categories": 2.5, "aisles": 4.5}
+
+
+def _named(numbers: ArrayLike, *names: str) -> np.ndarray:
+    """Rows share each name, where NumPy's own choosing would give every row a copy."""
+    return np.array(names, object)[np.asarray(numbers, int)]
 
 
 def sureness(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
@@ -30,7 +35,7 @@ def sureness(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
         pairs.evidence.where(enough, "none"),
     )
     strong = (confidence >= settings.min_confidence) & (pairs.times_chance >= evidence.map(STRONG_FROM))
-    return pairs.assign(confidence=confidence, evidence=evidence, strength=np.where(strong, "strong", "weaker"))
+    return pairs.assign(confidence=confidence, evidence=evidence, strength=_named(strong, "weaker", "strong"))
 
 
 @dataclass(frozen=True)
@@ -39,18 +44,16 @@ class Scorer:
     offer: Offer
     posterior: Posterior
     settings: Bundles
-    tested: pd.DataFrame  # the viewers and carts of pairs in sound tests
+    tested: pd.DataFrame  # the viewers and carts of pairs in sound tests, by their `pair_keys`
     profit: Profit
 
     @classmethod
     def of(cls, night: Night) -> "Scorer":
         products = load_products(night)
         offer = Offer(products, load_rules(night), night.config.bundles.discount)
-        counts = [*PAIR, "viewers", "carts", "purchases"]
-        tested = (
-            night.read(tables.TESTED).query("trusted") if night.has(tables.TESTED) else pd.DataFrame(columns=counts)
-        )
-        tested, posterior = tested[counts].groupby(PAIR).sum().astype(int), Posterior.load(night)
+        counts = ["viewers", "carts", "purchases"]
+        tested = night.read(tables.TESTED).query("trusted") if night.has(tables.TESTED) else tables.TESTED.empty()
+        tested, posterior = tested[counts].groupby(pair_keys(products, tested)).sum().astype(int), Posterior.load(night)
         profit = Profit.of(products, Baseline.load(night, products), tested, posterior)
         return cls(products, offer, posterior, night.config.bundles, tested[["viewers", "carts"]], profit)
 
@@ -70,7 +73,7 @@ class Scorer:
             addon_aisle=aisle[addon],
             focal_name=name[focal],
             addon_name=name[addon],
-            bundle_type=np.select(kinds, ["variety", "discovery"], "complement"),
+            bundle_type=_named(np.select(kinds, [1, 2]), "complement", "variety", "discovery"),
             category=shelf[focal],
             addon_category=shelf[addon],
             basis=posterior.basis,
@@ -79,9 +82,9 @@ class Scorer:
             outcome=np.where(unsure & np.isin(objection, ["", RESTRICTED]), UNSURE, objection),
             **offer.prices(focal, addon),
         )
-        bundles = self.profit.baseline.with_rates(bundles, products)
+        bundles = bundles.join(self.profit.baseline.rates(focal, addon))
         described = describe(bundles, products)
         bundles["appeal"] = described.affinity
-        counts = self.tested.reindex(pd.MultiIndex.from_frame(bundles[PAIR]), fill_value=0).reset_index(drop=True)
+        counts = self.tested.reindex(focal * len(products) + addon, fill_value=0).reset_index(drop=True)
         logits = posterior.logits(described)
         return self.profit.prepare(bundles.join([posterior.chances(logits), counts]), logits)

@@ -10,7 +10,7 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.baseline import Baseline
 from bundling_tasks.core.features import describe
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.products import load_products, rows_of
+from bundling_tasks.core.products import load_products, pair_rows, rows_of
 from bundling_tasks.core.tables import RATES, TERMS
 from bundling_tasks.core.tables.partners import PAIR
 from bundling_tasks.partners import ARMS, measured
@@ -33,7 +33,7 @@ def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.Data
     bundles = candidates(night, products, deepest)
     if top_arm:
         ours = night.read(tables.PRODUCT_BUNDLES)
-        allowed = offer.allowed(rows_of(products, ours.focal_id), rows_of(products, ours.addon_id), deepest)
+        allowed = offer.allowed(*pair_rows(products, ours), deepest)
         ours = ours[allowed & ours.focal_id.isin(bundles.focal_id)].drop_duplicates("focal_id").assign(arm=OUR_ARM)
         bundles = pd.concat([bundles, measured(night, products, ours[["arm", *PAIR, "discount"]])])
     bundles = bundles[bundles.duplicated("focal_id", keep=False)]  # one arm alone tests nothing

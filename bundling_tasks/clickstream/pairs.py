@@ -1,12 +1,11 @@
-"""The `pairs` stage: the vocabulary, the baskets to train on, and co-purchase counts."""
+"""The `pairs` stage: the vocabulary, and co-purchase counts."""
 
-from datetime import date
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
 from bundling_tasks.clickstream.spark import spark_job
@@ -16,9 +15,9 @@ from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.inputs import ID_MISMATCH, MISMATCH_BELOW
 
 KINDS = ("purchase", "search")
-SESSIONS = "session_id LONG, visitor LONG, ended_at TIMESTAMP, set_aside STRING, "
-SESSIONS += "purchase ARRAY<STRING>, search ARRAY<STRING>, viewed_and_bought ARRAY<STRING>"
-NUMBERED = "session_id LONG, shopper LONG, age INT, products ARRAY<INT>, kind STRING"
+SESSIONS = (
+    "session_id LONG, set_aside STRING, purchase ARRAY<STRING>, search ARRAY<STRING>, viewed_and_bought ARRAY<STRING>"
+)
 ALWAYS_KEPT = 1000  # a small shop needs all its products, however seldom each is seen
 VIEWED_ENOUGH = 0.5  # views per purchase; with fewer, the shop does not really track them
 
@@ -41,14 +40,13 @@ def run(night: Night, out: Output) -> None:
         numbers = job.small(pa.Table.from_pandas(demand[["product_id", "number"]], preserve_index=False))
         size = int(demand.in_vocabulary.sum())
         # A basket's numbers are in order, so the second tells whether two of them are in the vocabulary.
-        usable = (F.expr(f"count_if(kind = '{kind}' AND products[1] < {size}) AS {kind}") for kind in KINDS)
-        trainable = job.store(out, tables.NUMBERED, number_baskets(sessions, numbers, night.day), *usable)
-        numbered = job.read(out.uri(tables.NUMBERED), schema=NUMBERED)
+        usable = F.count_if(F.get("products", 1) < size).alias("purchase")
+        baskets = number_baskets(sessions, numbers).observe(trainable := Observation(), usable)
         job.size_for(sizes["purchase"]["pairs"])
-        counted = job.store(out, tables.PAIRS, count_pairs(numbered), F.sum("baskets").alias("total"))
+        counted = job.store(out, tables.PAIRS, count_pairs(baskets, job.partitions), F.sum("baskets").alias("total"))
         job.keep_classes()
     out.facts = sizes | {"vocabulary": size, "pair_total": counted.get("total") or 0, "by_views": _tracks_views(demand)}
-    out.facts["trainable"] = {kind: trainable.get(kind) or 0 for kind in KINDS}
+    out.facts["trainable"] = {"purchase": trainable.get.get("purchase") or 0}
     _say_what_is_missing(demand, out)
 
 
@@ -93,35 +91,19 @@ def rank_products(demand: pd.DataFrame, catalog: pd.DataFrame, settings: Vocabul
     return demand.assign(number=demand.index.astype("int32"), in_vocabulary=in_vocabulary).drop(columns="seen")
 
 
-def number_baskets(sessions: DataFrame, numbers: DataFrame, day: date) -> DataFrame:
-    """Baskets of two or more products, with numbers in place of ids."""
-    age = F.datediff(F.lit(day), F.to_date("ended_at")).alias("age")
-    lines = [
-        sessions.where(F.size(kind) > 1).select(
-            "session_id",
-            F.col("visitor").alias("shopper"),
-            age,
-            F.lit(kind).alias("kind"),
-            F.explode(kind).alias("product_id"),
-        )
-        for kind in KINDS
-    ]
-    numbered = lines[0].unionByName(lines[1]).join(numbers, "product_id")
-    return numbered.groupBy("session_id", "shopper", "age", "kind").agg(
-        F.sort_array(F.collect_list("number")).alias("products")
-    )
+def number_baskets(sessions: DataFrame, numbers: DataFrame) -> DataFrame:
+    """Purchase baskets of two or more products, with numbers in place of ids."""
+    lines = sessions.where(F.size("purchase") > 1).select("session_id", F.explode("purchase").alias("product_id"))
+    numbered = lines.join(numbers, "product_id").groupBy("session_id")
+    return numbered.agg(F.sort_array(F.collect_list("number")).alias("products"))
 
 
-def count_pairs(numbered: DataFrame) -> DataFrame:
-    """Purchase baskets that hold both products, for each pair of numbers a < b."""
-    baskets = numbered.where(F.col("kind") == "purchase").select(
-        "products", F.posexplode("products").alias("place", "a")
-    )
+def count_pairs(numbered: DataFrame, partitions: int) -> DataFrame:
+    """Baskets that hold both products, for each pair of numbers a < b."""
+    baskets = numbered.select("products", F.posexplode("products").alias("place", "a"))
     # Shuffling each product with the rest of its basket moves far fewer rows than shuffling the pairs.
     rest = F.slice("products", F.col("place") + 2, F.size("products")).alias("rest")
-    firsts = baskets.select("a", rest).repartition(
-        int(numbered.sparkSession.conf.get("spark.sql.shuffle.partitions") or 1), "a"
-    )
+    firsts = baskets.select("a", rest).repartition(partitions, "a")
     return (
         firsts.select("a", F.explode("rest").alias("b"))
         .groupBy("a", "b")

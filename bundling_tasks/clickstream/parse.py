@@ -99,6 +99,7 @@ def _manifest(source: Source, counts: list[dict[str, Any]]) -> dict[str, Any]:
     return {
         "layout": source.layout.preset.name,
         "accounts": source.has_accounts,
+        "event_ids": "event_id" in source.layout.fields,
         "advice": source.layout.advice(),
         "counts": [count for count in counts if count["status"] != "empty"],
     }

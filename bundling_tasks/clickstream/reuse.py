@@ -1,53 +1,117 @@
-"""Take over another night's sessions for each visitor whose events are just as they were then.
+"""Take over another night's sessions for every visitor whom nothing has touched since.
 
-A visitor's sessions follow from their own rows and the settings. Each session keeps the sum of its rows' hashes, so
-comparing sums finds whoever was touched, be it by a new day, a late or removed file, a login or the catalogue.
+A visitor's sessions follow from the settings, their own events, what the catalogue says of their products, their logins
+and bundle sales, and other sendings of their orders. Each night lists those as its basis, so that what differs between
+two nights' lists leads to whoever must be made again.
 """
 
 from collections.abc import Callable
-from functools import reduce
-from typing import Any
+from dataclasses import dataclass
 
-from pyspark.sql import DataFrame
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame, Observation, Window
 from pyspark.sql import functions as F
 
-from bundling_tasks import __version__
+from bundling_tasks.clickstream import visitors
 from bundling_tasks.clickstream.spark import FEW_ROWS, Job
-from bundling_tasks.core import tables
-from bundling_tasks.core.lake import Night, digest, nights
+from bundling_tasks.core import storage, tables
+from bundling_tasks.core.ingested import FORGOTTEN, event_folder, files_in_window, tally
+from bundling_tasks.core.lake import Night, Output, nights, read_table
 
 WORTHWHILE = FEW_ROWS  # with fewer events, comparing takes longer than it saves
 MOST_CHANGED = 5_000_000  # visitors; the list of them must fit every worker
+SCHEMA = pa.schema(tables.BASIS.types)
 
 
-def signed(events: DataFrame, *settings: Any) -> DataFrame:
-    """Add `signature`: 40 bits of a hash of the whole row, which leaves room to add up millions."""
-    # The hash passes over an empty value, so it must also be told which are empty.
-    parts = [part for name in events.columns for part in (name, f"isnull({name})")]
-    return events.selectExpr("*", f"xxhash64('{digest(__version__, settings)}', {', '.join(parts)}) >> 24 AS signature")
+def watch_entangled(orders: DataFrame, seen: Observation) -> DataFrame:
+    """The same rows of `list_orders`. Once read, `seen` has the orders with two senders, or sent before the window too."""
+    whose, same = F.xxhash64("user_id", "before"), Window.partitionBy("order")
+    several = orders.withColumn("several", F.when(F.min(whose).over(same) != F.max(whose).over(same), F.col("order")))
+    return several.observe(seen, F.collect_set("several").alias("orders"))
 
 
-def sessions(job: Job, night: Night, parts: list[DataFrame], rows: int, make: Callable[..., DataFrame]) -> DataFrame:
-    """What `make` gives for these parts of the events, with a column `reused`.
+def basis(night: Night, links: pd.DataFrame | None, sold: pd.DataFrame | None, entangled: list[int]) -> pa.Table:
+    first, days = str(night.config.first_day(night.day)), {}
+    for file in night.facts("ingest")["files"]:
+        for count in file["counts"]:
+            if (forgotten := count["reason"] == FORGOTTEN) or count["status"] == "kept":
+                place = event_folder(file), count["day"]
+                days[place] = days.get(place, int(count["day"] < first)) + 2 * forgotten * count["rows"]
+    marked = [pd.DataFrame([(*place, mark) for place, mark in days.items()], columns=["folder", "day", "mark"])]
+    for table in (tables.VARIANTS, tables.LEFT_OUT, tables.APART):
+        if night.has(table):
+            rows = night.read(table).filter(["product_id", "parent_id", "other_id", "holds"])
+            marked.append(rows[["product_id"]].assign(mark=_hashes(rows)))
+    if sold is not None:
+        marked.append(sold[["user_id"]].assign(mark=_hashes(sold)))
+    if links is not None:  # one more account in a browser moves its events from all the others
+        mark = pd.Series(_hashes(links) >> 8).groupby(links.user_id.to_numpy()).transform("sum").to_numpy()
+        marked += [pd.DataFrame({"user_id": links[column], "mark": mark}) for column in links]
+    parts = [pa.Table.from_pandas(rows, preserve_index=False) for rows in marked if len(rows)]
+    parts = [SCHEMA.empty_table(), *parts, pa.table({"order": pa.array(entangled, pa.int64())})]
+    return pa.concat_tables(parts, promote_options="permissive").cast(SCHEMA).group_by(SCHEMA.names).aggregate([])
 
-    `make` must depend on a visitor's own rows and on the settings under [sessions], and on nothing else.
-    """
-    parts = [signed(part, night.config.sessions.model_dump()) for part in parts]
-    if rows >= WORTHWHILE and (other := _nearest(night)):
-        finished = job.read(other.uri(tables.SESSIONS))
-        sums = finished.select("visitor", (-F.col("signature")).alias("signature"))
-        sums = reduce(DataFrame.union, (part.select("visitor", "signature") for part in parts), sums)
-        differing = sums.groupBy("visitor").agg(F.sum("signature").alias("difference")).where("difference != 0")
-        if len(changed := differing.select("visitor").limit(MOST_CHANGED).toArrow()) < MOST_CHANGED:
-            listed = job.small(changed)
-            made = make(*(part.join(listed, "visitor", "semi") for part in parts)).withColumn("reused", F.lit(0))
-            return made.unionByName(finished.join(listed, "visitor", "anti").withColumn("reused", F.lit(1)))
-    return make(*parts).withColumn("reused", F.lit(0))
+
+def _hashes(rows: pd.DataFrame) -> np.ndarray:
+    return pd.util.hash_pandas_object(rows, index=False).to_numpy().view("int64")
 
 
-def _nearest(night: Night) -> Night | None:
-    for day in sorted(nights(night.config), key=lambda day: abs(day - night.day)):
-        manifest = (other := Night(night.config, day)).manifest("sessionize")
-        if manifest and "reused" in manifest["facts"] and other.rows(tables.SESSIONS):  # release 0.2 signed none
-            return other
-    return None
+@dataclass(frozen=True)
+class Changes:
+    """From the sessions of `other` to tonight's."""
+
+    other: Night
+    rows: pd.DataFrame  # of either night's basis, but not of both; and all the entangled orders
+
+    @classmethod
+    def since_nearest(cls, night: Night, out: Output, shared_ids: list[str]) -> "Changes | None":
+        """None if there is no night to start from, or if making all the sessions is the only sure or the quicker way."""
+        others = [
+            Night(night.config, day) for day in sorted(nights(night.config), key=lambda day: abs(day - night.day))
+        ]
+        alike = (each for each in others if each.has(tables.BASIS) and each.rows(tables.SESSIONS))
+        if not (
+            other := next((each for each in alike if each.facts("sessionize")["made_by"] == out.facts["made_by"]), None)
+        ):
+            return None
+        lists = pa.concat_tables([other.arrow(tables.BASIS), read_table(out.uri(tables.BASIS))])
+        counted = lists.group_by(SCHEMA.names).aggregate([([], "count_all")])
+        rows = counted.filter((pc.field("count_all") == 1) | pc.field("order").is_valid())
+        changes = cls(other, rows.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get))
+        days, window = changes.days, tally(files_in_window(night), "kept", "day")
+        unsure = (
+            (days.mark // 2).groupby([days.folder, days.day]).nunique().gt(1).any()  # rows of a shopper were removed
+            or not all(storage.exists(f"{night.root}/{folder}") for folder in set(days.folder))
+            or changes.rows.user_id.isin(shared_ids).any()  # their events go by order, and not by that id
+        )
+        return None if unsure or sum(window[day] for day in set(days.day)) > window.total() / 2 else changes
+
+    @property
+    def days(self) -> pd.DataFrame:
+        return self.rows[self.rows.folder.notna()]
+
+    def touched(
+        self, job: Job, night: Night, read: Callable[[list[str]], DataFrame], window: DataFrame
+    ) -> DataFrame | None:
+        """Each `visitor` to be made again, or None if they are too many. `read` gives the events in some folders."""
+
+        def listed(name: str, values: pd.Series) -> DataFrame:
+            return job.small(pa.table({name: pa.array(values.dropna().unique(), SCHEMA.field(name).type)}))
+
+        events = read([f"{night.root}/{folder}" for folder in sorted(set(self.days.folder))])
+        events = events.where(visitors.among("day", list(self.days.day)))
+        variants, products = night.read(tables.VARIANTS), self.rows.product_id.dropna()
+        products = pd.concat([products, variants.product_id[variants.parent_id.isin(products)]])
+        window = window.withColumn("order", F.xxhash64("order_id"))
+        for name, values in (("product_id", products), ("order", self.rows.order.dropna())):
+            if len(values):
+                events = events.unionByName(window.join(listed(name, values), name, "semi").drop("order"))
+        found = events.select(visitors.visitor().alias("visitor"))
+        if self.rows.user_id.notna().any():
+            users = listed("user_id", self.rows.user_id).withColumn("order_id", F.lit(""))
+            found = found.union(users.select(F.xxhash64(visitors.buyer())))
+        every = found.distinct().limit(MOST_CHANGED).toArrow().rename_columns(["touched"])
+        return job.small(every) if len(every) < MOST_CHANGED else None

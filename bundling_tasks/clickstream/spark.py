@@ -77,6 +77,8 @@ FEW_ROWS = 3_000_000
 _OPTIONS = "spark.driver.extraJavaOptions"
 QUICK_START = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
 WHOLE_HEAP = "-XX:InitialRAMPercentage=50"  # up to its limit; a heap that grows by steps is collected far more often
+# Each query's generated code is new to the JVM, and optimising it to the full would take a third of the processor.
+BRIEF_COMPILER = "-XX:MaxInlineLevel=4 -XX:FreqInlineSize=100 -XX:InlineSmallCode=700 -XX:LoopOptsCount=5"
 LOCAL = {
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
@@ -91,8 +93,8 @@ class Job:
     spark: SparkSession
     scratch: str
 
-    def size_for(self, rows: int, task_megabytes: int = 20) -> int:
-        """Set and return the number of shuffle partitions for so many rows.
+    def size_for(self, rows: int, task_megabytes: int = 20) -> None:
+        """Set the number of shuffle partitions for so many rows.
 
         A task that collects lists holds them as objects. If it reads little, they are gone before Java must move them.
         """
@@ -100,7 +102,10 @@ class Job:
         cores = self.spark.sparkContext.defaultParallelism
         partitions = cores * max(1, -(-rows // (ROWS_PER_PARTITION * cores)))
         self.spark.conf.set("spark.sql.shuffle.partitions", partitions)
-        return partitions
+
+    @property
+    def partitions(self) -> int:
+        return int(self.spark.conf.get("spark.sql.shuffle.partitions") or 1)
 
     def keep_classes(self) -> None:
         jvm: Any = self.spark._jvm
@@ -184,7 +189,8 @@ def spark_job(config: Config, rows: int | None = None) -> Iterator[Job]:
     memory = {"spark.driver.memory" if local else "spark.executor.memory": settings.memory}
     if not SparkSession.getActiveSession():
         small = rows is not None and rows < FEW_ROWS
-        java = {_OPTIONS: f"{DEFAULTS[_OPTIONS]} {QUICK_START if small else WHOLE_HEAP} {java_classes.option()}"}
+        sized = QUICK_START if small else f"{WHOLE_HEAP} {BRIEF_COMPILER}"
+        java = {_OPTIONS: f"{DEFAULTS[_OPTIONS]} {sized} {java_classes.option()}"}
         log.info("Starting Spark (%s)", settings.master)
         builder = builder.config(map={**DEFAULTS, **(LOCAL if local else {}), **memory, **java, **settings.conf})
         if small:  # Spark then leaves a core idle. A lake with no cache is sure to train.
@@ -195,10 +201,10 @@ def spark_job(config: Config, rows: int | None = None) -> Iterator[Job]:
         yield Job(spark, scratch)
 
 
-def release_memory(above_gb: float = 0) -> None:
-    """End the JVM if its heap has grown so large, so that the stages after Spark's have that memory."""
+def release_memory(only_large: bool = False) -> None:
+    """End the JVM, so that the stages after Spark's have its memory. A small shop's holds too little to matter."""
     session: Any = SparkSession.getActiveSession()
-    if session and session._jvm.Runtime.getRuntime().totalMemory() > above_gb * 1e9:
+    if session and not (only_large and QUICK_START in session.conf.get(_OPTIONS, QUICK_START)):
         context = type(session.sparkContext)
         gateway = context._gateway
         session.stop()

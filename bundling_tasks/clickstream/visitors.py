@@ -65,10 +65,16 @@ class Crowds:
     busy: list[str]  # ids of one buyer, such as a trader, whose orders are too many to be one visit
 
 
-def find_crowds(purchases: DataFrame) -> Crowds:
-    orders = purchases.select("user_id", "order_id", "day").distinct()
+def list_orders(lines: DataFrame) -> DataFrame:
+    """Each `order`, hashed, with each id and day that it came under. It is `counted` if a line of it is."""
+    keys = "user_id", F.xxhash64("order_id").alias("order"), F.xxhash64("day").alias("day"), "before"
+    return lines.groupBy(*keys).agg(F.bool_or("counted").alias("counted"))
+
+
+def find_crowds(orders: DataFrame, purchases: DataFrame) -> Crowds:
+    """From the counted orders, and their lines."""
     orders = orders.groupBy("user_id").agg(
-        F.size(F.collect_set("order_id")).alias("orders"), F.size(F.collect_set("day")).alias("days")
+        F.size(F.collect_set("order")).alias("orders"), F.size(F.collect_set("day")).alias("days")
     )
     totals = Observation()
     orders = orders.observe(totals, F.sum("orders").alias("orders"), F.count("user_id").alias("ids"))
@@ -98,6 +104,10 @@ def suspected(busiest: pd.DataFrame, orders: int, ids: int) -> pd.DataFrame:
 
 
 def visitor() -> Column:
-    """A guest's order stands for the guest; any other event with no user stands alone."""
+    """A hash. A guest's order stands for the guest; any other event with no user stands alone."""
     alone = F.concat_ws(" ", F.unix_micros("event_time").cast("string"), "event_type", "product_id")
-    return F.coalesce(F.concat(F.lit("u"), "user_id"), F.concat(F.lit("o"), "order_id"), F.concat(F.lit("e"), alone))
+    return F.xxhash64(F.coalesce(buyer(), F.concat(F.lit("e"), alone)))
+
+
+def buyer() -> Column:
+    return F.coalesce(F.concat(F.lit("u"), "user_id"), F.concat(F.lit("o"), "order_id"))

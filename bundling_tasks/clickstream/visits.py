@@ -10,38 +10,31 @@ from bundling_tasks.core.ingested import PART, UNDONE
 BROWSING = ("view", "cart")
 
 
-def by_visitor(events: DataFrame) -> DataFrame:
+def by_visitor(events: DataFrame, *more: str) -> DataFrame:
     """What a session needs of each event, with its `visitor`. An event that came twice has the same `delivery`."""
     delivery = F.when(F.col("event_id").isNotNull(), F.xxhash64("event_id")).otherwise(
         F.xxhash64("event_time", "order_id")
     )
     return events.select(
-        F.xxhash64(visitors.visitor()).alias("visitor"),
+        visitors.visitor().alias("visitor"),
         F.xxhash64(delivery, "event_type", "product_id").alias("delivery"),
         F.when(visitors.is_hashed(F.col("user_id")), F.col("order_id")).alias("order_id"),
-        "thread", "event_time", "user_id", "event_type", "product_id", "quantity", "price", "free", "mark",
+        "thread", "event_time", "user_id", "event_type", "product_id", "quantity", "price", "free", "mark", *more,
     )  # fmt: skip
 
 
-def is_plain() -> Column:
-    """Browsing with no event id, which is most of a clickstream. Its repeats have the same time, so it needs no sort."""
-    return F.col("event_type").isin(*BROWSING) & F.col("event_id").isNull()
-
-
 def first_deliveries(events: DataFrame) -> DataFrame:
-    """Keep each event once. It takes on the number of its `copies`, and their signatures."""
-    in_order = Window.partitionBy("visitor", "delivery").orderBy("event_time", "mark", F.desc("price"), "signature")
+    """Keep each event once. It takes on the `copies` of the others."""
+    in_order = Window.partitionBy("visitor", "delivery").orderBy(
+        "event_time", "mark", F.desc("price"), "quantity", "free", "thread", "order_id"
+    )
     every = in_order.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    added = {
-        "place": F.row_number().over(in_order),
-        "copies": F.count("*").over(every),
-        "signature": F.sum("signature").over(every),
-    }
-    return events.withColumns(added).where("place = 1")
+    added = {"place": F.row_number().over(in_order), "copies": F.sum(F.coalesce("copies", F.lit(1))).over(every)}
+    return events.withColumns(added).where("place = 1").drop("place")
 
 
 def sessions_of(events: DataFrame, settings: Sessions) -> DataFrame:
-    """`events` are first deliveries, or else plain ones with no `copies`."""
+    """Only browsing with no event id, which has no `copies`, may still hold repeats: they have the same time."""
     gap = int(settings.gap_minutes * 60_000_000)
     return _summarise(_join_spells(_spells(events, max(gap, 1)), gap), settings)
 
@@ -59,7 +52,7 @@ def _spells(events: DataFrame, length: int) -> DataFrame:
     parts = F.when(purchase, F.col("parts")) if "parts" in events.columns else F.lit(None).cast("array<string>")
     # What a list collects is worked out first, because Spark compiles a selection and interprets a list's argument.
     rows = events.select(
-        "visitor", "thread", "user_id", "order_id", "event_time", "signature", "copies",
+        "visitor", "thread", "user_id", "order_id", "event_time", "copies",
         F.expr(f"unix_micros(event_time) div {length}").alias("spell"),
         *(F.when(kind == each, F.col("delivery")).alias(each) for each in BROWSING),
         (~kind.isin(*BROWSING)).alias("other"),
@@ -76,7 +69,6 @@ def _spells(events: DataFrame, length: int) -> DataFrame:
                 "min(event_time) AS first",
                 "max(event_time) AS last",
                 "sum(coalesce(copies, 1)) AS copies",
-                "sum(signature) AS signature",
                 "size(array_distinct(collect_list(view))) AS views",
                 "size(array_distinct(collect_list(cart))) AS carts",
                 "count_if(other) AS others",
@@ -104,7 +96,7 @@ def _join_spells(spells: DataFrame, gap: int) -> DataFrame:
                 "min(order_id) AS order_id",
                 "max(last) AS ended_at",
                 "sum(others + views + carts) AS events",
-                *(f"sum({name}) AS {name}" for name in ("copies", "signature", "views", "carts")),
+                *(f"sum({name}) AS {name}" for name in ("copies", "views", "carts")),
                 "bool_or(priced) AS priced",
                 "sort_array(flatten(collect_list(lines))) AS lines",
                 "array_distinct(flatten(collect_list(seen))) AS seen",
@@ -151,7 +143,6 @@ def _summarise(sessions: DataFrame, limits: Sessions) -> DataFrame:
         session_id.alias("session_id"),
         "visitor", "user_id", "started_at", "ended_at", "events", "views", "carts", "units", "revenue",
         (F.col("copies") - F.col("events")).alias("repeats"),
-        "signature",
         reason.alias("set_aside"),
         basket(F.col("bought")).alias("purchase"),
         basket(F.array_except("seen", "had")).alias("search"),

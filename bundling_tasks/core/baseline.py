@@ -8,7 +8,7 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import on_every_core
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.orders import Orders
-from bundling_tasks.core.products import complement_groups, rows_of
+from bundling_tasks.core.products import complement_groups, pair_rows, rows_of
 
 SMOOTHING = 10  # orders from the focal's page that weigh as much as all its other orders
 WITHIN_SMOOTHING = 3  # the same in lines, for the add-on's share of its category
@@ -25,11 +25,11 @@ class Baseline:
         shown = shown.assign(focal=rows_of(products, shown.focal_id), addon=rows_of(products, shown.addon_id))
         shown = shown[(shown.focal >= 0) & (shown.addon >= 0)]
         self.matrix, self.category = matrix, category
-        self.members = _counted(np.arange(size), category, (size, category.max() + 1))
+        members = _counted(np.arange(size), category, (size, category.max() + 1))
         self.sold = matrix.getnnz(axis=0)
         self.share_of_category = (self.sold + 0.5) / np.bincount(category, self.sold + 0.5)[category]
 
-        visits = orders.visits.rename_axis("order").dropna().reset_index()
+        visits = orders.visits[orders.visits.day.isin(shown.day.unique())].rename_axis("order").dropna().reset_index()
         met = shown.merge(visits, on=["user_id", "day"]) if len(shown) else shown.assign(order=0)
         met = met.astype(dict.fromkeys(["order", "focal", "addon"], int) | {"bought": bool, "held_out": bool})
         met = met[_at(matrix, met.order, met.focal) > 0]
@@ -40,8 +40,9 @@ class Baseline:
         lines = matrix[met.order.to_numpy()].tocoo()
         focal, addon = met.focal.to_numpy()[lines.row], met.addon.to_numpy()[lines.row]
         alike, same = (category[lines.col] == category[addon]) & (lines.col != focal), lines.col == addon
-        self.swayed_orders = _counted(met.focal, met.shelf, self.members.shape)
+        self.swayed_orders = _counted(met.focal, met.shelf, members.shape)
         self.swayed_lines = _counted(focal[alike], lines.col[alike], (size, size))
+        self.by_shelf, self.swayed_shelves = matrix @ members, self.swayed_lines @ members
         own, like = (np.bincount(lines.row[alike & which], minlength=len(met)) for which in (same, ~same))
         met = met.assign(orders=1, own=own * ~met.bought, like=like, bought=met.bought.astype(int))
         # For each bundle and discount: orders of the focal by its viewers, and what else they held.
@@ -54,23 +55,24 @@ class Baseline:
         return cls(orders, viewed.matrix, products, night.read(tables.SHOWN) if night.has(tables.SHOWN) else NONE_SHOWN)
 
     def with_rates(self, pairs: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
-        rates = self.rates(rows_of(products, pairs.focal_id), rows_of(products, pairs.addon_id))
+        rates = self.rates(*pair_rows(products, pairs))
         return pairs.assign(**{name: values.to_numpy() for name, values in rates.items()})
 
     def _counts(self, anchors: sparse.csr_matrix, focal: np.ndarray, addon: np.ndarray) -> tuple[np.ndarray, ...]:
         """The focal's orders among `anchors`, those with the add-on, and their lines from its category."""
-        shelf, totals, (both, shelved) = self.category[addon], anchors.getnnz(axis=1), np.zeros((2, len(focal)))
+        shelf, (both, shelved) = self.category[addon], np.zeros((2, len(focal)))
         focals, place = np.unique(focal, return_inverse=True)
 
         def count(start: int) -> None:
-            rows, part = focals[start : start + BLOCK], place // BLOCK == start // BLOCK
-            together = anchors[rows] @ self.matrix - self.swayed_lines[rows]
-            together -= sparse.csr_matrix((totals[rows], (np.arange(len(rows)), rows)), together.shape)
-            both[part] = _at(together, place[part] - start, addon[part])
-            shelved[part] = _at(together @ self.members, place[part] - start, shelf[part])
+            rows, part = anchors[focals[start : start + BLOCK]], place // BLOCK == start // BLOCK
+            both[part] = _at(rows @ self.matrix, place[part] - start, addon[part])
+            shelved[part] = _at(rows @ self.by_shelf, place[part] - start, shelf[part])
 
         on_every_core(count, range(0, len(focals), BLOCK))
-        return totals[focal] - _at(self.swayed_orders, focal, shelf), both, shelved
+        orders = anchors.indptr[focal + 1] - anchors.indptr[focal]  # each holds the focal's own line
+        both -= _at(self.swayed_lines, focal, addon) + orders * (focal == addon)
+        shelved -= _at(self.swayed_shelves, focal, shelf) + orders * (self.category[focal] == shelf)
+        return orders - _at(self.swayed_orders, focal, shelf), both, shelved
 
     def rates(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
         """The focal's `orders`, and the share that were `counted` with the add-on.

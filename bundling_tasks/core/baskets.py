@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import sparse
 
 from bundling_tasks.core import tables
+from bundling_tasks.core.held import hold
 from bundling_tasks.core.lake import Night
+from bundling_tasks.core.orders import session_products, shop_days
 
 FEWEST_BASKETS = 100  # of two or more products; fewer cannot train a space
 RARE_BELOW = 3  # baskets; a rarer product's own vector is mostly noise, so it borrows one
@@ -21,18 +23,6 @@ class Baskets:
     key: np.ndarray  # a hash of the session, the same on every night
     shopper: np.ndarray
     age: np.ndarray  # days before the night's date
-
-    @classmethod
-    def from_table(cls, table: pa.Table, products: int) -> "Baskets":
-        """From the lake's training baskets, in an order that does not depend on how Spark wrote them."""
-        table = table.sort_by("session_id")
-        lists = table["products"].combine_chunks()
-        indices = lists.flatten().to_numpy().copy()
-        starts = np.r_[0, np.cumsum(lists.value_lengths().to_numpy())]
-        matrix = sparse.csr_matrix((np.ones(len(indices), np.float32), indices, starts), (len(table), products))
-        matrix.sort_indices()
-        shopper = pd.factorize(table["shopper"].to_numpy())[0]
-        return cls(matrix, table["session_id"].to_numpy(), shopper, table["age"].to_numpy())
 
     def __len__(self) -> int:
         return self.matrix.shape[0]
@@ -65,8 +55,19 @@ def product_keys(ids: pd.Series | pd.Index) -> np.ndarray:
 
 def load_baskets(night: Night, kind: str) -> Baskets:
     """With a column for each product number, and an empty last one. Only products that can be sold are in them."""
-    sellable = np.r_[night.read(tables.DEMAND, ["sellable"]).sellable, False]
-    baskets = Baskets.from_table(night.arrow(tables.NUMBERED, filters=[("kind", "=", kind)]), len(sellable))
-    baskets.matrix.data *= sellable[baskets.matrix.indices]
-    baskets.matrix.eliminate_zeros()
-    return baskets.of_two_or_more()
+    if kind == "search":
+        return _baskets(night, kind)
+    key = night.uri(tables.SESSIONS), night.uri(tables.DEMAND), night.config.input.timezone
+    return hold("baskets", key, lambda: _baskets(night, kind), until="readout")
+
+
+def _baskets(night: Night, kind: str) -> Baskets:
+    demand = night.arrow(tables.DEMAND, ["product_id", "sellable"])
+    matrix = session_products(night, kind, pc.if_else(demand["sellable"], demand["product_id"], None))
+    matrix.resize(matrix.shape[0], len(demand) + 1)
+    sessions = night.read(tables.SESSIONS, ["session_id", "visitor", "ended_at"])
+    # In an order that does not depend on how Spark wrote them.
+    sessions = sessions[np.diff(matrix.indptr) > 1].sort_values("session_id")
+    age = (pd.Timestamp(night.day) - shop_days(night, sessions.ended_at)).dt.days.to_numpy(np.int32)
+    shopper = pd.factorize(sessions.visitor)[0]
+    return Baskets(matrix[sessions.index].sorted_indices(), sessions.session_id.to_numpy(), shopper, age)

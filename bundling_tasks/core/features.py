@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.core.products import has_category
+from bundling_tasks.core.products import has_category, pair_rows
 from bundling_tasks.core.tables import FLAGS, PREDICTORS, RATES, STANDARDISED, TERMS
 
 # Two products from one shelf often share a basket because a shopper stocks up, which a bundle adds little to.
@@ -17,7 +17,7 @@ CLIP = 4.0  # standard deviations; the model is linear, and one odd price should
 
 def describe(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
     """The ids, `aisle` and the unscaled PREDICTORS of measured bundles; NaN where the shop lacks the data."""
-    focal, addon = (pd.Index(products.product_id).get_indexer(ids) for ids in (bundles.focal_id, bundles.addon_id))
+    focal, addon = pair_rows(products, bundles)
 
     def both(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         return values.to_numpy()[focal], values.to_numpy()[addon]
@@ -26,7 +26,7 @@ def describe(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
     viewed = products.views.where(products.views > 0)
     conversion = both((products.purchases / (viewed + 10)).clip(upper=1))
     brand, category, aisle = (both(products[f"{level}_code"]) for level in ("brand", "category", "aisle"))
-    narrow = both(has_category(products))[0]
+    narrow = has_category(products[["category", "aisle"]].take(focal)).to_numpy()
     shelved = [narrow & (category[0] == category[1]), narrow & (aisle[0] == aisle[1])]
     columns = {
         "focal_id": bundles.focal_id,
@@ -72,10 +72,14 @@ class Scaling:
         )
 
     def apply(self, described: pd.DataFrame) -> pd.DataFrame:
-        spread = pd.Series(self.spread)[TERMS]
-        scaled = (described[TERMS] - pd.Series(self.centre)[TERMS]) / spread.where(spread > 0)
+        terms = {
+            term: (described[term].to_numpy(float) - self.centre[term]) / (self.spread[term] or np.nan)
+            for term in TERMS
+        }
         # Those who would buy anyway take a bundle in proportion to their number, so these go in as logs.
         rates = described.reindex(columns=RATES).astype(float)
         rates["addon_rate"] = rates.addon_rate.fillna(described.co_purchase_rate)  # which a plan from 0.2 froze
-        scaled[RATES] = np.log((rates + RARE_RATE) / USUAL_RATES) * [bool(self.spread.get(rate)) for rate in RATES]
-        return scaled.fillna(0).clip(-CLIP, CLIP).assign(aisle=described.aisle)
+        for rate, usual in zip(RATES, USUAL_RATES, strict=True):
+            terms[rate] = np.log((rates[rate].to_numpy() + RARE_RATE) / usual) * bool(self.spread.get(rate))
+        scaled = {term: np.where(np.isnan(each), 0, each.clip(-CLIP, CLIP)) for term, each in terms.items()}
+        return pd.DataFrame(scaled | {"aisle": described.aisle}, described.index)

@@ -24,11 +24,15 @@ NOTICEABLE = 100  # events a day; a smaller shop's days differ too much to judge
 EVENT_SCHEMA = pa.schema(tables.EVENTS.types | {"event_time": pa.timestamp("us", "UTC")})
 
 
+def event_folder(file: dict[str, Any], status: str = "kept") -> str:
+    """Within the lake. Release 0.2 named no layout, and had a folder for each day's kept rows."""
+    return file["folder"] + f"/part={status}" * ("layout" in file)
+
+
 def event_folders(night: Night, first: date = date.min, status: str = "kept") -> list[str]:
     """The folders with rows of that status from `first` to the night's day. They may hold other rows too."""
     return [
-        # Release 0.2 named no layout, and had a folder for each day's kept rows.
-        f"{night.root}/{file['folder']}" + f"/part={status}" * ("layout" in file)
+        f"{night.root}/{event_folder(file, status)}"
         for file in night.facts("ingest")["files"]
         if any(
             count["status"] == status

@@ -5,30 +5,34 @@ import pandas as pd
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.held import hold
 from bundling_tasks.core.lake import Night
 
 LEVELS = ["department", "aisle", "category"]
 NO_AISLE = "Other"
 FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
-_loaded: dict[tuple[str, ...], pd.DataFrame] = {}
 
 
 def load_products(night: Night) -> pd.DataFrame:
-    """Most stages ask, so the latest answer is kept. Do not change it in place."""
-    key = night.folder, *(night.committed(stage)["token"] for stage in ("catalog", "sessionize", "pairs"))
-    key += ((night.manifest("find_aisles") or {}).get("token", ""),)
-    if (products := _loaded.get(key)) is None:
-        _loaded.clear()
-        products = listed_products(night)
-        if night.has(tables.FOUND_AISLES):  # the codes stay the catalogue's: a found aisle is no evidence
-            found = products.product_id.map(night.read(tables.FOUND_AISLES).set_index("product_id").aisle)
-            products["aisle"] = found.where(found.notna() & (products.aisle == NO_AISLE), products.aisle)
-        _loaded[key] = products
-    return products
+    """Do not change it in place: stages share it."""
+    if not night.has(tables.FOUND_AISLES):
+        return listed_products(night)
+    listed = listed_products(night)
+
+    def with_found_aisles() -> pd.DataFrame:  # the codes stay the catalogue's: a found aisle is no evidence
+        found = listed.product_id.map(night.read(tables.FOUND_AISLES).set_index("product_id").aisle)
+        return listed.assign(aisle=found.where(found.notna() & (listed.aisle == NO_AISLE), listed.aisle))
+
+    return hold("products", night.uri(tables.FOUND_AISLES), with_found_aisles, source=listed)
 
 
 def listed_products(night: Night) -> pd.DataFrame:
     """As the catalogue has them, with no found aisles."""
+    key = night.folder, *(night.committed(stage)["token"] for stage in ("catalog", "sessionize", "pairs"))
+    return hold("listed products", key, lambda: _listed(night))
+
+
+def _listed(night: Night) -> pd.DataFrame:
     catalog = night.read(tables.PRODUCTS)
     catalog = catalog.drop(columns=catalog.filter(like="platform").columns)
     demand = night.read(tables.DEMAND, ["product_id", "views", "purchases", "number", "in_vocabulary"])
@@ -67,7 +71,17 @@ def with_codes(products: pd.DataFrame) -> pd.DataFrame:
 
 def rows_of(products: pd.DataFrame, ids: pd.Series | list[str]) -> np.ndarray:
     """The row of each id; -1 where there is none."""
-    return pd.Index(products.product_id).get_indexer(ids)
+    return hold("rows", None, lambda: pd.Index(products.product_id), source=products).get_indexer(ids)
+
+
+def pair_rows(products: pd.DataFrame, pairs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    return rows_of(products, pairs.focal_id), rows_of(products, pairs.addon_id)
+
+
+def pair_keys(products: pd.DataFrame, pairs: pd.DataFrame) -> np.ndarray:
+    """A number for each pair, which is far quicker to match than its ids; -1 if either product is unknown."""
+    focal, addon = pair_rows(products, pairs)
+    return np.where(np.minimum(focal, addon) < 0, -1, focal * len(products) + addon)
 
 
 def parent_ids(night: Night, ids: pd.Series) -> pd.Series:

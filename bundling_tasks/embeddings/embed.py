@@ -20,13 +20,17 @@ from bundling_tasks.embeddings.weekly import eased, weeks_baskets
 
 
 def purchase(night: Night, out: Output) -> None:
-    _embed(night, out, "purchase")
+    _embed(night, out, "purchase", load_baskets(night, "purchase"))
 
 
 def search(night: Night, out: Output) -> None:
-    baskets = night.facts("pairs")["trainable"]["search"]
+    loaded = load_baskets(night, "search")
+    # A basket's numbers are in order, so the second tells whether two of them are in the vocabulary.
+    baskets = np.count_nonzero(
+        loaded.matrix.indices[loaded.matrix.indptr[:-1] + 1] < night.facts("pairs")["vocabulary"]
+    )
     if baskets >= FEWEST_BASKETS:
-        _embed(night, out, "search")
+        _embed(night, out, "search", loaded)
     else:
         out.note(
             f"There are {baskets:,} search baskets and {FEWEST_BASKETS} are needed, so substitutes are estimated from "
@@ -34,9 +38,9 @@ def search(night: Night, out: Output) -> None:
         )
 
 
-def _embed(night: Night, out: Output, kind: str) -> None:
+def _embed(night: Night, out: Output, kind: str, baskets: Baskets) -> None:
     (settings, _), share = night.chosen_settings(), (night.day.weekday() + 1) / 7
-    lessons = Lessons(night, load_baskets(night, kind), kind, settings, night.day)
+    lessons = Lessons(night, baskets, kind, settings, night.day)
     space, losses = lessons.learnt()
     # The search vectors hardly move the lists, so they are not worth a second training.
     if kind == "purchase" and share < 1 and (before := lessons.week(weeks_ago=1)):

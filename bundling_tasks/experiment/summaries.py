@@ -58,7 +58,9 @@ def quintiles(bundles: pd.DataFrame) -> pd.DataFrame:
 
 def balance(viewings: pd.DataFrame, sessions: pd.DataFrame) -> pd.DataFrame:
     """Whether the arms' shoppers were alike before the test: each arm's mean, and the ANOVA's p-value."""
-    history = sessions.assign(visits=1).groupby("user_id")[BEFORE].sum()
+    history = (
+        sessions[sessions.user_id.isin(viewings.user_id)].assign(visits=1).groupby("user_id", sort=False)[BEFORE].sum()
+    )
     units = history.reindex(viewings.user_id).fillna(0).assign(arm=viewings.arm.to_numpy())
     rows = []
     for measure in BEFORE:

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from bundling_tasks.core.blocks import on_every_core, places_in
 from bundling_tasks.core.cache import content_digest
+from bundling_tasks.core.held import hold
 
 WORK = 2_000_000  # pairs in one block
 RECENT = 4  # recent counts fade this many times as fast as the others
 
 T = TypeVar("T")
-_latest: dict[str, "Counts"] = {}
 
 
 def per_shopper(
@@ -64,10 +64,7 @@ class Counts:
     def of(cls, matrix: sparse.csr_matrix, shopper: np.ndarray, age: np.ndarray, half_life: float) -> "Counts":
         """The stage after `evaluate` counts the same baskets, so the latest counts are kept."""
         key = content_digest(matrix.indptr, matrix.indices, matrix.shape, shopper, age, half_life)
-        if (counts := _latest.get(key)) is None:
-            _latest.clear()
-            counts = _latest[key] = cls._counted(matrix, shopper, age, half_life)
-        return counts
+        return hold("counts", key, lambda: cls._counted(matrix, shopper, age, half_life), until="neighbours")
 
     @classmethod
     def _counted(cls, matrix: sparse.csr_matrix, shopper: np.ndarray, age: np.ndarray, half_life: float) -> "Counts":

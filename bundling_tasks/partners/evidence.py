@@ -10,7 +10,8 @@ from scipy import sparse
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import load_baskets
-from bundling_tasks.core.lake import Night, digest
+from bundling_tasks.core.held import hold
+from bundling_tasks.core.lake import Night
 from bundling_tasks.core.space import Space, load_space, paired_dot, unit
 from bundling_tasks.partners.affinity import Affinity
 from bundling_tasks.partners.metadata import fill_untrained
@@ -22,8 +23,10 @@ from bundling_tasks.partners.weights import Weights
 COMPANY, SAME_AISLE, SAME_CATEGORY, TOGETHER_PENALTY = 0.6, 0.2, 0.2, 1.5
 HALF_TRUSTED = 30  # views at which a search vector is half the product's own, and half its lookalikes'
 
-_latest: dict[tuple[object, ...], Affinity] = {}
-_vocabulary: dict[str, "Evidence"] = {}
+
+def _key(night: Night) -> object:
+    tokens = [(night.manifest(stage) or {}).get("token") for stage in ("embed_purchase", "embed_search", "evaluate")]
+    return night.folder, tokens, night.config.bundles.min_shoppers
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,13 @@ class Evidence:
         wanted = products.in_vocabulary
         for some in ids:
             wanted = wanted | products.product_id.isin(some)
-        if before or wanted.sum() > products.in_vocabulary.sum():
+
+        def make() -> "Evidence":
             return cls(night, products[wanted].reset_index(names="row"), products, before)
-        # Many stages ask for the vocabulary alone, so the latest is kept.
-        tokens = [
-            (night.manifest(stage) or {}).get("token") for stage in ("embed_purchase", "embed_search", "evaluate")
-        ]
-        key = digest(night.folder, tokens, night.config.bundles.min_shoppers)
-        if (kept := _vocabulary.get(key)) is None or kept.catalog is not products:
-            _vocabulary.clear()
-            kept = _vocabulary[key] = cls(night, products[wanted].reset_index(names="row"), products)
-        return kept
+
+        if before or wanted.sum() > products.in_vocabulary.sum():
+            return make()
+        return hold("vocabulary", _key(night), make, until="candidates", source=products)
 
     def __len__(self) -> int:
         return len(self.products)
@@ -70,21 +69,19 @@ class Evidence:
 
     @cached_property
     def affinity(self) -> Affinity:
-        """Over the rows of the catalogue. Several stages ask, so the latest is kept."""
-        night = self.night
-        facts, least = night.facts("evaluate"), night.config.bundles.min_shoppers
-        tokens = [night.committed(stage)["token"] for stage in ("embed_purchase", "evaluate")]
-        key = night.folder, *tokens, self.before, least
-        if (kept := _latest.get(key)) is None or kept.signals.products is not self.catalog:
-            _latest.clear()
-            (embeddings, settings), baskets = night.chosen_settings(), load_baskets(night, "purchase")
-            if self.before:
-                baskets = baskets.split_latest(max((night.day - self.before).days + 1, 0))[0]
-            space = self.purchase.take(slice(int(self.products.in_vocabulary.sum())))
-            signals = Signals(baskets, self.catalog, space, settings, embeddings.negatives)
-            weights = Weights(**facts["weights"]) if "weights" in facts else Weights.starting(settings)
-            kept = _latest[key] = Affinity(signals, weights, least, facts.get("similar", []))
-        return kept
+        """Over the rows of the catalogue."""
+        key = _key(self.night), self.before
+        return hold("affinity", key, self._affinity, until="readout", source=self.catalog)
+
+    def _affinity(self) -> Affinity:
+        night, facts = self.night, self.night.facts("evaluate")
+        (embeddings, settings), baskets = night.chosen_settings(), load_baskets(night, "purchase")
+        if self.before:
+            baskets = baskets.split_latest(max((night.day - self.before).days + 1, 0))[0]
+        space = self.purchase.take(slice(int(self.products.in_vocabulary.sum())))
+        signals = Signals(baskets, self.catalog, space, settings, embeddings.negatives)
+        weights = Weights(**facts["weights"]) if "weights" in facts else Weights.starting(settings)
+        return Affinity(signals, weights, night.config.bundles.min_shoppers, facts.get("similar", []))
 
     @cached_property
     def together(self) -> sparse.csr_matrix:

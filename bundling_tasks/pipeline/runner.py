@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from bundling_tasks import __version__
-from bundling_tasks.core import decisions, storage
+from bundling_tasks.core import decisions, held, storage
 from bundling_tasks.core.files import find
 from bundling_tasks.core.imports import import_quickly
 from bundling_tasks.core.lake import FORMAT, Night, Output, digest, lock, new_token, open_lake
@@ -99,6 +99,7 @@ def run_stage(night: Night, name: str, quiet: bool = False) -> None:
                     f"The disk filled up during {name}. Nothing is lost: free some space and run again."
                 ) from error
             raise
+    held.let_go(name)
     if (seconds := time.monotonic() - started) >= 1:
         log.info("%s took %.1f s", name, seconds)
 
@@ -106,7 +107,7 @@ def run_stage(night: Night, name: str, quiet: bool = False) -> None:
 def _function(stage: Stage) -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     if stage.engine == "tensorflow" and (spark := sys.modules.get("bundling_tasks.clickstream.spark")):
-        spark.release_memory(above_gb=1.5)
+        spark.release_memory(only_large=True)
     module, function = stage.function.split(":")
     return getattr(import_quickly(f"bundling_tasks.{module}"), function)
 

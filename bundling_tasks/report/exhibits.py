@@ -18,8 +18,6 @@ from bundling_tasks.core.tables.partners import PAIR
 from bundling_tasks.partners import Evidence
 
 MAPPED = 1000  # products on a map
-RANDOM_BUNDLES, RANDOM_FOCALS = 20_000, 1000
-HEATMAP_AISLES = 42
 
 
 def run(night: Night, out: Output) -> None:
@@ -29,7 +27,7 @@ def run(night: Night, out: Output) -> None:
         tables.MAPS,
         pd.concat(_map(evidence.products, each).assign(space=name) for name, each in spaces.items() if each),
     )
-    bundles = _random_bundles(evidence)
+    bundles = night.read(tables.RANDOM)
     if night.has(tables.TESTED):
         tested = pd.MultiIndex.from_frame(night.read(tables.TESTED, PAIR))
         bundles = bundles[~pd.MultiIndex.from_frame(bundles[PAIR]).isin(tested)]
@@ -45,19 +43,6 @@ def _map(products: pd.DataFrame, space: Space) -> pd.DataFrame:
     with threadpool_limits(1):  # its threads wait for each other at every step, which crawls on a busy machine
         points = tsne.fit_transform(space.direction[rows])
     return products.iloc[rows][["name", "department", "aisle"]].assign(x=points[:, 0], y=points[:, 1])
-
-
-def _random_bundles(evidence: Evidence) -> pd.DataFrame:
-    """Drawn evenly over the largest aisles, so that every cell of the heatmap has some."""
-    products, rng = evidence.products, np.random.default_rng(0)
-    largest = products.groupby("aisle").purchases.sum().nlargest(HEATMAP_AISLES).index
-    weight = products.aisle.isin(largest) / products.groupby("aisle").aisle.transform("size")
-    focals = rng.choice(len(products), RANDOM_FOCALS, p=weight / weight.sum())
-    focal, addon = (
-        rng.choice(focals, RANDOM_BUNDLES),
-        rng.choice(len(products), RANDOM_BUNDLES, p=weight / weight.sum()),
-    )
-    return evidence.measure(focal[focal != addon], addon[focal != addon])
 
 
 def _heatmap(focal_aisle: pd.Series, addon_aisle: pd.Series, chance: pd.Series) -> pd.DataFrame:

@@ -71,7 +71,8 @@ def _script_safe(text: str) -> str:
 def _data(night: Night, products: pd.DataFrame) -> dict[str, Any]:
     """Products are referred to by their row, which keeps the page small."""
     ids = pa.array(products.product_id, pa.string())
-    neighbours = night.arrow(tables.NEIGHBOURS, filters=[("rank", "<=", PARTNERS), ("kind", "!=", "discovery")])
+    shown = (pc.field("rank") <= PARTNERS) & (pc.field("kind") != "discovery") & pc.field("product_id").isin(ids)
+    neighbours = night.arrow(tables.NEIGHBOURS, filters=shown)
     rows = {name: pc.index_in(neighbours[name], ids) for name in ("product_id", "neighbour_id")}
     found = pa.table(rows | {"kind": neighbours["kind"]}).drop_null()
     partners: dict[str, list[list[int]]] = {
@@ -83,8 +84,7 @@ def _data(night: Night, products: pd.DataFrame) -> dict[str, Any]:
     reasons: dict[str, int] = {}
 
     def bundles(table: tables.Table) -> list[list[Any]]:
-        frame = night.read(table)
-        frame = frame[frame.focal_id.isin(products.product_id) | (table is not tables.PRODUCT_BUNDLES)]
+        frame = night.read(table, filters=pc.field("focal_id").isin(ids) if table is tables.PRODUCT_BUNDLES else None)
         frame = frame.assign(
             focal=rows_of(products, frame.focal_id),
             addon=rows_of(products, frame.addon_id),

@@ -6,11 +6,31 @@ import pandas as pd
 import pytest
 
 from bundling_tasks.clickstream import reuse
-from bundling_tasks.clickstream.spark import spark_job
 from bundling_tasks.core import tables
-from tests.shops import CATALOG, HEADER, Folder
+from bundling_tasks.pipeline.forgetting import forget
+from tests.shops import CATALOG, Folder
 
 pytestmark = pytest.mark.heavy
+HEADER = "event_time,user_id,event_type,product_id,order_id,event_id,quantity,price,account_id\n"
+SHOWN = "event_time,user_id,focal_id,addon_id,action\n"
+# Each shopper here is touched by one kind of change alone, from far outside their own days.
+QUIET = """2026-03-02T10:00:00Z,early,purchase,tea,old,,1,2,
+2026-03-09T10:00:00Z,resender,purchase,tea,old,,1,2,
+2026-03-09T10:00:00Z,second,purchase,jam,shared,,1,2,
+2026-03-09T10:00:00Z,third,purchase,jam,gone,,1,2,
+2026-03-09T10:00:00Z,browser,view,jam,,,,,
+2026-03-09T10:00:00Z,tablet,view,jam,,,,,
+2026-03-09T18:00:00Z,tablet,view,mug,,,,,ann
+2026-03-09T10:00:00Z,taker,purchase,mug,taken,,1,2,
+2026-03-09T10:00:00Z,sized,view,7,,,,,
+2026-03-09T10:00:00Z,echo,view,tea,,e1,,,
+2026-03-09T10:00:00Z,leaver,view,tea,,,,,
+"""
+REMOVED = "2026-03-08T10:00:00Z,first,purchase,jam,gone,,1,2,\n2026-03-11T10:00:00Z,echo,view,tea,,e1,,,\n"
+LATE = """2026-03-08T12:00:00Z,other,purchase,jam,shared,,1,2,
+2026-03-08T12:00:00Z,,purchase,bun,,,1,2,
+"""
+LOGINS = "2026-03-11T12:00:00Z,browser,login,,,,,,bob\n2026-03-11T12:00:00Z,tablet,login,,,,,,cy\n"
 
 
 def day_of_events(day):
@@ -22,7 +42,7 @@ def day_of_events(day):
         for product in draw.sample(["tea", "mug", "jam", "bun", "cap-s", "cap-l"], 4):
             time += timedelta(minutes=draw.choice([1, 8]))
             kind, order = draw.choice([("view", ""), ("purchase", f"o{day}-{visit}")])
-            lines += [f"{time.isoformat()},{user},{kind},{product},{order},,1,2\n"] * draw.choice([1, 1, 1, 2])
+            lines += [f"{time.isoformat()},{user},{kind},{product},{order},,1,2,\n"] * draw.choice([1, 1, 1, 2])
     return HEADER + "".join(lines)
 
 
@@ -41,23 +61,25 @@ def test_reused_sessions_equal_a_cold_runs_whatever_has_changed(shop, tmp_path, 
         assert facts | {"reused": 0} == cold_facts
         return facts["reused"] / facts["sessions"]
 
-    files = {day: shop.write(f"events/{day}.csv", day_of_events(day)) for day in range(1, 11) if day != 6}
-    shop.configure("[window]\ndays = 7").run("sessionize", "2026-03-09", checks=False)
-    assert 0.3 < reused("2026-03-10") < 1, "the next night"
+    def configure(more=""):
+        return shop.configure(f"[input.event_types]\nlogin = 'ignore'\n[window]\ndays = 16\n{more}", exposures="shown")
 
-    # A late file, which also has an earlier sending of another shopper's order; a corrected one; a removed one.
-    line = next(each for each in day_of_events(8).splitlines() if ",once" in each and ",purchase," in each)
-    shop.write("events/6.csv", f"{day_of_events(6)}2026-03-06T12:00:00Z,other,{line.split(',', 2)[2]}\n")
-    shop.write("events/7.csv", day_of_events(7).replace(",1,2\n", ",2,\n", 9))
-    files[5].unlink()
-    shop.write("catalog.csv", CATALOG.replace("cap-l", "cap-xl"))
-    assert 0 < reused("2026-03-08") < 1, "an earlier night"
+    for day in range(1, 20):
+        shop.write(f"events/{day}.csv", day_of_events(day))
+    shop.write("events/quiet.csv", HEADER + QUIET)
+    removed = shop.write("events/removed.csv", HEADER + REMOVED)
+    shop.write("shown/log.csv", f"{SHOWN}2026-03-09T09:00:00Z,taker,tea,mug,view\n")
+    configure().run("sessionize", "2026-03-17", checks=False)
+    assert 0.5 < reused("2026-03-18") < 1, "the next night"
 
-    shop.configure("[window]\ndays = 7\n[sessions]\ngap_minutes = 5")
-    assert reused("2026-03-08") == 0, "other settings"
+    removed.unlink()
+    shop.write("events/late.csv", HEADER + LATE + LOGINS)
+    shop.write("events/14.csv", day_of_events(14).replace(",1,2,\n", ",2,,\n", 9))
+    shop.write("shown/late.csv", f"{SHOWN}2026-03-09T09:01:00Z,taker,tea,mug,cart\n")
+    shop.write("catalog.csv", CATALOG.replace("Forks,1.00,", "Forks,1.00,007"))
+    assert 0.3 < reused("2026-03-17") < 1, "an earlier night, with late, corrected and removed files"
 
-
-def test_a_value_that_moves_to_an_empty_column_changes_the_signature(shop):
-    with spark_job(shop.night().config) as job:
-        rows = job.spark.sql("SELECT * FROM VALUES (2D, NULL), (NULL, 2D) AS lines(quantity, price)")
-        assert len({row.signature for row in reuse.signed(rows).collect()}) == 2
+    forget(shop.night().config, "leaver")
+    assert reused("2026-03-19") == 0, "rows have gone from a file that stays"
+    configure("[sessions]\ngap_minutes = 5").run("sessionize", "2026-03-19", checks=False)
+    assert shop.night("2026-03-19").facts("sessionize")["reused"] == 0, "other settings"

@@ -14,8 +14,12 @@ SESSIONS = Table("sessionize", "sessions", "Each visit.", """
     lines [text]  the product of each line that was bought or refunded
     line_units,line_revenue [float]  and its amounts; a refund's are negative
     unchosen int  products that came free, in a kit, by renewal or in our bundle, and so are not in `purchase`
-    repeats int  further deliveries of its events
-    signature int  the sum of its events' hashes, which tells another night whether they have changed""")
+    repeats int  further deliveries of its events""")
+BASIS = Table("sessionize", "basis", "What a large shop's sessions rest on, so that another night can tell whose stand.", """
+    folder,day text  a row has either these two, for one day of an ingested file, or one of the next three
+    product_id,user_id text  a product that the catalogue says more of; a shopper who logged in or took a bundle
+    order int  the hash of an order that came under two shoppers, or also before the window
+    mark int  a hash of what else is known of it""")
 LINKS = Table("sessionize", "links", "Each browser with each account that used it.", "user_id,account_id text")
 PRICES = Table("sessionize", "prices", "Median prices paid. Only nights of release 0.2 have it.", "product_id text\n paid float")
 DEMAND = Table("pairs", "demand", "Each product in the events, in order of its number.", """
@@ -24,7 +28,7 @@ DEMAND = Table("pairs", "demand", "Each product in the events, in order of its n
     in_catalog,sellable bool  sellable: in the catalogue and not excluded
     number int  stands for it in baskets and pairs; the vocabulary comes first
     in_vocabulary bool  it gets vectors of its own""")
-NUMBERED = Table("pairs", "numbered", "Baskets of two or more products.", """
+NUMBERED = Table("pairs", "numbered", "Baskets of two or more products. Only nights of release 0.2 have it.", """
     session_id,shopper int  the session's hashes
     age int  days before the night
     products [int]  their numbers

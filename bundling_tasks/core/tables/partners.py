@@ -44,6 +44,7 @@ MEASURED = """
     co_purchases,shoppers int  baskets with both, and the different shoppers whose they were
     evidence text  pair, categories, aisles, similar pairs or none""" + _JUDGED
 POOL = Table("pool", "pool", "Every pair worth scoring.", "focal_id,addon_id text" + MEASURED)
+RANDOM = Table("pool", "random", "Pairs drawn by chance, for the report.", "focal_id,addon_id text" + MEASURED)
 ARMS = Table("pool", "arms", "The paper's four add-ons for each focal, before stock and rules.", """
     arm,focal_id,addon_id text
     row,column int  the two in the vocabulary""" + MEASURED)
