@@ -5,7 +5,6 @@ and bundle sales, and other sendings of their orders. Each night lists those as 
 two nights' lists leads to whoever must be made again.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +15,14 @@ from pyspark.sql import DataFrame, Observation, Window
 from pyspark.sql import functions as F
 
 from bundling_tasks.clickstream import visitors
-from bundling_tasks.clickstream.spark import FEW_ROWS, Job
+from bundling_tasks.clickstream.events import Events, part_crowds
+from bundling_tasks.clickstream.spark import MANY_ROWS
+from bundling_tasks.clickstream.visitors import Crowds
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.ingested import FORGOTTEN, event_folder, files_in_window, tally
 from bundling_tasks.core.lake import Night, Output, nights, read_table
 
-WORTHWHILE = FEW_ROWS  # with fewer events, comparing takes longer than it saves
+WORTHWHILE = MANY_ROWS  # with fewer events, comparing takes longer than it saves
 MOST_CHANGED = 5_000_000  # visitors; the list of them must fit every worker
 SCHEMA = pa.schema(tables.BASIS.types)
 
@@ -34,7 +35,8 @@ def watch_entangled(orders: DataFrame, seen: Observation) -> DataFrame:
 
 
 def basis(night: Night, links: pd.DataFrame | None, sold: pd.DataFrame | None, entangled: list[int]) -> pa.Table:
-    first, days = str(night.config.first_day(night.day)), {}
+    first = str(night.config.first_day(night.day))
+    days: dict[tuple[str, str], int] = {}
     for file in night.facts("ingest")["files"]:
         for count in file["counts"]:
             if (forgotten := count["reason"] == FORGOTTEN) or count["status"] == "kept":
@@ -93,25 +95,31 @@ class Changes:
     def days(self) -> pd.DataFrame:
         return self.rows[self.rows.folder.notna()]
 
-    def touched(
-        self, job: Job, night: Night, read: Callable[[list[str]], DataFrame], window: DataFrame
-    ) -> DataFrame | None:
-        """Each `visitor` to be made again, or None if they are too many. `read` gives the events in some folders."""
+    def split(self, source: Events, crowds: Crowds) -> tuple[DataFrame, DataFrame | None]:
+        """The events of every visitor who is touched, persisted, and the finished sessions of all the others."""
+        window = part_crowds(source.window(), crowds)
+        if len(every := self._touched(source, crowds, window).limit(MOST_CHANGED).toArrow()) == MOST_CHANGED:
+            return window, None
+        touched, finished = source.job.small(every), source.job.read(self.other.uri(tables.SESSIONS))
+        events = window.join(touched, visitors.visitor() == touched.touched, "semi").persist()
+        return events, finished.join(touched, finished.visitor == touched.touched, "anti")
+
+    def _touched(self, source: Events, crowds: Crowds, window: DataFrame) -> DataFrame:
+        job, night = source.job, source.night
 
         def listed(name: str, values: pd.Series) -> DataFrame:
             return job.small(pa.table({name: pa.array(values.dropna().unique(), SCHEMA.field(name).type)}))
 
-        events = read([f"{night.root}/{folder}" for folder in sorted(set(self.days.folder))])
-        events = events.where(visitors.among("day", list(self.days.day)))
+        events = source.of([f"{night.root}/{folder}" for folder in sorted(set(self.days.folder))])
+        events = part_crowds(events, crowds).where(visitors.among("day", list(self.days.day)))
         variants, products = night.read(tables.VARIANTS), self.rows.product_id.dropna()
         products = pd.concat([products, variants.product_id[variants.parent_id.isin(products)]])
         window = window.withColumn("order", F.xxhash64("order_id"))
         for name, values in (("product_id", products), ("order", self.rows.order.dropna())):
             if len(values):
                 events = events.unionByName(window.join(listed(name, values), name, "semi").drop("order"))
-        found = events.select(visitors.visitor().alias("visitor"))
+        found = events.select(visitors.visitor().alias("touched"))
         if self.rows.user_id.notna().any():
             users = listed("user_id", self.rows.user_id).withColumn("order_id", F.lit(""))
             found = found.union(users.select(F.xxhash64(visitors.buyer())))
-        every = found.distinct().limit(MOST_CHANGED).toArrow().rename_columns(["touched"])
-        return job.small(every) if len(every) < MOST_CHANGED else None
+        return found.distinct()

@@ -50,13 +50,9 @@ def run(night: Night, out: Output) -> None:
             settings = config.sessions.model_dump(), config.input.timezone, catalog["by_name"], catalog["currency"]
             out.facts["made_by"] = digest(__version__, settings, crowds)
             out.write(tables.BASIS, reuse.basis(night, links, sold, entangled.get["orders"]))
-            changes = reuse.Changes.since_nearest(night, out, crowds.shared)
-            touched = changes and changes.touched(job, night, lambda some: part_crowds(source.of(some), crowds), events)
-            if changes and touched is not None:
-                events = events.join(touched, visitors.visitor() == touched.touched, "semi").persist()
+            if changes := reuse.Changes.since_nearest(night, out, crowds.shared):
+                events, finished = changes.split(source, crowds)
                 cached.callback(events.unpersist)
-                finished = job.read(changes.other.uri(tables.SESSIONS))
-                finished = finished.join(touched, finished.visitor == touched.touched, "anti")
 
         sessions = _sessions(job, night, events, sold, late := Observation()).withColumn("reused", F.lit(None))
         if finished is not None:

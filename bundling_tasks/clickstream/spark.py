@@ -28,6 +28,7 @@ from bundling_tasks.core.tables import Table
 log = logging.getLogger(__name__)
 
 ROWS_PER_PARTITION = 500_000
+MANY_ROWS = 3_000_000  # below this, Spark spends as long on starting each job as on its rows
 DEFAULTS = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
@@ -73,7 +74,7 @@ CONNECTORS = {
 }
 # For so few rows, the JVM's optimising compiler takes longer than it saves. Without it, the JVM needs to be told to
 # keep as much compiled code as usual.
-FEW_ROWS = 3_000_000
+FEW_ROWS = 400_000
 _OPTIONS = "spark.driver.extraJavaOptions"
 QUICK_START = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
 WHOLE_HEAP = "-XX:InitialRAMPercentage=50"  # up to its limit; a heap that grows by steps is collected far more often
@@ -188,12 +189,11 @@ def spark_job(config: Config, rows: int | None = None) -> Iterator[Job]:
     builder = SparkSession.Builder().appName("bundling").master(settings.master)
     memory = {"spark.driver.memory" if local else "spark.executor.memory": settings.memory}
     if not SparkSession.getActiveSession():
-        small = rows is not None and rows < FEW_ROWS
-        sized = QUICK_START if small else f"{WHOLE_HEAP} {BRIEF_COMPILER}"
+        sized = QUICK_START if rows is not None and rows < FEW_ROWS else f"{WHOLE_HEAP} {BRIEF_COMPILER}"
         java = {_OPTIONS: f"{DEFAULTS[_OPTIONS]} {sized} {java_classes.option()}"}
         log.info("Starting Spark (%s)", settings.master)
         builder = builder.config(map={**DEFAULTS, **(LOCAL if local else {}), **memory, **java, **settings.conf})
-        if small:  # Spark then leaves a core idle. A lake with no cache is sure to train.
+        if rows is not None and rows < MANY_ROWS:  # which leaves a core idle. A lake with no cache is sure to train.
             import_ahead("great_expectations", *["tensorflow"] * (not storage.exists(f"{config.lake.path}/cache")))
     spark = builder.getOrCreate()
     spark.conf.set("spark.sql.session.timeZone", config.input.timezone)

@@ -36,7 +36,7 @@ def run(night: Night, out: Output) -> None:
     log.info(
         "Finding partners for %s products, %s of them in the vocabulary", f"{len(products):,}", f"{len(evidence):,}"
     )
-    lists, kept = [substitutes(evidence, top).assign(kind=KINDS.index("substitute"))], []
+    lists, kept = [_listed(substitutes(evidence, top), "substitute")], []
     for judged in judge_all(evidence.affinity, settings.focals, top, settings.per_product):
         lists.append(partner_lists(judged, products, top))
         kept.append(worth_scoring(judged, products, settings.per_product))
@@ -44,7 +44,7 @@ def run(night: Night, out: Output) -> None:
         lookalikes = Lookalikes.learn(evidence.products, evidence.alike_space)
         for rows in outside(products, len(evidence)):
             found = substitutes_outside(evidence, lookalikes, products.iloc[rows], min(top, NEW_TOP))
-            lists.append(found.assign(kind=KINDS.index("substitute")))
+            lists.append(_listed(found, "substitute"))
     out.write(tables.SHORTLIST, pd.concat(kept))
     out.write(tables.NEIGHBOURS, _named(lists, products))
     out.write(tables.AISLE_PAIRS, aisle_pairs(evidence.affinity.signals, settings.min_shoppers))
@@ -81,9 +81,7 @@ def partner_lists(judged: pd.DataFrame, products: pd.DataFrame, top: int) -> pd.
     known, lists = products.in_vocabulary.to_numpy(), []
     for kind, rows in (("complement", complements), ("discovery", complements[new & known[complements.row]])):
         rows = rows[["row", "column"]].assign(score=rows.affinity, rank=rows.groupby("row").cumcount() + 1)
-        lists.append(
-            rows[rows["rank"] <= np.where(known[rows.row], top, min(top, NEW_TOP))].assign(kind=KINDS.index(kind))
-        )
+        lists.append(_listed(rows[rows["rank"] <= np.where(known[rows.row], top, min(top, NEW_TOP))], kind))
     return pd.concat(lists)
 
 
@@ -98,12 +96,19 @@ def worth_scoring(judged: pd.DataFrame, products: pd.DataFrame, per_product: int
     ]
 
 
-def _named(lists: list[pd.DataFrame], products: pd.DataFrame) -> pa.Table:
+def _listed(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
     small = {"row": np.int32, "kind": np.int8, "rank": np.int32, "column": np.int32, "score": np.float32}
-    rows = pd.concat(each.astype(small) for each in lists)
-    rows, ids = rows.iloc[np.lexsort((rows.kind, rows.row))], pa.array(products.product_id, pa.string())
-    named = {"product_id": ids.take(rows.row.to_numpy()), "neighbour_id": ids.take(rows.column.to_numpy())}
-    return pa.table(named | {"kind": pa.array(KINDS).take(rows.kind.to_numpy())} | dict(rows[["rank", "score"]]))
+    return rows.assign(kind=KINDS.index(kind)).astype(small).reset_index(drop=True)
+
+
+def _named(lists: list[pd.DataFrame], products: pd.DataFrame) -> pa.Table:
+    rows, ids = pd.concat(lists, ignore_index=True), pa.array(products.product_id, pa.string())
+    order = np.argsort(rows.row.to_numpy() * np.int64(len(KINDS)) + rows.kind.to_numpy(), kind="stable")
+    row, column, kind, rank, score = (
+        rows.pop(name).to_numpy()[order] for name in ("row", "column", "kind", "rank", "score")
+    )
+    named = {"product_id": ids.take(row), "neighbour_id": ids.take(column), "kind": pa.array(KINDS).take(kind)}
+    return pa.table(named | {"rank": rank, "score": score})
 
 
 def aisle_pairs(signals: Signals, least: int) -> pd.DataFrame:
