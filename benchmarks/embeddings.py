@@ -23,7 +23,7 @@ from bundling_tasks.embeddings.packing import pack
 
 SETTINGS = Embeddings()
 OUR_RATES = (0.06, 0.1)
-GENSIM_RATES, GENSIM_SAMPLES, GENSIM_EPOCHS = (0.0125, 0.025, 0.05), (0, 1e-3, 1e-4), (1, 2, 3)
+GENSIM_RATES, GENSIM_SAMPLES, GENSIM_EPOCHS = (0.025, 0.05), (0, 1e-3, 1e-4), (1, 2, 3)
 
 
 def gensim_run(baskets: sparse.csr_matrix, epochs: int, rate: float, sample: float) -> tuple[float, Space]:
@@ -79,6 +79,9 @@ def race(baskets: Baskets, matmul_rate: float) -> dict[str, float | None]:
 
     # One setting at a time, since each of gensim's runs takes a minute an epoch.
     rate = min(GENSIM_RATES, key=lambda rate: gensim(1, rate, 0))
+    step = 2 if rate == max(GENSIM_RATES) else 0.5
+    while gensim(1, rate * step, 0) < gensim(1, rate, 0):  # until its best has a worse one on each side
+        rate *= step
     sample = min(GENSIM_SAMPLES, key=lambda sample: gensim(1, rate, sample))
     passes = min(GENSIM_EPOCHS, key=lambda epochs: gensim(epochs, rate, sample))
     bar, their_loss, their_seconds = gensim(passes, rate, sample)

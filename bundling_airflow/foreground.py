@@ -2,10 +2,10 @@
 
 import sys
 
-from bundling_tasks.core.imports import collect_seldom
+from bundling_tasks.core import process
 
 if __name__ == "__main__":
-    collect_seldom()
+    process.set_up()
     from airflow.__main__ import main
 
     for command in (["db", "migrate"], ["dags", "test", *sys.argv[1:]]):

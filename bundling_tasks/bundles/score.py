@@ -1,5 +1,7 @@
 """The `score` stage: price, score and rank the pool under tonight's stock and rules."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import on_every_core, pieces
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.process import give_back
 from bundling_tasks.core.products import pair_keys
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.partners import measured
@@ -37,25 +40,28 @@ def run(night: Night, out: Output) -> None:
     settings, scorer = night.config.bundles, Scorer.of(night)
     products, offer, limits = scorer.products, scorer.offer, scorer.offer.values["limit"]
     scored = score_all(night, scorer)
-    bundles = ranking.best_first(scored[CHOSEN_BY].reset_index(names="place"), settings)
+    give_back()
+    bundles = ranking.best_first(
+        pd.DataFrame({name: scored[name] for name in CHOSEN_BY} | {"place": scored.index}, copy=False), settings
+    )
     if settings.rank_by == "profit":
         bundles.loc[scorer.profit.loses(bundles) & (bundles.outcome == ""), "outcome"] = LOSES
-    allowed = bundles[bundles.outcome == ""]
-    strong = allowed[(allowed.strength == "strong") | allowed.pinned]
+    allowed = bundles.loc[bundles.outcome == "", ["place", "focal_id", "focal", "addon", "pinned"]]
+    strong = bundles[(bundles.outcome == "") & ((bundles.strength == "strong") | bundles.pinned)]
     bundles.loc[allowed.index, "outcome"] = ranking.WEAKER
     bundles.loc[strong.index, "outcome"] = ranking.choose(strong, limits, settings)
-    offered = scored.take(bundles.place[bundles.outcome == ranking.OFFERED])
+    offered = bundles[bundles.outcome == ranking.OFFERED]
     results = rule_results(load_rules(night).query("number > 0"), products, bundles)
     held = accounts.held_back(products, offer, bundles)
 
     for table, chosen, within in (
-        (tables.BUNDLES, bundles[bundles.outcome == ranking.OFFERED], "aisle"),
+        (tables.BUNDLES, offered, "aisle"),
         (tables.PRODUCT_BUNDLES, ranking.for_each_product(allowed, limits, settings), "focal_id"),
         (tables.DISCOVERIES, ranking.discoveries(strong, limits, settings), "aisle"),
     ):
-        out.write(table, listed(scored, chosen, within, settings))
+        out.write_parts(table, listed(scored, chosen, within, settings))
     out.write(tables.OUTCOMES, bundles[[*PAIR, "outcome", "worth"]])
-    out.write(tables.DISCOUNTS, scorer.profit.discounts(offered, scorer.posterior.discounts))
+    out.write(tables.DISCOUNTS, scorer.profit.discounts(scored.take(offered.place), scorer.posterior.discounts))
     out.write(tables.RULE_RESULTS, results)
     out.write(tables.AISLE_STATUS, accounts.aisle_status(products, bundles, settings.min_shoppers))
     out.write(tables.HELD_BACK, held)
@@ -88,26 +94,28 @@ def score_all(night: Night, scorer: Scorer) -> pd.DataFrame:
     )
     wanted = {*CHOSEN_BY, *CITED, *tables.BUNDLES.types, *PER_VIEWER}
 
-    def score(part: slice) -> pd.DataFrame:
+    def score(part: slice) -> dict[str, np.ndarray]:
         bundles = scorer.score(pairs.iloc[part])
-        return bundles[[name for name in bundles if name in wanted]]
+        return {name: bundles[name].to_numpy(copy=True) for name in bundles.columns if name in wanted}
 
     _ = scorer.offer.held_back  # now, so that threads do not each work it out
-    return pd.concat(on_every_core(score, pieces(len(pairs), cells=CHUNK)), ignore_index=True)
+    parts = on_every_core(score, pieces(len(pairs), cells=CHUNK))
+    # A column at a time, so that the parts and the whole are never both in memory.
+    return pd.DataFrame({name: np.concatenate([part.pop(name) for part in parts]) for name in [*parts[0]]}, copy=False)
 
 
-def listed(scored: pd.DataFrame, chosen: pd.DataFrame, within: str, settings: Bundles) -> pd.DataFrame:
+def listed(scored: pd.DataFrame, chosen: pd.DataFrame, within: str, settings: Bundles) -> Iterator[pd.DataFrame]:
     """The `chosen`, which come best first, with their ranks within each list and their reasons."""
     lists = pd.factorize(chosen[within], sort=True)[0]
     order = np.argsort(lists, kind="stable")
-    bundles, lists = scored.take(chosen.place.to_numpy()[order]), lists[order]
-    bundles["rank"], bundles["reason"] = (
-        np.arange(len(lists)) - lists.searchsorted(lists) + 1,
-        reasons(bundles, settings),
-    )
-    for measure in ("complementarity", "substitutability", "affinity"):
-        bundles[measure] = bundles[measure].astype(float).round(4)
-    return bundles
+    lists, places = lists[order], chosen.place.to_numpy()[order]
+    ranks = np.arange(len(lists)) - lists.searchsorted(lists) + 1
+    for part in pieces(len(places), cells=2 * CHUNK):
+        bundles = scored.take(places[part])
+        bundles["rank"], bundles["reason"] = ranks[part], reasons(bundles, settings)
+        for measure in ("complementarity", "substitutability", "affinity"):
+            bundles[measure] = bundles[measure].astype(float).round(4)
+        yield bundles
 
 
 def _say_what_is_missing(vocabulary: pd.DataFrame, out: Output) -> None:

@@ -8,8 +8,8 @@ import sys
 
 from bundling_tasks import __version__
 from bundling_tasks.cli import airflow, experiments, nights, reading, shop
+from bundling_tasks.core import process
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.imports import collect_seldom
 
 
 def parser() -> argparse.ArgumentParser:
@@ -23,7 +23,7 @@ def parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str] | None = None) -> int:
     if argv is None:
-        collect_seldom()
+        process.set_up()
     args = parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a letter of a product's name
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -35,6 +35,7 @@ def watch_entangled(orders: DataFrame, seen: Observation) -> DataFrame:
 
 
 def basis(night: Night, links: pd.DataFrame | None, sold: pd.DataFrame | None, entangled: list[int]) -> pa.Table:
+    """A day's `mark` is twice its rows that were forgotten, and one more if it is before the window."""
     first = str(night.config.first_day(night.day))
     days: dict[tuple[str, str], int] = {}
     for file in night.facts("ingest")["files"]:
@@ -61,6 +62,14 @@ def _hashes(rows: pd.DataFrame) -> np.ndarray:
     return pd.util.hash_pandas_object(rows, index=False).to_numpy().view("int64")
 
 
+def _nearest(night: Night, made_by: str) -> Night | None:
+    for day in sorted(nights(night.config), key=lambda day: abs(day - night.day)):
+        other = Night(night.config, day)
+        if other.has(tables.BASIS) and other.rows(tables.SESSIONS) and other.facts("sessionize")["made_by"] == made_by:
+            return other
+    return None
+
+
 @dataclass(frozen=True)
 class Changes:
     """From the sessions of `other` to tonight's."""
@@ -71,13 +80,7 @@ class Changes:
     @classmethod
     def since_nearest(cls, night: Night, out: Output, shared_ids: list[str]) -> "Changes | None":
         """None if there is no night to start from, or if making all the sessions is the only sure or the quicker way."""
-        others = [
-            Night(night.config, day) for day in sorted(nights(night.config), key=lambda day: abs(day - night.day))
-        ]
-        alike = (each for each in others if each.has(tables.BASIS) and each.rows(tables.SESSIONS))
-        if not (
-            other := next((each for each in alike if each.facts("sessionize")["made_by"] == out.facts["made_by"]), None)
-        ):
+        if not (other := _nearest(night, out.facts["made_by"])):
             return None
         lists = pa.concat_tables([other.arrow(tables.BASIS), read_table(out.uri(tables.BASIS))])
         counted = lists.group_by(SCHEMA.names).aggregate([([], "count_all")])

@@ -1,6 +1,5 @@
 """Importing a large library, which is much of a small night's time."""
 
-import atexit
 import gc
 import importlib
 import sys
@@ -47,12 +46,6 @@ def import_quickly(name: str) -> Any:
         finally:
             gc.enable()
             _hider.hidden = set()
-
-
-def collect_seldom() -> None:
-    """For a process of our own. Its libraries hold millions of objects, which every full collection walks."""
-    gc.set_threshold(2000, 10, 1000)
-    atexit.register(gc.freeze)  # and so do the several at exit
 
 
 def import_ahead(*names: str) -> None:

@@ -18,9 +18,10 @@ import logging
 import os
 import tempfile
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -182,8 +183,16 @@ class Output:
         return f"{self.folder}/{table.name}"
 
     def write(self, table: Table, rows: "pd.DataFrame | pa.Table") -> None:
-        write_table(self.uri(table), table.checked(as_arrow(rows)))
-        self.rows[table.name] = len(rows)
+        self.write_parts(table, [rows])
+
+    def write_parts(self, table: Table, parts: Iterable["pd.DataFrame | pa.Table"]) -> None:
+        """One file, of which only a part need be in memory at a time. There must be one, if only an empty one."""
+        checked = (table.checked(as_arrow(rows)) for rows in parts)
+        self.rows[table.name] = 0
+        with table_writer(self.uri(table), (first := next(checked)).schema) as writer:
+            for rows in chain([first], checked):
+                writer.write_table(rows.cast(first.schema))
+                self.rows[table.name] += len(rows)
 
     def read(self, table: Table) -> "pd.DataFrame":
         return read_table(self.uri(table)).to_pandas()

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bundling_tasks.core import tables
-from bundling_tasks.core.blocks import best
+from bundling_tasks.core.blocks import best, pieces
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.products import has_category, load_products
 from bundling_tasks.partners.affinity import Affinity
@@ -28,6 +28,8 @@ NEW_TOP = 10  # partners of a product outside the vocabulary, at most
 SPARE = 10  # add-ons beyond a product page's length, for those that stock and rules will take out
 LIKELY = 0.6  # confidence from which a pair is kept for the aisles' lists, though it ranks lower
 CHUNK = 50_000  # products outside the vocabulary that are worked on at once
+WRITTEN = 1_000_000  # rows at a time
+_LISTED = {"row": np.int32, "column": np.int32, "kind": np.int8, "rank": np.int32, "score": np.float32}
 
 
 def run(night: Night, out: Output) -> None:
@@ -46,7 +48,7 @@ def run(night: Night, out: Output) -> None:
             found = substitutes_outside(evidence, lookalikes, products.iloc[rows], min(top, NEW_TOP))
             lists.append(_listed(found, "substitute"))
     out.write(tables.SHORTLIST, pd.concat(kept))
-    out.write(tables.NEIGHBOURS, _named(lists, products))
+    out.write_parts(tables.NEIGHBOURS, _named(lists, products))
     out.write(tables.AISLE_PAIRS, aisle_pairs(evidence.affinity.signals, settings.min_shoppers))
     out.facts["substitutes_from"] = "views" if evidence.search else "purchases (estimated)"
 
@@ -97,18 +99,18 @@ def worth_scoring(judged: pd.DataFrame, products: pd.DataFrame, per_product: int
 
 
 def _listed(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
-    small = {"row": np.int32, "kind": np.int8, "rank": np.int32, "column": np.int32, "score": np.float32}
-    return rows.assign(kind=KINDS.index(kind)).astype(small).reset_index(drop=True)
+    return rows.assign(kind=KINDS.index(kind)).astype(_LISTED).reset_index(drop=True)
 
 
-def _named(lists: list[pd.DataFrame], products: pd.DataFrame) -> pa.Table:
+def _named(lists: list[pd.DataFrame], products: pd.DataFrame) -> Iterator[pa.Table]:
+    """In order of product and kind. It empties `lists`."""
     rows, ids = pd.concat(lists, ignore_index=True), pa.array(products.product_id, pa.string())
-    order = np.argsort(rows.row.to_numpy() * np.int64(len(KINDS)) + rows.kind.to_numpy(), kind="stable")
-    row, column, kind, rank, score = (
-        rows.pop(name).to_numpy()[order] for name in ("row", "column", "kind", "rank", "score")
-    )
-    named = {"product_id": ids.take(row), "neighbour_id": ids.take(column), "kind": pa.array(KINDS).take(kind)}
-    return pa.table(named | {"rank": rank, "score": score})
+    lists.clear()
+    order = np.argsort(rows.row.to_numpy() * np.int32(len(KINDS)) + rows.kind.to_numpy(), kind="stable")
+    for part in pieces(len(order), cells=WRITTEN):
+        row, column, kind, rank, score = (rows[name].to_numpy()[order[part]] for name in _LISTED)
+        named = {"product_id": ids.take(row), "neighbour_id": ids.take(column), "kind": pa.array(KINDS).take(kind)}
+        yield pa.table(named | {"rank": rank, "score": score})
 
 
 def aisle_pairs(signals: Signals, least: int) -> pd.DataFrame:

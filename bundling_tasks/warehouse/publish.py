@@ -15,6 +15,7 @@ from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.plans import load_plans
+from bundling_tasks.core.process import give_back
 from bundling_tasks.core.products import load_products
 from bundling_tasks.warehouse.database import Database, shown, transaction
 from bundling_tasks.warehouse.schema import migrate
@@ -55,6 +56,7 @@ def run(night: Night, out: Output) -> None:
             database.run("DELETE FROM plan_kept_v1")
             if night.has(tables.KEPT):
                 database.load("plan_kept_v1", night.read(tables.KEPT))
+        give_back()  # DuckDB needs the most when it commits
     log.info("Published %s to %s", night.day, shown(night.config.warehouse))
     if newest != night.day:
         log.info("It is in ranked_bundles_history; ranked_bundles still shows the newer %s", newest)
