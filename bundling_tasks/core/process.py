@@ -9,17 +9,14 @@ import sys
 from contextlib import suppress
 
 LARGE = 1.5e9  # bytes; a process that has never held more gains nothing by giving any back
-M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def set_up() -> None:
     """Before Arrow is imported."""
     gc.set_threshold(2000, 10, 1000)  # the libraries hold millions of objects, which every full collection walks
     atexit.register(gc.freeze)  # and so do the several at exit
-    # Left alone, Arrow and every thread would each keep what they have freed from all the others.
+    # Arrow's own allocator keeps what it has freed from NumPy. One arena for all threads would slow training down.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    with suppress(AttributeError):  # only glibc has it
-        ctypes.CDLL(None).mallopt(M_ARENA_MAX, -(-(os.cpu_count() or 1) // 2))
 
 
 def give_back() -> None:
@@ -29,5 +26,5 @@ def give_back() -> None:
     if resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) > LARGE:
         gc.collect(1)
         pa.default_memory_pool().release_unused()
-        with suppress(AttributeError):
+        with suppress(AttributeError):  # only glibc has it
             ctypes.CDLL(None).malloc_trim(0)
