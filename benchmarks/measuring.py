@@ -39,7 +39,10 @@ def watch(command: Sequence[object], source: Path | None = None) -> tuple[float,
             with suppress(psutil.Error):
                 process = psutil.Process(child.pid)
                 # For a moment after it is forked, a child has its parent's command line and the very same memory.
-                held = {tuple(p.cmdline()): p.memory_info().rss for p in [process, *process.children(True)]}
+                family = (p.as_dict(["cmdline", "memory_info"]) for p in [process, *process.children(True)])
+                held = {
+                    tuple(p["cmdline"]): p["memory_info"].rss for p in family if all(p.values())
+                }  # not if it has ended
                 samples.append((time.time(), sum(held.values()) / 1e9))
             time.sleep(0.25)
     if child.returncode:
