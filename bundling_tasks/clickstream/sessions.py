@@ -94,10 +94,11 @@ def _left_out(night: Night) -> list[str]:
 def _sessions(job: Job, night: Night, events: DataFrame, sold: pd.DataFrame | None, late: Observation) -> DataFrame:
     """`late` counts the lines that were first sent before the window, which no session can."""
     variants = job.read(night.uri(tables.VARIANTS), schema="product_id STRING, parent_id STRING")
+    goods = ~among("product_id", _left_out(night))
 
     def narrowed(events: DataFrame, *more: str) -> DataFrame:
         events = roll_up(visits.by_visitor(events, *more), variants if night.rows(tables.VARIANTS) else None)
-        return events.withColumn("goods", ~among("product_id", _left_out(night)))
+        return events.withColumn("goods", goods)
 
     browsing, has_id = F.col("event_type").isin(*visits.BROWSING), F.col("event_id").isNotNull()
     sent = first_sendings(events.where(~browsing), job.partitions)

@@ -15,9 +15,9 @@ FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
 
 def load_products(night: Night) -> pd.DataFrame:
     """Do not change it in place: stages share it."""
-    if not night.has(tables.FOUND_AISLES):
-        return listed_products(night)
     listed = listed_products(night)
+    if not night.has(tables.FOUND_AISLES):
+        return listed
 
     def with_found_aisles() -> pd.DataFrame:  # the codes stay the catalogue's: a found aisle is no evidence
         found = listed.product_id.map(night.read(tables.FOUND_AISLES).set_index("product_id").aisle)

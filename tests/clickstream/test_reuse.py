@@ -81,5 +81,5 @@ def test_reused_sessions_equal_a_cold_runs_whatever_has_changed(shop, tmp_path, 
 
     forget(shop.night().config, "leaver")
     assert reused("2026-03-19") == 0, "rows have gone from a file that stays"
-    configure("[sessions]\ngap_minutes = 5").run("sessionize", "2026-03-19", checks=False)
-    assert shop.night("2026-03-19").facts("sessionize")["reused"] == 0, "other settings"
+    configure("[sessions]\ngap_minutes = 5")
+    assert reused("2026-03-19") == 0, "other settings"

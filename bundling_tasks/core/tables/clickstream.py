@@ -28,7 +28,7 @@ DEMAND = Table("pairs", "demand", "Each product in the events, in order of its n
     in_catalog,sellable bool  sellable: in the catalogue and not excluded
     number int  stands for it in baskets and pairs; the vocabulary comes first
     in_vocabulary bool  it gets vectors of its own""")
-NUMBERED = Table("pairs", "numbered", "Baskets of two or more products. Only nights of release 0.2 have it.", """
+NUMBERED = Table("pairs", "numbered", "Baskets of two or more products. Only nights before release 0.3.1 have it.", """
     session_id,shopper int  the session's hashes
     age int  days before the night
     products [int]  their numbers
