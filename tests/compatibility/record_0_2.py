@@ -2,7 +2,7 @@
 
 It runs on that release, not on this one. In a checkout of commit 30ca5cb, with this folder copied in:
 
-    python -m tests.compatibility.record /srv/shop
+    python -m tests.compatibility.record_0_2 /srv/shop
 """
 
 import contextlib
