@@ -2,7 +2,7 @@
 name: bundling
 
 x-image: &image
-  image: bundling:0.3.1
+  image: bundling:0.4.0
   pull_policy: never  # `init` builds it, once
   user: "${SHOP_UID:-50000}:0"
   restart: unless-stopped
@@ -26,6 +26,7 @@ x-airflow: &airflow
     AIRFLOW__API__SECRET_KEY: ${JWT_SECRET:?set a secret}
     ADMIN_PASSWORD: ${ADMIN_PASSWORD:-}
     AIRFLOW__API__BASE_URL: http://localhost:8080
+    BUNDLING_SPARK_MASTER: spark://spark-master:7077
     AIRFLOW_CONN_WAREHOUSE: postgresql://bundling@postgres/warehouse
   depends_on:
     init: { condition: service_completed_successfully }
@@ -95,7 +96,7 @@ services:
     <<: *airflow
     profiles: [gpu]
     build: { context: ., args: { GPU: "true" } }
-    image: bundling:0.3.1-gpu
+    image: bundling:0.4.0-gpu
     pull_policy: build
     command: [airflow, celery, worker, --skip-serve-logs, --pid, /tmp/bundling-gpu.pid, -H, gpu@%h,
               --queues, "${GPU_QUEUE:-gpu}", --concurrency, "1"]

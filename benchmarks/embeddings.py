@@ -15,11 +15,11 @@ from benchmarks import shops
 from benchmarks.measuring import finish, peak, watch
 from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.config import Embeddings
-from bundling_tasks.core.space import Space
 from bundling_tasks.demo.simulated import PAPER, Size
 from bundling_tasks.embeddings import devices, trainer
 from bundling_tasks.embeddings.heldout import HeldOutPairs
 from bundling_tasks.embeddings.packing import pack
+from bundling_tasks.embeddings.space import Space
 
 SETTINGS = Embeddings()
 OUR_RATES = (0.06, 0.1)

@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-RELEASE = "30ca5cb"  # 0.2
+RELEASE = "6742eef"  # 0.3.1
 
 
 def finish(**figures: Any) -> None:

@@ -1,6 +1,6 @@
 """Twelve simulated weeks of bundles, whose true profit is known: ours beside the usual choice and an oracle.
 
-The first night is a real one, from files through Spark and TensorFlow to scored bundles. After it, the product's own
+The first night is a real one, from files through DuckDB and TensorFlow to scored bundles. After it, the product's own
 functions assign shoppers, read the test, fit the model, measure the baseline and deal again, in memory. That leaves
 out Airflow, the warehouse and later nights' partners (the pool and its scores stay as on the first night), and the
 adaptive plan learns on the days in LEARNS_AFTER only, where a shop's learns every night.
@@ -18,24 +18,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from benchmarks.counting import baseline_of
 from benchmarks.measuring import finish
 from bundling_tasks.aisle_model.nightly import learn, night_scaling
-from bundling_tasks.bundles import adaptive, ranking, trial
-from bundling_tasks.bundles.profit import Profit
+from bundling_tasks.bundles import ranking
+from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.bundles.scoring import Scorer
+from bundling_tasks.catalog.products import pair_keys, rows_of
 from bundling_tasks.core import tables
-from bundling_tasks.core.baseline import Baseline
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.orders import Orders
-from bundling_tasks.core.plans import Plan, draws
-from bundling_tasks.core.products import pair_keys, rows_of
-from bundling_tasks.core.shoppers import load_spending
-from bundling_tasks.core.tables import PAIR
+from bundling_tasks.core.shop_day import shop_days
 from bundling_tasks.demo.market import GROCER, HOMEWARE, NOTHING, Market, Visits
 from bundling_tasks.demo.simulated import LAST_DAY
-from bundling_tasks.experiment import earnings, reading, viewings
-from bundling_tasks.partners import measured
+from bundling_tasks.experiment import adaptive, earnings, reading, trial, viewings
+from bundling_tasks.experiment.plans import Plan, draws
+from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.pipeline import stages
 from bundling_tasks.pipeline.runner import run_stages
 
@@ -57,6 +55,13 @@ def first_night(market: Market, folder: Path) -> Night:
     return night
 
 
+def as_matrix(lists: pd.Series, products: pd.DataFrame) -> sparse.csr_matrix:
+    lines = lists.explode().dropna()
+    return sparse.csr_matrix(
+        (np.ones(len(lines)), (lines.index, rows_of(products, lines))), (len(lists), len(products))
+    )
+
+
 class Storefront:
     """Serves one plan to the market, keeps the shop's records, and learns from them."""
 
@@ -64,9 +69,12 @@ class Storefront:
         self.market, self.night, self.scorer = market, night, Scorer.of(night)
         start, products = str(LAST_DAY + timedelta(days=1)), self.scorer.products
         self.plan = Plan("test", f"salt {market.seed}", str(LAST_DAY), start, None, DISCOUNTS, "", HOLDOUT, is_adaptive)
-        self.pool = measured(night, products, night.read(tables.POOL, PAIR))
-        self.deals, self.orders = {self.plan.night: first}, [Orders.load(night, products)]
-        self.viewed = [Orders.load(night, products, "viewed_and_bought").matrix]
+        self.pool = night.read(tables.POOL)
+        self.deals = {self.plan.night: first}
+        sessions = night.read(tables.SESSIONS, ["user_id", "started_at", "purchase", "viewed_and_bought"])
+        self.visits = [sessions[["user_id"]].assign(day=shop_days(sessions.started_at, "UTC"))]
+        self.bought = [as_matrix(sessions.purchase, products)]
+        self.viewed = [as_matrix(sessions.viewed_and_bought, products)]
         self.exposures: list[pd.DataFrame] = []
         self.spending = [load_spending(night)]
         self.kept: dict[tuple[int, int], tuple[int, float]] = {}
@@ -92,12 +100,16 @@ class Storefront:
         lines, products = events[events.event_type == "purchase"], self.scorer.products
         cells = np.ones(len(lines), np.float32), (pd.factorize(lines.order_id)[0], rows_of(products, lines.product_id))
         buyers = lines.drop_duplicates("order_id")[["user_id"]].assign(day=pd.Timestamp(day))
-        self.orders.append(Orders(sparse.csr_matrix(cells, (len(buyers), len(products))), buyers))
+        self.visits.append(buyers)
+        self.bought.append(sparse.csr_matrix(cells, (len(buyers), len(products))))
         visit = lines.drop_duplicates("order_id").order_id.to_numpy(int) % 10**6
         pages = np.ones(len(visit), np.float32), (np.arange(len(visit)), rows_of(products, focal_ids[visit]))
         self.viewed.append(sparse.csr_matrix(pages, (len(buyers), len(products))))
         quantity = events.event_type.map({"view": 0, "purchase": 1, "refund": -1})
-        self.spending.append(events.assign(day=pd.Timestamp(day), quantity=quantity, revenue=quantity * events.price))
+        cost = events.product_id.map(products.set_index("product_id").cost)
+        self.spending.append(
+            events.assign(day=pd.Timestamp(day), quantity=quantity, revenue=quantity * events.price, cost=cost)
+        )
 
     def _attributed(self) -> tuple[pd.DataFrame, viewings.Served]:
         served = viewings.Served(self.plan, dict(self.deals))
@@ -110,21 +122,16 @@ class Storefront:
         if test.trusted:
             tested = test.bundles(served.pairs)
             posterior, _ = learn(tested, night_scaling(self.night, products, tested), self.night.config.model)
-            visits = pd.concat([day.visits for day in self.orders], ignore_index=True)
-            orders = Orders(sparse.vstack([day.matrix for day in self.orders], format="csr"), visits)
-            profit = Profit.of(
-                products,
-                Baseline(orders, sparse.vstack(self.viewed), products, viewings.shown(rows)),
-                tested,
-                posterior,
-            )
+            bought, viewed = (sparse.vstack(days, format="csr") for days in (self.bought, self.viewed))
+            baseline = baseline_of(products, bought, viewed, pd.concat(self.visits), viewings.shown(rows))
+            profit = Profit.of(products, baseline, tested, posterior)
             counts = tested.groupby(pair_keys(products, tested))[["viewers", "carts"]].sum()
             self.scorer = replace(self.scorer, posterior=posterior, tested=counts, profit=profit)
         print(*test.notes, sep="\n", end="\n" * bool(test.notes), file=sys.stderr)
         return self.scorer.score(self.pool)
 
     def readout(self, day: date) -> pd.Series:
-        days = earnings.daily(pd.concat(self.spending, ignore_index=True), self.scorer.products)
+        days = earnings.daily(pd.concat(self.spending, ignore_index=True))
         return earnings.earnings(self.plan, self._attributed()[0], days, pd.Timestamp(day)).iloc[0]
 
 

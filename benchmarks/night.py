@@ -1,4 +1,4 @@
-"""A small shop's first and next night, and the real demo through Airflow, beside release 0.2.
+"""A small shop's first and next night, and the real demo through Airflow, beside release 0.3.1.
 
 A shop is a folder with events.parquet and catalog.csv in our columns. Without one, the demo is timed.
 """

@@ -7,6 +7,7 @@ night runs on the days before the cut. Each peer gets its best setting on the la
 import argparse
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from benchmarks import shops
+from benchmarks.counting import count_baskets
 from benchmarks.measuring import finish, watch
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import Baskets
@@ -44,11 +46,19 @@ def run_night(events: pd.DataFrame, catalog: pd.DataFrame, folder: Path) -> Nigh
     return Night(load_config(config), day)
 
 
+def counts_of(baskets: Baskets, half_life: float) -> Counts:
+    """Ages are counted from the latest basket."""
+    with_spare = sparse.hstack([baskets.matrix, sparse.csr_matrix((len(baskets), 1))], format="csr")
+    return Counts.of(count_baskets(replace(baskets, matrix=with_spare, age=baskets.age - baskets.age.min()), half_life))
+
+
 def peers(earlier: Baskets, focals: int) -> list[tuple[str, Block]]:
     matrix, width = earlier.matrix, earlier.matrix.shape[1]
-    found = list(quality.peers(Counts.of(matrix, earlier.shopper, earlier.age, 75), width).items())
+    found = list(quality.peers(counts_of(earlier, 75), width).items())
     for half_life in (90, 30, 14):
-        counts = Counts.of(matrix, np.arange(len(earlier)), earlier.age, half_life)  # each order is its own shopper
+        counts = counts_of(
+            replace(earlier, shopper=np.arange(len(earlier))), half_life
+        )  # each order is its own shopper
         found.append(("z-score of recent orders", quality.z_score(counts, counts.faded, width)))
     for days, ridge in ((np.inf, 500), (60, 200)):
         gram = (matrix.T @ sparse.diags(0.5 ** (earlier.age / days), dtype=np.float32) @ matrix).toarray()
@@ -66,7 +76,7 @@ def compare(night: Night, lines: pd.DataFrame, catalog: pd.DataFrame, cut: pd.Ti
     )
     whole = whole.where(np.diff(whole.matrix.indptr) <= MOST_LINES)
     earlier, focals = whole.where(whole.age >= 0), np.arange(min(quality.TOP_FOCALS, len(ids)))
-    later = quality.Later(*(Counts.of(each.matrix, each.shopper, each.age, 75) for each in (earlier, whole)))
+    later = quality.Later(*(counts_of(each, 75) for each in (earlier, whole)))
     aisle = (
         pd.factorize(catalog.set_index("product_id").aisle.reindex(ids))[0]
         if "aisle" in catalog

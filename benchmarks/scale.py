@@ -1,24 +1,23 @@
-"""The simulated shop at the paper's size and a tenth of it: time and memory by stage, and Spark beside DuckDB."""
+"""The simulated shop at the paper's size on each engine, beside release 0.3.1 and plain SQL."""
 
 import argparse
-import shutil
 import tempfile
 import time
-from dataclasses import replace
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import duckdb
 import numpy as np
 
-from benchmarks.measuring import finish, peak, watch
+from benchmarks.measuring import finish, peak, release, watch
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.lake import Night
 from bundling_tasks.demo.simulated import PAPER, Shop
 from bundling_tasks.pipeline.stages import NIGHTLY
 
-TENTH = replace(PAPER, products=50_000, sessions=PAPER.sessions // 10, viewers=PAPER.viewers // 10, focals=450)
+DATA_STAGES = ("ingest", "sessionize", "pairs")
 THROUGH_AIRFLOW = """import datetime, pathlib, sys
 from bundling_tasks.pipeline.local_airflow import run_dag
 run_dag(pathlib.Path(sys.argv[1]), "bundling_nightly", datetime.date.fromisoformat(sys.argv[2]))"""
@@ -36,20 +35,38 @@ SELECT a.product AS a, b.product AS b, count(*) AS baskets FROM lines a JOIN lin
 WHERE a.product < b.product GROUP BY ALL"""
 
 
-def run_night(folder: Path, day: date) -> tuple[float, float, dict[str, tuple[float, float]]]:
-    """Seconds, peak GB, and the same for each stage."""
-    config = folder / "bundling.toml"
-    seconds, samples = watch(["-m", "bundling_tasks", "run", "--config", config, "--date", day])
+@dataclass(frozen=True)
+class Timed:
+    seconds: float
+    peak_gb: float
+    stages: dict[str, tuple[float, float]]  # the same two for each
+
+    @property
+    def data_seconds(self) -> float:
+        return sum(self.stages[name][0] for name in DATA_STAGES)
+
+
+def run_night(config: Path, day: date, source: Path | None = None, until: str = NIGHTLY[-1]) -> Timed:
+    """With `source`, on the release in that folder."""
+    seconds, samples = watch(
+        ["-m", "bundling_tasks", "run", "--config", config, "--date", day, "--until", until], source
+    )
     stages = {}
-    for name in NIGHTLY:
-        manifest = Night(load_config(config), day).committed(name)
+    for name, manifest in Night(load_config(config), day).manifests(NIGHTLY).items():
         end = datetime.fromisoformat(manifest["finished_at"]).timestamp()
         stages[name] = manifest["seconds"], peak(samples, end - manifest["seconds"], end)
-    return seconds, peak(samples), stages
+    return Timed(seconds, peak(samples), stages)
+
+
+def beside(config: Path, name: str, more: str = "") -> Path:
+    """Another config of the same shop, with a lake and a warehouse of its own."""
+    other = config.with_name(f"{name}.toml")
+    other.write_text(f'{config.read_text()}\n[lake]\npath = "{name}"\n[warehouse]\nurl = "{name}.duckdb"\n{more}')
+    return other
 
 
 def plain_duckdb(folder: Path, night: Night) -> float:
-    """Seconds for the same sessions and pairs in plain SQL, whose counts must agree with Spark's.
+    """Seconds for the same sessions and pairs in plain SQL, whose counts must agree with ours.
 
     They agree to one in a thousand, since the plain SQL knows nothing of guests or of sales of our own bundles.
     """
@@ -67,53 +84,63 @@ def plain_duckdb(folder: Path, night: Night) -> float:
         night.facts("pairs")["pair_total"],
     )
     if not np.allclose(counts or (), ours, rtol=1e-3):
-        raise SystemExit(f"DuckDB found {counts} sessions, pairs and co-purchases, and Spark {ours}")
+        raise SystemExit(f"The plain SQL found {counts} sessions, pairs and co-purchases, and the night {ours}")
     return seconds
+
+
+def measure(root: Path, later_nights: bool) -> None:
+    shop, folder, earlier_release = Shop(PAPER), root / "shop", release(root / "release")
+    day, config = shop.write(folder), folder / "bundling.toml"
+    theirs_config = beside(config, "release")
+    first = run_night(config, day)
+    night = Night(load_config(config), day)
+    plain = plain_duckdb(folder, night)
+    theirs = run_night(theirs_config, day, earlier_release)
+    on_spark = run_night(beside(config, "spark", '[spark]\nmaster = "local[*]"\n'), day, until=DATA_STAGES[-1])
+
+    shop.catalog.assign(in_stock=shop.catalog.index % 50 > 0).to_csv(folder / "catalog.csv", index=False)
+    restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", config])
+    their_restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", theirs_config], earlier_release)
+    columns = {"DuckDB": first, "Spark": on_spark, "release 0.3.1": theirs}
+    figures = {
+        "first_run_seconds": first.seconds,
+        "first_run_ratio": first.seconds / theirs.seconds,
+        "peak_gb": first.peak_gb,
+        "release_peak_gb": theirs.peak_gb,
+        "apply_seconds": restock,
+        "apply_ratio": restock / their_restock,
+        "duckdb_seconds": plain,
+        "duckdb_ratio": first.data_seconds / plain,
+        "spark_over_duckdb": on_spark.data_seconds / plain,
+        "spark_ratio": on_spark.data_seconds / theirs.data_seconds,
+        "events": night.facts("check_baskets")["rows"]["read"],
+        "sessions": night.facts("sessionize")["sessions"],
+        "vocabulary": night.facts("pairs")["vocabulary"],
+    }
+    if later_nights:
+        shop.write_day(folder, day + timedelta(days=1))
+        columns["next night"] = later = run_night(config, day + timedelta(days=1))
+        shop.write_day(folder, day + timedelta(days=2))
+        through_airflow, _ = watch(["-c", THROUGH_AIRFLOW, config, day + timedelta(days=2)])
+        figures |= {"next_night_seconds": later.seconds, "airflow_next_night_seconds": through_airflow}
+        figures["peak_gb"] = max(first.peak_gb, later.peak_gb)
+
+    print(f"| stage | {' | '.join(columns)} |\n|---|{'---|' * len(columns)}")
+    for name in (name for name in NIGHTLY if first.stages[name][0] >= 2):
+        cells = (
+            "{:.0f} s, {:.1f} GB".format(*run.stages[name]) if name in run.stages else "" for run in columns.values()
+        )
+        print(f"| `{name}` | {' | '.join(cells)} |")
+    finish(**figures)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a new folder to work in and leave behind")
-    keep = parser.parse_args().keep
-    root = keep or Path(tempfile.mkdtemp(prefix="bundling-scale-"))
-    try:
-        shop, full, tenth = Shop(PAPER), root / "full", root / "tenth"
-        day = shop.write(full)
-        first, first_gb, stages = run_night(full, day)
-        night = Night(load_config(full / "bundling.toml"), day)
-        plain = plain_duckdb(full, night)
-        shop.write_day(full, day + timedelta(days=1))
-        later, later_gb, later_stages = run_night(full, day + timedelta(days=1))
-        shop.write_day(full, day + timedelta(days=2))
-        through_airflow, _ = watch(["-c", THROUGH_AIRFLOW, full / "bundling.toml", day + timedelta(days=2)])
-        shop.catalog.assign(in_stock=shop.catalog.index % 50 > 0).to_csv(full / "catalog.csv", index=False)
-        restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", full / "bundling.toml"])
-        small, _, small_stages = run_night(tenth, Shop(TENTH).write(tenth))
-        print("| stage | a tenth | full size | next night |\n|---|---|---|---|")
-        for name in NIGHTLY:
-            cells = (
-                f"{s:.0f} s, {gb:.1f} GB" for s, gb in (each[name] for each in (small_stages, stages, later_stages))
-            )
-            if stages[name][0] >= 2:
-                print(f"| `{name}` | {' | '.join(cells)} |")
-        ratio = sum(stages[name][0] for name in ("ingest", "sessionize", "pairs")) / plain
-        finish(
-            first_run_seconds=first,
-            next_night_seconds=later,
-            airflow_next_night_seconds=through_airflow,
-            peak_gb=max(first_gb, later_gb),
-            apply_seconds=restock,
-            tenth_seconds=small,
-            duckdb_seconds=plain,
-            duckdb_ratio=ratio,
-            spark_over_duckdb=ratio,
-            events=night.facts("check_baskets")["rows"]["read"],
-            sessions=night.facts("sessionize")["sessions"],
-            vocabulary=night.facts("pairs")["vocabulary"],
-        )
-    finally:
-        if not keep:
-            shutil.rmtree(root)
+    parser.add_argument("--first-night-only", action="store_true", help="leave out the two later nights")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="bundling-scale-") as scratch:
+        measure((args.keep or Path(scratch)).absolute(), not args.first_night_only)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
 """A stage as an Airflow task. Nothing heavy is imported until a task runs."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -12,7 +11,6 @@ from airflow.sdk.exceptions import (
     AirflowFailException,
     AirflowNotFoundException,
     AirflowSkipException,
-    AirflowTaskTimeout,
 )
 from airflow.sdk.log import mask_secret
 
@@ -98,20 +96,8 @@ class StageOperator(BaseOperator):
             raise AirflowSkipException("This DAG is only for backfills and single runs")
         with _night(context, self.shop) as night:
             runner.run_with_upstream(night, name, self.order)
-            if self._whole_night_is_due(context, night) and not os.environ.get("BUNDLING_ONE_PROCESS"):
-                with suppress(AirflowTaskTimeout):  # this task's own work is done
-                    runner.run_ahead(night, name)
         for asset in self.outlets:
             context["outlet_events"][asset].extra = {"as_of_date": str(night.day)}
-
-    def _whole_night_is_due(self, context: Any, night: "Night") -> bool:
-        """A scheduled run ingests at midnight, before the day's last files have arrived."""
-        run = context["dag_run"]
-        early = (
-            run.run_type == "scheduled" and bool(night.config.airflow.assets) or datetime.now(UTC) < _due(night, run)
-        )
-        whole = "publish" in self.dag.task_ids and not context["params"].get("ingest_only")
-        return whole and not (early and self.task_id == "ingest")
 
 
 class WaitForInput(BaseSensorOperator):

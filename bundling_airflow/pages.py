@@ -162,14 +162,14 @@ def from_our_page(request: Request) -> None:
 
 @of_shop.get("/decisions")
 def decisions(of: Shop, user: User) -> dict[str, Any]:
-    from bundling_tasks.core.decisions import standing
+    from bundling_tasks.bundles.decisions import standing
 
     return {"may_edit": _may("PUT", user, of), "decisions": standing(of.config)}
 
 
 @of_shop.post("/decisions", dependencies=[Depends(from_our_page)])
 def decide(click: Click, of: Shop, user: User) -> dict[str, Any]:
-    from bundling_tasks.core.decisions import record
+    from bundling_tasks.bundles.decisions import record
 
     if not _may("PUT", user, of):
         raise HTTPException(403, f"Deciding needs the permission to edit {of.named(NIGHTLY)}.")

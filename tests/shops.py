@@ -26,6 +26,7 @@ cap,Cap,Wear,Hats,Caps,9.00,
 cap-s,Cap S,Wear,Hats,Caps,9.00,cap
 cap-l,Cap L,Wear,Hats,Caps,9.00,cap
 """
+SPARK = '[spark]\nmaster = "local[*]"'
 SMALL = Size(
     products=360, aisles=8, categories=24, sessions=21_000, days=14, focals=240, viewers=250_000, longest_search=25
 )

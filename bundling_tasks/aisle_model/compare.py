@@ -9,10 +9,10 @@ from scipy import stats
 
 from bundling_tasks.aisle_model.nightly import model_rows, night_scaling, trusted_bundles
 from bundling_tasks.aisle_model.priors import INTERCEPT, WEAK
+from bundling_tasks.catalog import load_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Model
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.products import load_products
 from bundling_tasks.core.tables import SCORES, TERMS
 
 MODELS = ("1: scores alone", "2: controls and aisles", "3: varying intercept", "4: varying slopes")

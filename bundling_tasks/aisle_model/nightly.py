@@ -5,14 +5,14 @@ from dataclasses import asdict
 import pandas as pd
 
 from bundling_tasks.aisle_model.diagnostics import Diagnostics
+from bundling_tasks.aisle_model.features import Scaling, describe
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.aisle_model.priors import INTERCEPT, PAPER
+from bundling_tasks.catalog import load_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.cache import remembered_output
 from bundling_tasks.core.config import Model
-from bundling_tasks.core.features import Scaling, describe
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.products import load_products
 from bundling_tasks.core.tables import PAIR, PREDICTORS, SCORES
 
 VARYING = [INTERCEPT, *SCORES, "affinity", "discount"]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.priors import COEFFICIENTS, PAPER, Prior
 from bundling_tasks.core import tables
-from bundling_tasks.core.features import Scaling
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR, PREDICTORS
 
@@ -78,15 +78,13 @@ class Posterior:
 
     @classmethod
     def load(cls, night: Night) -> "Posterior":
-        own = night.read(tables.OWN_EFFECTS) if night.has(tables.OWN_EFFECTS) else None
-        return cls.of(night.facts("fit_aisle_model"), night.read(tables.DRAWS), own)
+        return cls.of(night.facts("fit_aisle_model"), night.read(tables.DRAWS), night.read(tables.OWN_EFFECTS))
 
     @classmethod
-    def of(cls, facts: dict[str, Any], draws: pd.DataFrame, effects: pd.DataFrame | None) -> "Posterior":
-        """From what `save` wrote. Release 0.2 had fewer terms, and no own effects."""
-        draws = draws.fillna(dict.fromkeys(COEFFICIENTS, 0))
+    def of(cls, facts: dict[str, Any], draws: pd.DataFrame, effects: pd.DataFrame) -> "Posterior":
+        """From what `save` wrote."""
         aisles = {str(aisle): rows[COEFFICIENTS].to_numpy(np.float32) for aisle, rows in draws.groupby("aisle")}
-        own = OwnEffects(0, 0) if effects is None else OwnEffects(facts["focal_sd"], facts["bundle_sd"], effects)
+        own = OwnEffects(facts["focal_sd"], facts["bundle_sd"], effects)
         return cls(aisles, Scaling(**facts["scaling"]), facts["basis"], facts["discounts"], own)
 
     def _fitted(self, aisles: pd.Series) -> pd.Series:

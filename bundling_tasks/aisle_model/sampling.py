@@ -20,11 +20,11 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from pytensor.graph.op import Op
 
 from bundling_tasks.aisle_model.diagnostics import CHAINS, Diagnostics
+from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.integrate import Normal, Rows, approximate
 from bundling_tasks.aisle_model.posterior import ANY_AISLE, DRAWS, OwnEffects, Posterior, mirrored_normal, prior_draws
 from bundling_tasks.aisle_model.priors import INTERCEPT, Prior
 from bundling_tasks.core.config import Model
-from bundling_tasks.core.features import Scaling
 from bundling_tasks.core.tables import PAIR
 
 log = logging.getLogger(__name__)

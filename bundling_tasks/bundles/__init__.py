@@ -1,6 +1,9 @@
-"""From pairs of products to ranked bundles: candidates, prices, rules and ranking."""
+"""From pairs of products to ranked bundles: candidates, prices, profit, rules and ranking."""
 
-from bundling_tasks.bundles.approved import approved_bundles
+from bundling_tasks.bundles.candidates import allowed_arms
 from bundling_tasks.bundles.offer import Offer, load_rules
+from bundling_tasks.bundles.profit.baseline import Baseline
+from bundling_tasks.bundles.profit.margin import Profit
+from bundling_tasks.bundles.scoring import Scorer
 
-__all__ = ["Offer", "approved_bundles", "load_rules"]
+__all__ = ["Baseline", "Offer", "Profit", "Scorer", "allowed_arms", "load_rules"]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bundling_tasks.bundles.offer import RESTRICTED, Offer
 from bundling_tasks.bundles.ranking import OFFERED
-from bundling_tasks.core.products import FOUND
+from bundling_tasks.catalog import FOUND
 
 
 def aisle_status(products: pd.DataFrame, bundles: pd.DataFrame, least: int) -> pd.DataFrame:

@@ -5,12 +5,12 @@ import pandas as pd
 from bundling_tasks.bundles.ranking import OFFERED
 from bundling_tasks.bundles.reasons import reason
 from bundling_tasks.bundles.scoring import Scorer
+from bundling_tasks.catalog import find_product, load_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.products import find_product, load_products
 from bundling_tasks.core.tables.partners import PAIR
 from bundling_tasks.core.terminal import columns_text
-from bundling_tasks.partners import measured
+from bundling_tasks.partners import look_up_or_measure
 
 
 def show(night: Night, wanted: str) -> str:
@@ -43,7 +43,7 @@ def show(night: Night, wanted: str) -> str:
 def explain(night: Night, first: str, second: str) -> str:
     products = load_products(night)
     a, b = (products.product_id[find_product(night, products, wanted)] for wanted in (first, second))
-    pairs = measured(night, products, pd.DataFrame([(a, b), (b, a)], columns=PAIR).drop_duplicates())
+    pairs = look_up_or_measure(night, products, pd.DataFrame([(a, b), (b, a)], columns=PAIR).drop_duplicates())
     bundles = Scorer.of(night).score(pairs)
     outcomes = night.read(tables.OUTCOMES, filters=[("focal_id", "in", [a, b])]).set_index(PAIR).outcome
     ranks = night.read(tables.BUNDLES).set_index(PAIR)["rank"]

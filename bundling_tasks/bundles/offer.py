@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.bundles.restricted import restricted_kinds
+from bundling_tasks.catalog import FOUND, NO_AISLE, parent_ids, restricted_kinds, rows_of
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.products import FOUND, NO_AISLE, parent_ids, rows_of
-from bundling_tasks.core.tables import SCOPE
+from bundling_tasks.core.tables import PAIR, SCOPE
 
 DEEPEST = 0.5  # the discount that a rule on savings or endings may go to
 CENT = 0.01
@@ -22,7 +21,7 @@ RESTRICTED = "the add-on is of a restricted kind, and no allow rule covers it"
 def load_rules(night: Night) -> pd.DataFrame:
     """The merchandiser's rules, and an unnumbered one for each kit and part that the catalogue keeps apart."""
     rules = night.read(tables.RULES)
-    if night.has(tables.APART) and len(apart := night.read(tables.APART)):
+    if len(apart := night.read(tables.APART)):
         kits = pd.DataFrame({"rule": APART, "product_id": apart.product_id, "addon_id": apart.other_id})
         rules = pd.concat([rules, kits.assign(number=0, in_force=True)], ignore_index=True)
     texts = [*SCOPE, "addon_id"]
@@ -116,6 +115,10 @@ class Offer:
     def held_back(self) -> np.ndarray:
         return (self.restricted.kind != "").to_numpy() & ~self.allows["allow"]
 
+    @property
+    def pinned_pairs(self) -> pd.DataFrame:
+        return self.pins[["product_id", "addon_id"]].set_axis(PAIR, axis=1)
+
     def pinned(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         return np.isin(focal * self.size + addon, self.pins.focal * self.size + self.pins.addon)
 
@@ -141,8 +144,7 @@ class Offer:
             yield "a min_saving rule would take over half of the add-on's price", free & short
             uneven = np.abs((prices["bundle_price"] % 1).round(2) - self.values["price_ending"][focal]) > CENT / 2
             yield "a price_ending rule would take over half of the add-on's price", free & uneven
-        if np.size(addon):
-            yield RESTRICTED, free & self.held_back[addon]
+        yield RESTRICTED, free & self.held_back[addon]
 
     def allowed(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None) -> np.ndarray:
         allowed = np.ones(np.broadcast_shapes(focal.shape, addon.shape), bool)

@@ -28,9 +28,9 @@ def best_first(bundles: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
             worth = bundles.extra_margin * bundles.boost ** np.sign(bundles.extra_margin)
         else:
             worth *= bundles[column]
-    keys = bundles[["pinned", "p_add_to_cart", "appeal"]].assign(worth=worth).reset_index(drop=True)
+    keys = bundles[["pinned", "p_add_to_cart", "damped_affinity"]].assign(worth=worth).reset_index(drop=True)
     keys = pa.Table.from_pandas(keys.assign(**{name: bundles[name].to_numpy() for name in PAIR}), preserve_index=False)
-    falling = [(name, "descending") for name in ("pinned", "worth", "p_add_to_cart", "appeal")]
+    falling = [(name, "descending") for name in ("pinned", "worth", "p_add_to_cart", "damped_affinity")]
     order = pc.sort_indices(keys, [*falling, *((name, "ascending") for name in PAIR)]).to_numpy()
     ordered = bundles.take(order)  # Arrow's sort looks at the ids only where all else is equal
     ordered["worth"], ordered.index = worth.to_numpy()[order], pd.RangeIndex(len(order))

@@ -15,7 +15,7 @@ CITED += ["viewers", "carts", "pinned", "boost", "strength"]
 
 
 def reasons(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
-    """Most bundles rest on their shelves, and so share a sentence with many others."""
+    """Most bundles rest on their categories, and so share a sentence with many others."""
     cited = bundles[CITED].copy()
     cited.loc[cited.evidence != "pair", ["co_purchases", "shoppers"]] = 0
     alike = cited.groupby(CITED, sort=False, dropna=False).ngroup().to_numpy()
@@ -49,12 +49,12 @@ def _evidence(bundle: Any) -> str:
         return "nothing shows that shoppers buy the two, or products like them, together more than by chance"
     first, second = bundle.aisle, bundle.addon_aisle
     if bundle.evidence == "categories":
-        first, second = shelf(bundle.category, first), shelf(bundle.addon_category, second)
+        first, second = category_name(bundle.category, first), category_name(bundle.addon_category, second)
     return f"shoppers who buy {first} buy {'a second kind' if first == second else second} {often}"
 
 
 @cache
-def shelf(category: str, aisle: str) -> str:
+def category_name(category: str, aisle: str) -> str:
     """A category such as "Premium" means nothing without its aisle."""
     stems = [{word[:4] for word in re.findall(r"\w{3,}", text.casefold())} for text in (category, aisle)]
     return category if category == aisle or stems[0] & stems[1] else f"{aisle} ({category})"

@@ -7,18 +7,18 @@ import pandas as pd
 
 from bundling_tasks.bundles import accounts, ranking
 from bundling_tasks.bundles.offer import load_rules
-from bundling_tasks.bundles.profit import LOSES, PER_VIEWER
+from bundling_tasks.bundles.on_sale import write_on_sale
+from bundling_tasks.bundles.profit.margin import LOSES, PER_VIEWER
 from bundling_tasks.bundles.reasons import CITED, reasons
 from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer
+from bundling_tasks.catalog import pair_keys
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import on_every_core, pieces
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.process import give_back
-from bundling_tasks.core.products import pair_keys
 from bundling_tasks.core.tables import PAIR
-from bundling_tasks.partners import measured
 
 CHUNK = 100_000  # pairs that are scored at once
 CHOSEN_BY = [
@@ -33,7 +33,7 @@ CHOSEN_BY = [
     "strength",
     "outcome",
 ]
-CHOSEN_BY += ["p_add_to_cart", "appeal", "boost", "bundle_price", "extra_margin"]
+CHOSEN_BY += ["p_add_to_cart", "damped_affinity", "boost", "bundle_price", "extra_margin"]
 
 
 def run(night: Night, out: Output) -> None:
@@ -51,7 +51,8 @@ def run(night: Night, out: Output) -> None:
     bundles.loc[allowed.index, "outcome"] = ranking.WEAKER
     bundles.loc[strong.index, "outcome"] = ranking.choose(strong, limits, settings)
     offered = bundles[bundles.outcome == ranking.OFFERED]
-    results = rule_results(load_rules(night).query("number > 0"), products, bundles)
+    rules = load_rules(night)
+    results = rule_results(rules.query("number > 0"), products, bundles)
     held = accounts.held_back(products, offer, bundles)
 
     for table, chosen, within in (
@@ -60,6 +61,7 @@ def run(night: Night, out: Output) -> None:
         (tables.DISCOVERIES, ranking.discoveries(strong, limits, settings), "aisle"),
     ):
         out.write_parts(table, listed(scored, chosen, within, settings))
+    write_on_sale(out, offer, rules, out.uri(tables.PRODUCT_BUNDLES))
     out.write(tables.OUTCOMES, bundles[[*PAIR, "outcome", "worth"]])
     out.write(tables.DISCOUNTS, scorer.profit.discounts(scored.take(offered.place), scorer.posterior.discounts))
     out.write(tables.RULE_RESULTS, results)
@@ -83,15 +85,10 @@ def run(night: Night, out: Output) -> None:
 
 def score_all(night: Night, scorer: Scorer) -> pd.DataFrame:
     """The candidates, the pool and the pins. Only what is chosen by or published is kept of each chunk."""
-    products = scorer.products
-    pins = scorer.offer.pins[["product_id", "addon_id"]].set_axis(PAIR, axis=1)
-    # The candidates are measured already, and to measure any pair beyond the pool means counting all baskets again.
-    arms = night.read(tables.CANDIDATES, list(tables.POOL.types)).drop_duplicates(PAIR)
-    others = pd.concat([night.read(tables.POOL, PAIR), pins])
-    keys = pd.Index(pair_keys(products, others))
-    pairs = pd.concat(
-        [measured(night, products, others[~keys.duplicated() & ~keys.isin(pair_keys(products, arms))]), arms]
-    )
+    measures = list(tables.POOL.types)
+    sources = [night.read(table, measures) for table in (tables.POOL, tables.PINNED, tables.CANDIDATES)]
+    pairs = pd.concat([rows for rows in sources if len(rows)] or sources, ignore_index=True)
+    pairs = pairs[~pd.Index(pair_keys(scorer.products, pairs)).duplicated()]
     wanted = {*CHOSEN_BY, *CITED, *tables.BUNDLES.types, *PER_VIEWER}
 
     def score(part: slice) -> dict[str, np.ndarray]:

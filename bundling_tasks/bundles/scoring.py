@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bundling_tasks.aisle_model import Posterior
+from bundling_tasks.aisle_model import Posterior, describe
 from bundling_tasks.bundles.offer import RESTRICTED, Offer, load_rules
-from bundling_tasks.bundles.profit import Profit
+from bundling_tasks.bundles.profit.baseline import Baseline
+from bundling_tasks.bundles.profit.margin import Profit
+from bundling_tasks.catalog import complement_groups, load_products, pair_keys, pair_rows
 from bundling_tasks.core import tables
-from bundling_tasks.core.baseline import Baseline
 from bundling_tasks.core.config import Bundles
-from bundling_tasks.core.features import describe
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.products import complement_groups, load_products, pair_keys, rows_of
 
 UNSURE = "there is too little evidence that the two go together"
-# The times chance that must have been counted for a strong pair. Below them, shelves mostly share a kind of
-# shopper and not a use, and a broader shelf says less about any one pair.
+# The times chance that must have been counted for a strong pair. Below them, two categories mostly share a kind of
+# shopper and not a use, and a whole aisle says less about any one pair.
 STRONG_FROM = {"pair": 2.0, "categories": 2.5, "aisles": 4.5}
 
 
@@ -27,7 +26,7 @@ def _named(numbers: ArrayLike, *names: str) -> np.ndarray:
     return np.array(names, object)[np.asarray(numbers, int)]
 
 
-def sureness(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
+def with_strength(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
     """Add `strength`: only a strong pair may be in an aisle's list. Evidence from too few shoppers is none."""
     enough = pairs.evidence_shoppers.round(2) >= settings.min_shoppers
     confidence, evidence = (
@@ -60,11 +59,12 @@ class Scorer:
     def score(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """`focal` and `addon` are rows of the products, and `outcome` is empty for a pair that may be offered."""
         products, offer, posterior = self.products, self.offer, self.posterior
-        pairs = pairs.assign(focal=rows_of(products, pairs.focal_id), addon=rows_of(products, pairs.addon_id))
+        focal, addon = pair_rows(products, pairs)
+        pairs = pairs.assign(focal=focal, addon=addon)
         pairs = pairs[(pairs.focal >= 0) & (pairs.addon >= 0)].reset_index(drop=True)
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
-        name, aisle, shelf = (products[column].to_numpy() for column in ("name", "aisle", "category"))
-        pairs, objection = sureness(pairs, self.settings), offer.objection(focal, addon)
+        name, aisle, category_name = (products[column].to_numpy() for column in ("name", "aisle", "category"))
+        pairs, objection = with_strength(pairs, self.settings), offer.objection(focal, addon)
         unsure = (pairs.confidence < self.settings.page_bar) & ~offer.pinned(focal, addon)
         category = complement_groups(products)
         kinds = [category[focal] == category[addon], (pairs.co_purchases == 0) & (aisle[focal] != aisle[addon])]
@@ -74,8 +74,8 @@ class Scorer:
             focal_name=name[focal],
             addon_name=name[addon],
             bundle_type=_named(np.select(kinds, [1, 2]), "complement", "variety", "discovery"),
-            category=shelf[focal],
-            addon_category=shelf[addon],
+            category=category_name[focal],
+            addon_category=category_name[addon],
             basis=posterior.basis,
             pinned=offer.pinned(focal, addon),
             boost=offer.boost[focal] * offer.boost[addon],
@@ -84,7 +84,7 @@ class Scorer:
         )
         bundles = bundles.join(self.profit.baseline.rates(focal, addon))
         described = describe(bundles, products)
-        bundles["appeal"] = described.affinity
+        bundles["damped_affinity"] = described.affinity
         counts = self.tested.reindex(focal * len(products) + addon, fill_value=0).reset_index(drop=True)
         logits = posterior.logits(described)
         return self.profit.prepare(bundles.join([posterior.chances(logits), counts]), logits)

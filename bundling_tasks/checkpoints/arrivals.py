@@ -2,8 +2,8 @@
 
 from datetime import timedelta
 
-from bundling_tasks.core.ingested import day_volume, tally
 from bundling_tasks.core.lake import Night
+from bundling_tasks.inputs import day_volume, tally
 
 
 def accepted(night: Night) -> bool:

@@ -6,9 +6,8 @@ from bundling_tasks.checkpoints import arrivals
 from bundling_tasks.checkpoints.runner import ABOUT, OUR_FAULT, between, one_row, validate
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import FEWEST_BASKETS
-from bundling_tasks.core.ingested import IN_A_LIST, MOST_UNKNOWN, files_in_window, tally
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.inputs import rejected_share
+from bundling_tasks.inputs import IN_A_LIST, MOST_UNKNOWN, files_in_window, rejected_share, tally
 
 
 def check_input(night: Night, out: Output) -> None:

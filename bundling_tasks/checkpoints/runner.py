@@ -1,7 +1,9 @@
 """Run a checkpoint, add its pages to the night's Data Docs, and say in plain words what failed."""
 
+import importlib
 import logging
 import os
+import sys
 import tempfile
 import warnings
 from dataclasses import dataclass, field
@@ -14,13 +16,18 @@ import pandas as pd
 from bundling_tasks.checkpoints import data_docs
 from bundling_tasks.core import storage
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.imports import import_quickly
 from bundling_tasks.core.lake import Night, Output
 
 log = logging.getLogger(__name__)
 
 ABOUT = "about"  # the column that names a row in a failure message
 SHOWN = 5
+# Great Expectations checks pandas frames here, whichever engine made them, and would take seconds to import these too.
+# Spark Connect also takes `python -c` for its own doctests, and there ends the process.
+UNUSED_BACKENDS = (
+    *("pyspark", "pyspark.ml", "pyspark.sql.connect", "pyspark.sql.connect.dataframe", "pyspark.sql.connect.session"),
+    *("sqlalchemy", "boto3", "botocore", "google.cloud.bigquery", "google.api_core", "snowflake"),
+)
 OUR_FAULT = "Clear the night's tasks to run it again. If it fails again, report it as a bug, with this log."
 
 
@@ -64,10 +71,21 @@ def validate(night: Night, out: Output, name: str, tables: dict[str, pd.DataFram
     out.facts["checks"] = [check.expected for check in checks]
 
 
+def _import_great_expectations() -> Any:
+    """A module that is None in `sys.modules` seems not to be installed."""
+    hidden = [name for name in UNUSED_BACKENDS if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        return importlib.import_module("great_expectations")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 def _run(project: str, night: Night, name: str, tables: dict[str, pd.DataFrame], checks: list[Check]) -> list[Any]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    gx = import_quickly("great_expectations")
+    gx = _import_great_expectations()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     context = gx.get_context(mode="file", project_root_dir=project)

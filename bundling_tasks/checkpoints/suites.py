@@ -7,7 +7,7 @@ from bundling_tasks.aisle_model import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_EFFEC
 from bundling_tasks.checkpoints.runner import ABOUT, OUR_FAULT, Check, between, one_row, validate
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.space import load_space
+from bundling_tasks.embeddings import load_space
 
 LOSS_MARGIN = 1.25  # times the loss of knowing nothing; a small shop's few held-out baskets are noisy
 
@@ -113,5 +113,5 @@ def check_bundles(night: Night, out: Output) -> None:
         between("bundles", "p_add_to_cart", 0, 1, "every chance is between 0 and 1", OUR_FAULT),
         between("bundles", "room_in_interval", 0, None, "every chance lies within its interval", OUR_FAULT),
     ]  # fmt: skip
-    whole = one_row(night.day, unoffered=0 if len(read["ranked"]) else night.facts("score").get("strong", 1))
+    whole = one_row(night.day, unoffered=0 if len(read["ranked"]) else night.facts("score")["strong"])
     validate(night, out, "bundles", {"bundles": table, "night": whole}, checks if len(table) else checks[:1])

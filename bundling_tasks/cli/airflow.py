@@ -9,7 +9,8 @@ from bundling_tasks.cli.arguments import Arguments, command
 def add(commands: Any) -> None:
     sub = command(commands, demo, "run a sample shop through Airflow", config=False)
     sub.add_argument("--shop", choices=["real", "simulated"], default="real")
-    sub.add_argument("--dir", type=Path, help="default: demo/SHOP")
+    sub.add_argument("--dir", type=Path, help="default: demo/SHOP, or demo/SHOP-spark")
+    sub.add_argument("--spark", action="store_true", help="run the SQL on local Spark in place of DuckDB; needs Java")
     command(commands, up, "start Airflow's UI and scheduler on localhost", day=None).add_argument(
         "--port", type=int, default=8080
     )
@@ -21,7 +22,8 @@ def add(commands: Any) -> None:
 def demo(args: Arguments) -> None:
     from bundling_tasks.demo.tour import run_demo
 
-    run_demo(args.shop, args.dir or Path("demo") / args.shop)
+    name = f"{args.shop}-spark" if args.spark else args.shop
+    run_demo(args.shop, args.dir or Path("demo") / name, args.spark)
 
 
 def up(args: Arguments) -> None:

@@ -29,14 +29,21 @@ def command(
     return sub
 
 
-def night_of(args: Arguments, needs: str | None = None) -> "Night":
-    """The night of --date. Without one: the newest that has finished `needs`, or else the last complete day."""
+def night_of(args: Arguments, needs: str | None = None, only_reads: bool = False) -> "Night":
+    """The night of --date. Without one: the newest that has finished `needs`, or else the last complete day.
+
+    An older lake is upgraded first, unless the command `only_reads` tables as they were stored.
+    """
+    from bundling_tasks.core import storage
     from bundling_tasks.core.config import load_config
     from bundling_tasks.core.lake import Night, open_lake
     from bundling_tasks.core.shop_day import last_complete_day
+    from bundling_tasks.pipeline.migrations import upgrade
 
     config = load_config(args.config)
-    open_lake(config)
+    root = open_lake(config)
+    if not only_reads and storage.exists(f"{root}/format.json"):
+        upgrade(config)
     if args.date is None and needs:
         return Night(config, date.max).latest_with(needs)
     return Night(config, args.date or last_complete_day(config.input.timezone), getattr(args, "accept_volume", False))

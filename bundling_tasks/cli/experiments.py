@@ -30,8 +30,7 @@ def add(commands: Any) -> None:
 
 
 def size(args: Arguments) -> None:
-    from bundling_tasks.bundles import trial
-    from bundling_tasks.experiment import planning
+    from bundling_tasks.experiment import planning, trial
 
     try:
         night = night_of(args, needs="check_bundles")
@@ -45,8 +44,7 @@ def size(args: Arguments) -> None:
 
 
 def start(args: Arguments) -> None:
-    from bundling_tasks.bundles import adaptive, trial
-    from bundling_tasks.experiment import planning
+    from bundling_tasks.experiment import adaptive, planning, trial
     from bundling_tasks.warehouse.publish import publish_plans
 
     night = night_of(args, needs="check_bundles")

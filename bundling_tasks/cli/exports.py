@@ -7,8 +7,8 @@ import pandas as pd
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.ingested import files_in_window
 from bundling_tasks.core.lake import Night, read_table
+from bundling_tasks.inputs.ingested import files_in_window
 
 NOT_RANKED = ["addon_aisle", "discount", "affinity", "strength"]  # columns that `ranked_bundles` does not show
 

@@ -30,19 +30,14 @@ def run(args: Arguments) -> None:
 
 def apply(args: Arguments) -> None:
     from bundling_tasks.core.config import load_config
-    from bundling_tasks.pipeline.runner import run_stages
-    from bundling_tasks.warehouse.publish import showing, warehouse
+    from bundling_tasks.pipeline import republishing
 
-    with warehouse(load_config(args.config), write=False) as database:
-        args.date = args.date or showing(database)
-    night = night_of(args, needs="publish")
-    night.committed("publish")
-    run_stages(night, stages.APPLY)
+    republishing.apply(load_config(args.config), args.date)
 
 
 def rollback(args: Arguments) -> None:
     from bundling_tasks.core.config import load_config
-    from bundling_tasks.warehouse.publish import roll_back
+    from bundling_tasks.pipeline.republishing import roll_back
 
     day = roll_back(load_config(args.config), args.date)
     print(f"ranked_bundles now shows {day}. Publishing a later night, or the same one again, replaces it.")

@@ -45,7 +45,7 @@ def export(args: Arguments) -> None:
         raise BundlingError(
             f"Name one of these tables, or give --excel FILE for the workbook: {EXPORTS}. Or a storefront: {', '.join(STOREFRONTS)}."
         )
-    night = night_of(args, needs=TABLES[names[0]][0])
+    night = night_of(args, needs=TABLES[names[0]][0], only_reads=True)
     sheets = {name: TABLES[name][1](night) for name in names}
     if args.excel:
         write_workbook(sheets, args.excel)
@@ -55,7 +55,7 @@ def export(args: Arguments) -> None:
 
 
 def _export_storefront(args: Arguments) -> None:
-    from bundling_tasks.cli.storefronts import storefront_file
+    from bundling_tasks.storefronts.import_files import storefront_file
 
     if args.excel:
         raise BundlingError(f"{args.table} imports CSV. Leave out --excel, and send the output to a file.")
@@ -69,7 +69,7 @@ def _export_storefront(args: Arguments) -> None:
 def show(args: Arguments) -> None:
     from bundling_tasks.bundles import explain
 
-    print(explain.show(night_of(args, needs="check_bundles"), args.product))
+    print(explain.show(night_of(args, needs="check_bundles", only_reads=True), args.product))
 
 
 def explain(args: Arguments) -> None:

@@ -27,8 +27,8 @@ def init(args: Arguments) -> None:
 
 def check(args: Arguments) -> None:
     from bundling_tasks.core.config import Config, load_config
-    from bundling_tasks.core.files import RawFile
-    from bundling_tasks.inputs.preflight import check_file, check_shop
+    from bundling_tasks.inputs.sources.files import RawFile
+    from bundling_tasks.pipeline.preflight import check_file, check_shop
 
     if args.file is None:
         findings = check_shop(load_config(args.config or "bundling.toml"), args.date)

@@ -1,75 +1,57 @@
-"""The `pairs` stage: the vocabulary, and co-purchase counts."""
+"""The `pairs` stage: the vocabulary, and the counts of what is bought together."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-from pyspark.sql import DataFrame, Observation
-from pyspark.sql import functions as F
 
-from bundling_tasks.clickstream.spark import spark_job
+from bundling_tasks.catalog import DESCRIBED, group_products, in_vocabulary_order
+from bundling_tasks.clickstream.counting import define_baskets, define_demand, define_pairs, fetch_group_pairs
 from bundling_tasks.core import tables
+from bundling_tasks.core.baskets import held_out_days
 from bundling_tasks.core.config import Vocabulary
-from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.engines import Engine, open_engine
+from bundling_tasks.core.lake import Night, Output, as_arrow, read_table
+from bundling_tasks.core.tuned import current_settings
 from bundling_tasks.inputs import ID_MISMATCH, MISMATCH_BELOW
 
 KINDS = ("purchase", "search")
-SESSIONS = (
-    "session_id LONG, set_aside STRING, purchase ARRAY<STRING>, search ARRAY<STRING>, viewed_and_bought ARRAY<STRING>"
-)
 ALWAYS_KEPT = 1000  # a small shop needs all its products, however seldom each is seen
 VIEWED_ENOUGH = 0.5  # views per purchase; with fewer, the shop does not really track them
+FEWEST_TO_COMPARE = 20  # purchases; fewer cannot show that views use other ids
 
 
 def run(night: Night, out: Output) -> None:
-    catalog = night.read(tables.PRODUCTS, ["product_id", "excluded"])
-    with spark_job(night.config, night.facts("sessionize")["kept"]) as job:
-        job.size_for(night.facts("sessionize")["kept"])
-        sessions = job.read(night.uri(tables.SESSIONS), schema=SESSIONS).where(F.col("set_aside").isNull())
-        # One row a product, not an event, so it fits the driver as the catalogue does.
-        counts = count_products(sessions).toArrow().to_pandas()
-        sizes = basket_sizes(counts[counts.product_id.isna()])
-        sizes["users"] = _count_users(night)
-        demand = rank_products(
-            counts.loc[counts.product_id.notna(), ["product_id", "views", "purchases"]],
-            catalog,
-            night.config.vocabulary,
-        )
-        out.write(tables.DEMAND, demand)
-        numbers = job.small(pa.Table.from_pandas(demand[["product_id", "number"]], preserve_index=False))
-        size = int(demand.in_vocabulary.sum())
-        # A basket's numbers are in order, so the second tells whether two of them are in the vocabulary.
-        usable = F.count_if(F.get("products", 1) < size).alias("purchase")
-        baskets = number_baskets(sessions, numbers).observe(trainable := Observation(), usable)
-        job.size_for(sizes["purchase"]["pairs"])
-        counted = job.store(out, tables.PAIRS, count_pairs(baskets, job.partitions), F.sum("baskets").alias("total"))
-        job.keep_classes()
-    out.facts = sizes | {"vocabulary": size, "pair_total": counted.get("total") or 0, "by_views": _tracks_views(demand)}
-    out.facts["trainable"] = {"purchase": trainable.get.get("purchase") or 0}
+    with open_engine(night.config, night.facts("sessionize")["kept"]) as engine:
+        define_demand(engine, night)
+        catalog = night.read(tables.PRODUCTS, ["product_id", "excluded"])
+        demand = rank_products(engine.fetch("demand").to_pandas(), catalog, night.config.vocabulary)
+        out.facts = basket_sizes(engine.fetch("basket_sizes").to_pandas())
+        out.facts["users"] = engine.fetch("visitor_count")["visitors"][0].as_py()
+        store_counts(engine, night, demand, out)
+    out.facts |= {"vocabulary": int(demand.in_vocabulary.sum()), "by_views": _tracks_views(demand)}
     _say_what_is_missing(demand, out)
 
 
-def count_products(sessions: DataFrame) -> DataFrame:
-    """In how many sessions each product was viewed, and bought.
+def store_counts(engine: Engine, night: Night, demand: pd.DataFrame, out: Output) -> None:
+    """All the stage's tables, for products that have been numbered."""
+    out.write(tables.DEMAND, demand)
+    define_baskets(engine, demand)
+    ages = engine.fetch("basket_ages").to_pandas()
+    days = held_out_days(np.repeat(ages.age.to_numpy(), ages.baskets), night.config.evaluation.days)
+    half_life = current_settings(night)["affinity"]["half_life_days"]
 
-    To save a pass, rows with no product count the sessions that have each size of `purchase` and `search` basket.
-    """
-    purchase, search = F.size("purchase"), F.size("search")
-    every = F.concat("purchase", "search", "viewed_and_bought", F.array(F.lit(None).cast("string")))
-    rows = sessions.select(
-        purchase.alias("purchase"), search.alias("search"), F.posexplode(every).alias("place", "product_id")
-    )
-    bought, whole = F.col("place") < F.col("purchase"), F.col("product_id").isNull()
-    return rows.groupBy("product_id", *(F.when(whole, F.col(kind)).alias(kind) for kind in KINDS)).agg(
-        F.count_if(~bought).alias("views"), F.count_if(bought).alias("purchases"), F.count("*").alias("sessions")
-    )
+    for _ in define_pairs(engine, out.facts["purchase"]["pairs"], days, half_life):
+        engine.store("pairs", out, tables.PAIRS)
+    groups = group_products(in_vocabulary_order(night.arrow(tables.PRODUCTS, DESCRIBED), as_arrow(demand)))
+    out.write(tables.GROUPS, groups)
+    out.write(tables.CATEGORY_PAIRS, fetch_group_pairs(engine, groups.number, groups.category_group, days))
+    out.write(tables.AISLE_GROUP_PAIRS, fetch_group_pairs(engine, groups.number, groups.aisle_group, days))
 
-
-def _count_users(night: Night) -> int:
-    return pc.count_distinct(
-        night.arrow(tables.SESSIONS, ["visitor"], pc.field("set_aside").is_null())["visitor"]
-    ).as_py()
+    stored_baskets = read_table(out.uri(tables.PAIRS), ["baskets"])["baskets"].to_numpy()
+    out.facts["pair_total"] = int(stored_baskets.sum(dtype=np.int64))
+    out.facts["trainable"] = {"purchase": int(ages.trainable.sum())}
+    out.facts["held_out_days"] = days
 
 
 def _tracks_views(demand: pd.DataFrame) -> bool:
@@ -91,39 +73,18 @@ def rank_products(demand: pd.DataFrame, catalog: pd.DataFrame, settings: Vocabul
     return demand.assign(number=demand.index.astype("int32"), in_vocabulary=in_vocabulary).drop(columns="seen")
 
 
-def number_baskets(sessions: DataFrame, numbers: DataFrame) -> DataFrame:
-    """Purchase baskets of two or more products, with numbers in place of ids."""
-    lines = sessions.where(F.size("purchase") > 1).select("session_id", F.explode("purchase").alias("product_id"))
-    numbered = lines.join(numbers, "product_id").groupBy("session_id")
-    return numbered.agg(F.sort_array(F.collect_list("number")).alias("products"))
-
-
-def count_pairs(numbered: DataFrame, partitions: int) -> DataFrame:
-    """Baskets that hold both products, for each pair of numbers a < b."""
-    baskets = numbered.select("products", F.posexplode("products").alias("place", "a"))
-    # Shuffling each product with the rest of its basket moves far fewer rows than shuffling the pairs.
-    rest = F.slice("products", F.col("place") + 2, F.size("products")).alias("rest")
-    firsts = baskets.select("a", rest).repartition(partitions, "a")
-    return (
-        firsts.select("a", F.explode("rest").alias("b"))
-        .groupBy("a", "b")
-        .agg(F.count("*").cast("int").alias("baskets"))
-    )
-
-
 def basket_sizes(histogram: pd.DataFrame) -> dict[str, Any]:
     """The paper's summary of sessions, for each kind of basket."""
     summary: dict[str, Any] = {}
     for kind in KINDS:
-        counts = histogram[histogram[kind] > 0].groupby(kind)["sessions"].sum()
-        size, total = counts.index.to_numpy(int), int(counts.sum())
+        sizes = np.repeat(histogram[kind].to_numpy(np.int64), histogram.sessions)
+        sizes = sizes[sizes > 0]
         figures = dict.fromkeys(("mean", "sd", "median", "max"))
-        if total:
-            mean = float(size @ counts / total)
-            median = size[counts.cumsum().searchsorted(total / 2)]
-            sd = float((size - mean) ** 2 @ counts / total) ** 0.5
-            figures = {"mean": mean, "sd": sd, "median": int(median), "max": int(size[-1])}
-        summary[kind] = figures | {"baskets": total, "pairs": int(size * (size - 1) // 2 @ counts)}
+        if len(sizes):
+            sizes.sort()  # so that the sums do not depend on the engine's order of rows
+            median = sizes[(len(sizes) - 1) // 2]
+            figures = {"mean": sizes.mean(), "sd": sizes.std(), "median": int(median), "max": int(sizes[-1])}
+        summary[kind] = figures | {"baskets": len(sizes), "pairs": int((sizes * (sizes - 1) // 2).sum())}
     return summary
 
 
@@ -139,7 +100,7 @@ def _say_what_is_missing(demand: pd.DataFrame, out: Output) -> None:
         )
     if not out.facts["by_views"]:
         out.note("The events hold few or no product views, so the vocabulary is chosen by purchases.")
-    elif demand.purchases.sum() >= 20:
+    elif demand.purchases.sum() >= FEWEST_TO_COMPARE:
         share = demand.purchases[demand.views > 0].sum() / demand.purchases.sum()
         if share < MISMATCH_BELOW:
             out.note(ID_MISMATCH.format(share=share))

@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
 from bundling_tasks.core import tables
-from bundling_tasks.core.held import hold
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.orders import session_products, shop_days
+from bundling_tasks.core.shop_day import shop_days
 
 FEWEST_BASKETS = 100  # of two or more products; fewer cannot train a space
 RARE_BELOW = 3  # baskets; a rarer product's own vector is mostly noise, so it borrows one
-HELD_OUT_SHARE, MOST_HELD_OUT = 0.04, 5000
+HELD_OUT_SHARE, MOST_HELD_OUT = 0.04, 5000  # of the baskets, for training to stop on
+MOST_BACKTESTED = 0.3  # of the baskets; the rest must be enough to learn from
 
 
 @dataclass(frozen=True)
@@ -54,20 +55,43 @@ def product_keys(ids: pd.Series | pd.Index) -> np.ndarray:
 
 
 def load_baskets(night: Night, kind: str) -> Baskets:
-    """With a column for each product number, and an empty last one. Only products that can be sold are in them."""
-    if kind == "search":
-        return _baskets(night, kind)
-    key = night.uri(tables.SESSIONS), night.uri(tables.DEMAND), night.config.input.timezone
-    return hold("baskets", key, lambda: _baskets(night, kind), until="readout")
+    """The `purchase` or `search` baskets of two or more products that can be sold.
 
-
-def _baskets(night: Night, kind: str) -> Baskets:
+    There is a column for each product number, and an empty last one for products that are in no event.
+    """
     demand = night.arrow(tables.DEMAND, ["product_id", "sellable"])
-    matrix = session_products(night, kind, pc.if_else(demand["sellable"], demand["product_id"], None))
+    sellable_ids = pc.if_else(demand["sellable"], demand["product_id"], None)
+    matrix = _as_matrix(night.arrow(tables.SESSIONS, [kind])[kind], sellable_ids)
     matrix.resize(matrix.shape[0], len(demand) + 1)
+
     sessions = night.read(tables.SESSIONS, ["session_id", "visitor", "ended_at"])
-    # In an order that does not depend on how Spark wrote them.
-    sessions = sessions[np.diff(matrix.indptr) > 1].sort_values("session_id")
-    age = (pd.Timestamp(night.day) - shop_days(night, sessions.ended_at)).dt.days.to_numpy(np.int32)
-    shopper = pd.factorize(sessions.visitor)[0]
-    return Baskets(matrix[sessions.index].sorted_indices(), sessions.session_id.to_numpy(), shopper, age)
+    sessions = sessions[np.diff(matrix.indptr) > 1]
+    sessions = sessions.sort_values("session_id")  # an order that does not depend on how an engine wrote them
+    age = pd.Timestamp(night.day) - shop_days(sessions.ended_at, night.config.input.timezone)
+    return Baskets(
+        matrix=matrix[sessions.index].sorted_indices(),
+        key=sessions.session_id.to_numpy(),
+        shopper=pd.factorize(sessions.visitor)[0],
+        age=age.dt.days.to_numpy(np.int32),
+    )
+
+
+def _as_matrix(lists: pa.ChunkedArray, ids: pa.ChunkedArray) -> sparse.csr_matrix:
+    """A row for each list of products, and a column for each of `ids`."""
+    columns = pc.index_in(pc.list_flatten(lists), ids, skip_nulls=True).fill_null(-1).to_numpy()
+    row_starts = np.r_[0, pc.list_value_length(lists).fill_null(0).to_numpy().cumsum()]
+    is_known = (columns >= 0).astype(np.float32)
+    matrix = sparse.csr_matrix((is_known, columns.clip(0), row_starts), (len(lists), len(ids)))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def held_out_days(ages: np.ndarray, wanted: int) -> int:
+    """The latest days to test predictions on: as many as wanted, unless they hold too many of the baskets."""
+    most = int(np.quantile(ages, MOST_BACKTESTED)) if len(ages) else 0
+    return max(1, min(wanted, most))
+
+
+def members(group: np.ndarray) -> sparse.csr_matrix:
+    """A matrix with a row for each element, and a 1 in the column of its group."""
+    return sparse.csr_matrix((np.ones(len(group), np.float32), group, np.arange(len(group) + 1)))

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+CORES = min(8, os.cpu_count() or 1)  # each thread holds a block, so more would cost too much memory
 CELLS = 8_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
 CACHED = 500_000  # cells that stay in a core's cache from one pass to the next
 STRIPE = 8  # columns
@@ -18,7 +19,7 @@ Block = Callable[[np.ndarray], np.ndarray]  # rows -> their scores with every pr
 
 
 def on_every_core(work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
-    with _thread_pools().limit(limits=1), ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+    with _thread_pools().limit(limits=1), ThreadPoolExecutor(CORES) as pool:
         return list(pool.map(work, parts))
 
 

@@ -6,7 +6,9 @@
     nights/DATE/STAGE.json              the manifest: fingerprint, row counts, and the TOKEN that is current
     nights/DATE/STAGE/TOKEN/TABLE       Parquet
     shoppers/                           the key that hashes personal ids, and who has been forgotten
-    experiments/NAME/, tuning/DATE.json
+    history/KIND/DATE-TIME/             the catalogue and the rules, each time that they changed
+    showing.json                        the night that is on show
+    decisions/, experiments/NAME/, tuning/DATE.json
 
 A stage writes under a fresh token and then replaces its manifest in one step. That needs no rename
 of folders, so it is as safe in an object store as on disk.
@@ -39,7 +41,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-FORMAT = 2
+FORMAT = 3
 
 
 def digest(*values: Any) -> str:
@@ -104,6 +106,7 @@ class Night:
     config: Config
     day: date
     accept_volume: bool = False  # the person who started the run vouches for a quiet or empty day
+    restoring: bool = False  # a rollback is putting this night back on show
 
     @property
     def root(self) -> str:

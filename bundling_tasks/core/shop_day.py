@@ -1,9 +1,13 @@
 """Which shop day a run covers. Every way to start a run comes through here."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from bundling_tasks.core.errors import BundlingError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def last_complete_day(timezone: str, now: datetime | None = None) -> date:
@@ -31,3 +35,8 @@ def shop_day(timezone: str, logical_date: datetime | None, triggered: datetime, 
 
 def day_start(timezone: str, day: date) -> datetime:
     return datetime.combine(day, time(), ZoneInfo(timezone))
+
+
+def shop_days(times: "pd.Series", timezone: str) -> "pd.Series":
+    """The midnight that opens the shop day of each instant, with no time zone."""
+    return times.dt.tz_convert(timezone).dt.tz_localize(None).dt.normalize()

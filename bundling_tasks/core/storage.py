@@ -71,6 +71,13 @@ def listing(uri: str, recursive: bool = False) -> dict[str, fs.FileInfo]:
     return {prefix + entry.path: entry for entry in sorted(found, key=lambda entry: entry.path)}
 
 
+def parquet_files(uri: str) -> list[str]:
+    """The file itself, or those in a folder, without the markers and drafts that lie beside them."""
+    if info(uri).is_file:
+        return [uri]
+    return [file for file in listing(uri, recursive=True) if file.endswith(".parquet")]
+
+
 def make_parent(uri: str) -> None:
     if is_local(uri):
         Path(uri).parent.mkdir(parents=True, exist_ok=True)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.priors import INTERCEPT, PAPER
-from bundling_tasks.core.features import Scaling
 from bundling_tasks.core.tables import FLAGS, RATES, SCORES, STANDARDISED
 
 VARYING = [INTERCEPT, *SCORES]

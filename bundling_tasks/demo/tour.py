@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from bundling_tasks.core.config import load_config
+from bundling_tasks.core.engines.engine import need_java
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
 from bundling_tasks.demo import real, simulated
@@ -31,12 +32,18 @@ def write_shop(shop: str, folder: Path) -> date:
     return day
 
 
-def run_demo(shop: str, folder: Path) -> None:
+def run_demo(shop: str, folder: Path, spark: bool = False) -> None:
+    if spark:
+        need_java()
     print(f"Writing {ABOUT[shop]} to {folder}", file=sys.stderr, flush=True)
     day = write_shop(shop, folder)
-    print(f"Running bundling_nightly for {day} through Airflow", file=sys.stderr, flush=True)
-    run_dag(folder / "bundling.toml", "bundling_nightly", day)
+    if spark and not load_config(folder / "bundling.toml").uses_spark:
+        with (folder / "bundling.toml").open("a") as file:
+            file.write('\n[spark]\nmaster = "local[*]"\n')
     config = load_config(folder / "bundling.toml")
+    engine = "Spark" if config.uses_spark else "DuckDB"
+    print(f"Running bundling_nightly for {day} through Airflow, with {engine}", file=sys.stderr, flush=True)
+    run_dag(folder / "bundling.toml", "bundling_nightly", day)
     with warehouse(config, write=False) as database:
         bundles = database.frame("SELECT * FROM ranked_bundles ORDER BY aisle, rank")
     print(

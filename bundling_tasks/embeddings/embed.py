@@ -14,8 +14,8 @@ from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets, loa
 from bundling_tasks.core.cache import remembered
 from bundling_tasks.core.config import Embeddings
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.space import Space, as_space, space_table
 from bundling_tasks.embeddings.heldout import blind_loss
+from bundling_tasks.embeddings.space import Space, as_space, space_table
 from bundling_tasks.embeddings.weekly import eased, weeks_baskets
 
 
@@ -40,12 +40,12 @@ def search(night: Night, out: Output) -> None:
 
 def _embed(night: Night, out: Output, kind: str, baskets: Baskets) -> None:
     (settings, _), share = night.chosen_settings(), (night.day.weekday() + 1) / 7
-    lessons = Lessons(night, baskets, kind, settings, night.day)
-    space, losses = lessons.learnt()
+    training = Training(night, baskets, kind, settings, night.day)
+    space, losses = training.learnt()
     # The search vectors hardly move the lists, so they are not worth a second training.
-    if kind == "purchase" and share < 1 and (before := lessons.week(weeks_ago=1)):
-        space = eased(lessons.trained(*before)[0], space, share)
-    out.write(tables.VECTORS[kind], space_table(lessons.ids[: len(space.v)], space))
+    if kind == "purchase" and share < 1 and (before := training.week(weeks_ago=1)):
+        space = eased(training.trained(*before)[0], space, share)
+    out.write(tables.VECTORS[kind], space_table(training.ids[: len(space.v)], space))
     out.facts = {
         "losses": losses,
         "loss": min(losses) if np.isfinite(losses).all() else float("inf"),
@@ -54,7 +54,7 @@ def _embed(night: Night, out: Output, kind: str, baskets: Baskets) -> None:
 
 
 @dataclass(frozen=True)
-class Lessons:
+class Training:
     """What there is to learn from baskets as they stood on `day`."""
 
     night: Night

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bundling_tasks.core.space import Space, paired_dot
+from bundling_tasks.embeddings.space import Space, paired_dot
 
 GROUP = 100  # pairs that share their negatives
 NOISE = 200  # negatives drawn for a group

@@ -14,11 +14,11 @@ from scipy import sparse, special
 
 from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.config import Embeddings
-from bundling_tasks.core.space import Space
 from bundling_tasks.embeddings import objective
 from bundling_tasks.embeddings.devices import Device, available
 from bundling_tasks.embeddings.heldout import HeldOutPairs
 from bundling_tasks.embeddings.packing import Rows, pack
+from bundling_tasks.embeddings.space import Space
 
 log = logging.getLogger(__name__)
 

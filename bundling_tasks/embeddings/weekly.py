@@ -8,9 +8,10 @@ another's output. Counts, prices and stock still change nightly.
 from datetime import date
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 
 from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets
-from bundling_tasks.core.space import Space
+from bundling_tasks.embeddings.space import Space
 
 SETTLED_DAYS = 56  # a younger shop needs its latest days more than it needs steady lists
 SPARE_DAYS = 16  # of the window, so that every night of two weeks has all of a week's baskets
@@ -40,10 +41,11 @@ def eased(old: Space, new: Space, share: float) -> Space:
     coordinate, which holds the base rate, stays as it is.
     """
     both = old.trained & new.trained
-    left, _, right = np.linalg.svd(old.v[both, 1:].T @ new.v[both, 1:] + old.u[both, 1:].T @ new.u[both, 1:])
+    old_vectors, new_vectors = (np.vstack([space.v[both, 1:], space.u[both, 1:]]) for space in (old, new))
+    rotation, _ = orthogonal_procrustes(old_vectors, new_vectors, check_finite=False)
     weight = np.where(both, share, ~old.trained).astype(np.float32)[:, None]
     v, u = (
-        weight * after + (1 - weight) * np.c_[before[:, :1], before[:, 1:] @ left @ right]
+        weight * after + (1 - weight) * np.c_[before[:, :1], before[:, 1:] @ rotation]
         for before, after in ((old.v, new.v), (old.u, new.u))
     )
     return Space(v, u, old.trained | new.trained)

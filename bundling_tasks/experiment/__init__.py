@@ -1,1 +1,1 @@
-"""Testing bundles on shoppers. Storefronts import `assignment`, so nothing else is imported here."""
+"""Testing bundles on shoppers. Storefronts import `assignment`, so nothing is imported here, and later stages name its modules."""

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bundling_tasks.core.plans import Plan, held_out
-from bundling_tasks.core.shoppers import is_hashed
 from bundling_tasks.core.tables import EARNINGS, Verdict
+from bundling_tasks.experiment.plans import Plan, held_out
 from bundling_tasks.experiment.statistics import SAMPLE_RATIO_ALARM, any_time_z
+from bundling_tasks.inputs import is_hashed
 
 TUNING = 500  # makes the always-valid intervals tightest at some thousands of held-out shoppers
 FEWEST = 30  # shoppers in each group
@@ -18,14 +18,13 @@ COSTED_ENOUGH = 0.8  # of revenue, for the margin to be given
 LONGEST_DAYS = 365
 
 
-def daily(spending: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
+def daily(spending: pd.DataFrame) -> pd.DataFrame:
     """Each shopper's `revenue` on each day, and their `margin` if enough costs are known.
 
     A line with no cost adds nothing to the margin.
     """
-    listed = products.set_index("product_id")
-    revenue = spending.revenue.fillna(spending.quantity * spending.product_id.map(listed.price).astype(float))
-    margin = revenue - spending.quantity * spending.product_id.map(listed.cost).astype(float)
+    revenue = spending.revenue.fillna(spending.quantity * spending.price)
+    margin = revenue - spending.quantity * spending.cost
     money = {"revenue": revenue} if revenue.abs().sum() else {}
     if money and revenue[margin.notna()].abs().sum() >= COSTED_ENOUGH * revenue.abs().sum():
         money["margin"] = margin

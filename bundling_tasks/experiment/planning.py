@@ -11,10 +11,9 @@ import pandas as pd
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, lock, new_token, write_table
-from bundling_tasks.core.plans import UNPLANNED, Plan, load_plans
-from bundling_tasks.core.products import load_products
-from bundling_tasks.core.shoppers import load_spending
 from bundling_tasks.experiment.earnings import LONGEST_DAYS, Reach, daily
+from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
+from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.experiment.statistics import viewers_needed
 
 
@@ -34,7 +33,7 @@ def duration_text(night: Night, change: float, holdout: float) -> str:
         raise BundlingError("Give a --gain above 0, such as 0.02 for 2% more margin from each shopper.")
     if not holdout:
         return "With no shoppers held out, the test cannot tell whether bundles earn more than none."
-    return reach_text(Reach.of(daily(load_spending(night), load_products(night))), change, holdout)
+    return reach_text(Reach.of(daily(load_spending(night))), change, holdout)
 
 
 def reach_text(reach: Reach | None, change: float, holdout: float) -> str:

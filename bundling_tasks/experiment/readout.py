@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
+from bundling_tasks.catalog import complement_groups, load_products, parent_ids
+from bundling_tasks.clickstream import count_shown
 from bundling_tasks.core import tables
+from bundling_tasks.core.engines import open_engine
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.plans import load_plans
-from bundling_tasks.core.products import load_products, parent_ids
-from bundling_tasks.core.shoppers import load_spending, same_shopper
 from bundling_tasks.core.tables import PAIR
+from bundling_tasks.experiment.plans import load_plans
+from bundling_tasks.experiment.spending import load_spending
+from bundling_tasks.inputs import same_shopper
 
 Found = Iterator[tuple[tables.Table, pd.DataFrame]]
 
@@ -35,7 +39,13 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
     plans = {plan.name: viewings.Served.load(plan, night.config, str(night.day)) for plan in started}
     rows = viewings.attribute(exposures, list(plans.values()))
     rows = rows.assign(shopper=same_shopper(source, rows.user_id))
-    yield tables.SHOWN, viewings.shown(rows)
+    with open_engine(night.config, source.rows(tables.SESSIONS)) as engine:
+        engine.attach_table("stored_sessions", source.uri(tables.SESSIONS), tables.SESSIONS)
+        shown_pairs, shown_bundles = count_shown(
+            engine, viewings.shown(rows), products.product_id, complement_groups(products)
+        )
+    yield tables.SHOWN_PAIRS, shown_pairs
+    yield tables.SHOWN_BUNDLES, shown_bundles
     sessions = source.read(tables.SESSIONS, ["user_id", "ended_at", "views", "carts", "units", "revenue"])
     ended = sessions.ended_at.dt.tz_convert(night.config.input.timezone).dt.tz_localize(None)
 
@@ -49,7 +59,11 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
         if test.viewings.empty:
             continue
         seen = test.viewings
-        features = served.pairs if served else unplanned.features_before(seen, unplanned.describer(source, products))
+        features = (
+            served.pairs
+            if served
+            else unplanned.features_before(seen, partial(unplanned.describe_before, source, products))
+        )
         bundles = test.bundles(features)
         if lost := len(seen) - int(bundles.viewers.sum()):
             out.note(f"Test {name}: {lost:,} viewings name a product that is not on sale, and do not train the model.")
@@ -72,7 +86,7 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
 
     window = str(night.config.first_day(source.day))
     holding = [p for p in started if p.holdout and p.start <= str(source.day) and (p.end or window) >= window]
-    days = earnings.daily(load_spending(source), products) if holding else pd.DataFrame()
+    days = earnings.daily(load_spending(source)) if holding else pd.DataFrame()
     for plan in holding:
         logged = rows[rows.experiment == plan.name]
         if len(logged):

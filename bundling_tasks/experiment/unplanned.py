@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.core.baseline import NONE_SHOWN, Baseline
+from bundling_tasks.aisle_model import describe
+from bundling_tasks.bundles import Baseline
+from bundling_tasks.clickstream import Counted
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.features import describe
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.orders import Orders
 from bundling_tasks.core.tables import PAIR, RATES
-from bundling_tasks.partners import measured
+from bundling_tasks.partners import Measurer
 
 COUNTED = ["co_purchase_rate", "affinity", *RATES]
 MOST_CUTS = 4  # each measures the window anew
@@ -42,16 +42,14 @@ def features_before(
     return pd.concat([describe_on(pairs, pd.Timestamp(day)) for day, pairs in groups])
 
 
-def describer(night: Night, products: pd.DataFrame) -> Callable[[pd.DataFrame, pd.Timestamp], pd.DataFrame]:
-    bought, *viewed = (Orders.load(night, products, kind) for kind in ("purchase", "search", "viewed_and_bought"))
+def describe_before(night: Night, products: pd.DataFrame, pairs: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+    """The pairs' predictors, from the baskets before that day alone."""
+    days_ago = max((night.day - day.date()).days + 1, 0)
+    counted = Counted.recount(night, days_ago, 0, night.chosen_settings()[1].half_life_days)
+    measured = Measurer.load(night, products, counted, days_ago).of(pairs)
+    with_rates = Baseline(products, counted.demand, counted.pairs).with_rates(measured, products)
 
-    def describe_on(pairs: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
-        then = products.assign(purchases=bought.counts_before(day), views=sum(v.counts_before(day) for v in viewed))
-        earlier = (bought.visits.day < day).to_numpy()
-        orders = Orders(bought.matrix[earlier], bought.visits[earlier].reset_index(drop=True))
-        baseline = Baseline(orders, viewed[1].matrix[earlier], products, NONE_SHOWN)
-        described = describe(baseline.with_rates(measured(night, products, pairs, day.date()), products), then)
-        # With no earlier orders, nothing is known of a pair, which is not the same as its never selling.
-        return described if then.purchases.any() else described.assign(**dict.fromkeys(COUNTED, np.nan))
-
-    return describe_on
+    demand = counted.demand.set_index("product_id")[["views", "purchases"]].reindex(products.product_id, fill_value=0)
+    described = describe(with_rates, products.assign(**demand.reset_index(drop=True)))
+    # With no earlier orders, nothing is known of a pair, which is not the same as its never selling.
+    return described if demand.purchases.any() else described.assign(**dict.fromkeys(COUNTED, np.nan))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.core.config import Config
-from bundling_tasks.core.plans import UNPLANNED, Plan
 from bundling_tasks.core.tables import PAIR
+from bundling_tasks.experiment.plans import UNPLANNED, Plan
 
 NO_ARM = "all"
 UNIT = ["experiment", "user_id", "focal_id"]

@@ -1,26 +1,55 @@
 """Users' files, turned into canonical events, catalogue, exposures and rules."""
 
-from bundling_tasks.inputs.canonical import SANE_TIME, SPARK, canonical_sql, with_hashed_ids
+from bundling_tasks.inputs.category_paths import split_path
 from bundling_tasks.inputs.describe import ID_MISMATCH, MISMATCH_BELOW, TIMELESS_LOSS
-from bundling_tasks.inputs.formats.table import ITEM, LISTED, PROBLEM, Path, Wanted
+from bundling_tasks.inputs.formats.table import plain
+from bundling_tasks.inputs.gathering import Gathered, gather
+from bundling_tasks.inputs.ingested import (
+    BUSY_DAY,
+    EVENT_SCHEMA,
+    FREE,
+    IN_A_LIST,
+    MOST_UNKNOWN,
+    PART,
+    UNDATED,
+    day_volume,
+    event_folders,
+    files_in_window,
+    tally,
+)
+from bundling_tasks.inputs.platforms import PRESETS
+from bundling_tasks.inputs.preset import CATALOG, EXPOSURES, RULES
+from bundling_tasks.inputs.privacy import HASHED, MOST_BROWSERS, accounts_of, is_hashed, load_privacy, same_shopper
 from bundling_tasks.inputs.reader import rejected_share
-from bundling_tasks.inputs.source import Source, survey, survey_start
 
 __all__ = [
+    "BUSY_DAY",
+    "CATALOG",
+    "EVENT_SCHEMA",
+    "EXPOSURES",
+    "FREE",
+    "Gathered",
+    "HASHED",
     "ID_MISMATCH",
-    "ITEM",
-    "LISTED",
+    "IN_A_LIST",
     "MISMATCH_BELOW",
-    "PROBLEM",
-    "Path",
-    "SANE_TIME",
-    "SPARK",
-    "Source",
+    "MOST_BROWSERS",
+    "MOST_UNKNOWN",
+    "PART",
+    "PRESETS",
+    "RULES",
     "TIMELESS_LOSS",
-    "Wanted",
-    "canonical_sql",
+    "UNDATED",
+    "accounts_of",
+    "day_volume",
+    "event_folders",
+    "files_in_window",
+    "gather",
+    "is_hashed",
+    "load_privacy",
+    "plain",
     "rejected_share",
-    "survey",
-    "survey_start",
-    "with_hashed_ids",
+    "same_shopper",
+    "split_path",
+    "tally",
 ]

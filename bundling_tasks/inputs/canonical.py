@@ -1,24 +1,25 @@
-"""The SQL that turns a file's text columns into ours, and says which rows cannot be used and why.
+"""The SQL that maps a file's text columns to ours, which differs for each layout.
 
-Spark runs it on events and DuckDB on everything else, `bundling check` included, so they cannot disagree.
+For events, `sql/transforms/ingest.sql` goes on from there. The smaller inputs are judged here.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from datetime import UTC, datetime
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bundling_tasks.core.config import Reading
-from bundling_tasks.core.ingested import UNDONE
-from bundling_tasks.core.shoppers import Privacy, is_personal
+from bundling_tasks.core.engines import Engine
+from bundling_tasks.core.engines.transforms import Step, literal
 from bundling_tasks.inputs.formats.table import LISTED, PROBLEM
 from bundling_tasks.inputs.layout import Layout
 from bundling_tasks.inputs.preset import OWN, Sign
+from bundling_tasks.inputs.privacy import Privacy, is_personal
 from bundling_tasks.inputs.source import IDS, NUMBERS, TIMES
 
 MAX_ID = 256  # characters
-SANE_TIME = "{0} >= '1990-01-01' AND {0} < '2101-01-01'"
+EARLIEST_TIME, LATEST_TIME = datetime(1990, 1, 1, tzinfo=UTC), datetime(2101, 1, 1, tzinfo=UTC)
 # What tools write where they have no value. NA is not here: it is somebody's product.
 PLACEHOLDERS = ("", "(not set)", "(none)", "null", "undefined", "none", "nan", "n/a", "#n/a", "<na>", "\\n")
 NO_USER = ("anonymous", "guest", "unknown", "00000000-0000-0000-0000-000000000000")
@@ -33,110 +34,90 @@ ANYBODY = (*MAILBOXES, "till", "kiosk", "walk-in customer")
 TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "totaal", "totale", "итого", "合計")
 NO_QUANTITY = "the quantity is zero"
 NO_ITEMS = "the event lists no items"
-# Rejects that healthy exports are full of; they never stop a night. The last is as older lakes word the first.
-ORDINARY = (NO_QUANTITY, NO_ITEMS, "the quantity is zero or negative")
+# Rejects that healthy exports are full of; they never stop a night.
+ORDINARY = (NO_QUANTITY, NO_ITEMS)
+
+TYPE_FIELDS = {"events": "event_type", "exposures": "action"}
+NO_TEXT = "CAST(NULL AS STRING)"
 
 Verdict = tuple[str, str, str]  # a test, the status of a row that meets it, and the reason; all but the status are SQL
 
 
-@dataclass(frozen=True)
-class Dialect:
-    quote: Callable[[str], str]
-    from_micros: str
-    from_iso: str
-    matches: str  # the function that looks for a regular expression
+def define_rows(engine: Engine, layout: Layout, reading: Reading, table: str) -> str:
+    """Make a view of `table` in our columns, plus `file`, `status` (kept, rejected, ignored or empty) and `reason`.
 
-    def listed(self, values: Iterable[str]) -> str:
-        return f"({', '.join(map(self.quote, sorted(set(values))))})"
-
-
-def _standard_quote(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
-
-
-SPARK = Dialect(
-    lambda text: "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'",
-    "timestamp_micros({0})",
-    "try_cast({0} AS TIMESTAMP)",
-    "regexp_like",
-)
-DUCKDB = Dialect(
-    _standard_quote,
-    "(make_timestamp({0}) AT TIME ZONE 'UTC')",
-    # When the clocks go back, a time with no offset happens twice. Spark takes the first, DuckDB the second.
-    "list_transform([try_cast({0} AS TIMESTAMPTZ)], lambda t: CASE WHEN (t - INTERVAL 1 HOUR)::TIMESTAMP = t::TIMESTAMP"
-    " AND NOT regexp_matches({0}, '(Z|UTC|[+-]..:..)$') THEN t - INTERVAL 1 HOUR ELSE t END)[1]",
-    "regexp_matches",
-)
-
-
-def canonical_sql(layout: Layout, reading: Reading, sql: Dialect, table: str) -> str:
-    """Our columns from `table`, plus `file`, `status` (kept, rejected, ignored or empty) and `reason`.
-
-    Times without an offset are read in the session's time zone, which must be the shop's.
+    It returns the view's name. Times without an offset are read in the engine's time zone, which is the shop's.
     """
+    engine.define(Step("VIEW", "file_rows", _file_rows(layout, reading, table)))
+    if layout.preset.kind != "events":
+        engine.define(Step("VIEW", "judged_rows", _judged_rows(layout)))
+        return "judged_rows"
+    engine.run(
+        "ingest",
+        type_column="event_type" if "event_type" in layout.fields else "order_id",
+        has_times=not layout.timeless,
+        has_quantities="quantity" in layout.fields,
+        has_statuses="status" in layout.fields,
+        ignore_lists=reading.list_views == "ignore",
+        earliest_time=EARLIEST_TIME,
+        latest_time=LATEST_TIME,
+    )
+    return "events"
+
+
+def _fields(layout: Layout) -> list[str]:
     preset = layout.preset
     fields = list(OWN[preset.kind].columns | preset.columns)
     if preset.kind == "events":
-        fields = list(dict.fromkeys([*fields, "account_id", "line_paid", "line_discount"]))
-    texts = [f"{_text(layout, reading, name, sql)} AS {name}_text" for name in fields]
-    texts.append(f"coalesce({', '.join([*layout.personal, 'CAST(NULL AS STRING)'])}) AS _personal")
-    empty = " AND ".join(f"coalesce({name}, '') = ''" for name in [*layout.wanted.columns, PROBLEM])
-    step = f"SELECT file, {PROBLEM}, {LISTED}, {empty} AS _empty, {', '.join(texts)} FROM {table}"
+        fields += [name for name in ("account_id", "line_paid", "line_discount") if name not in fields]
+    return fields
 
-    typed = [f"{_typed(name, sql)} AS {name}_value" for name in fields]
-    type_field = {"events": "event_type", "exposures": "action"}.get(preset.kind)
-    if type_field:
-        typed.append(f"{_type(layout, reading, type_field, sql)} AS _type")
-    step = f"SELECT *, {', '.join(typed)} FROM ({step}) AS texts"
+
+def _file_rows(layout: Layout, reading: Reading, table: str) -> str:
+    """Each of our columns as NAME_text and NAME_value, and what the layout says of the row as a whole."""
+    preset, fields = layout.preset, _fields(layout)
+    is_empty = " AND ".join(f"coalesce({name}, '') = ''" for name in [*layout.wanted.columns, PROBLEM])
+    texts = [f"{_text(layout, reading, name)} AS {name}_text" for name in fields]
+    texts += [f"{is_empty} AS _empty", f"coalesce({', '.join([*layout.personal, NO_TEXT])}) AS _personal"]
+
+    values = [f"{_typed(name)} AS {name}_value" for name in fields]
+    if type_field := TYPE_FIELDS.get(preset.kind):
+        values.append(f"{_type(layout, reading, type_field)} AS _type")
+
+    unreadable = [f"CASE WHEN {name}_value IS NULL THEN {name}_text END" for name in fields if name in TIMES + NUMBERS]
+    signs = [f"substr(coalesce({', '.join(unreadable)}), 2) AS _unreadable"]  # without the ? that marks it
     if preset.kind == "events":
-        signs = [
-            f"CASE WHEN _type IN ('purchase', 'refund') THEN {_first_sign(layout, each, sql)} END AS {name}"
-            for name, each in (("_no_sale", preset.not_sales), ("_mark", preset.line_marks))
-        ]
-        step = f"SELECT *, {', '.join(signs)} FROM ({step}) AS signs"
+        for name, listed in (("_no_sale", preset.not_sales), ("_mark", preset.line_marks)):
+            signs.append(f"CASE WHEN _type IN ('purchase', 'refund') THEN {_first_sign(layout, listed)} END AS {name}")
+        signs.append(f"{_category_path(layout)} AS _path")
+    return f"""
+        WITH texts AS (SELECT file, {PROBLEM}, {LISTED}, {", ".join(texts)} FROM {table}),
+        typed AS (SELECT *, {", ".join(values)} FROM texts)
+        SELECT *, {", ".join(signs)} FROM typed"""
 
-    verdicts = [("_empty", "empty", "NULL"), (f"{PROBLEM} IS NOT NULL", "rejected", PROBLEM)]
-    verdicts += _verdicts(layout, reading, type_field, sql)
+
+def _category_path(layout: Layout) -> str:
+    levels = [f"{level}_text" for level in ("department", "aisle", "category", "subcategory") if level in layout.fields]
+    # SQLGlot's translation of concat_ws would give null if any one level is.
+    joined = " || ".join(f"coalesce(' > ' || {level}, '')" for level in levels) or "''"
+    path = f"coalesce(path_text, nullif(substr({joined}, 4), ''))"
+    for old, new in layout.preset.path_edits:
+        path = f"replace({path}, {literal(old)}, {literal(new)})"
+    return path
+
+
+def _judged_rows(layout: Layout) -> str:
+    verdicts = [("_empty", "empty", "NULL"), (f"{PROBLEM} IS NOT NULL", "rejected", PROBLEM), *_verdicts(layout)]
     status = " ".join(f"WHEN {test} THEN '{verdict}'" for test, verdict, _ in verdicts)
     reason = " ".join(f"WHEN {test} THEN {why}" for test, _, why in verdicts)
-    values = {name: f"{name}_value" for name in fields} | ({type_field: "_type"} if type_field else {})
-    if preset.kind == "events":
-        values = _event_values(layout, sql)
-    if type_field:
-        values["personal"] = "_personal"
-    unreadable = [f"CASE WHEN {n}_value IS NULL THEN {n}_text END" for n in fields if n in TIMES + NUMBERS]
-    columns = [f"{value} AS {_column(name)}" for name, value in values.items()]
-    return (
-        f"SELECT file, CASE {status} ELSE 'kept' END AS status, CASE {reason} END AS reason, {LISTED} AS listed, "
-        f"substr(coalesce({', '.join(unreadable)}), 2) AS unreadable, {', '.join(columns)} FROM ({step}) AS typed"
-    )
-
-
-def _event_values(layout: Layout, sql: Dialect) -> dict[str, str]:
-    path = "coalesce(path_text, nullif(concat_ws(' > ', department_text, aisle_text, category_text, subcategory_text), ''))"
-    for old, new in layout.preset.path_edits:
-        path = f"replace({path}, {sql.quote(old)}, {sql.quote(new)})"
-    each = "nullif(quantity_value, 0)" if "quantity" in layout.fields else "1"
-    price = f"coalesce(price_value, line_price_value / {each})"
-    # A credit note is an invoice with its quantities or its prices below zero.
-    returned = "quantity_value < 0 OR price_value < 0" + f" OR _mark = '{UNDONE}'" * ("status" in layout.fields)
-    return {name: f"{name}_value" for name in ("event_time", "user_id", "account_id")} | {
-        "event_type": f"CASE WHEN _type = 'purchase' AND ({returned}) THEN 'refund' ELSE _type END",
-        **{name: f"{name}_value" for name in ("product_id", "order_id", "event_id", "quantity")},
-        "price": price,
-        "paid": f"coalesce(line_paid_value / {each}, {price} - abs(line_discount_value / {each}))",
-        "currency": "upper(currency_text)",
-        "name": "name_text",
-        "brand": "brand_text",
-        "path": path,
-        "shipped": "lower(shipped_text) NOT IN ('false', '0', 'no')",
-        "mark": "_mark",
-    }
-
-
-def _column(name: str) -> str:
-    return f'"{name}"' if name == "end" else name
+    values = {name: f"{name}_value" for name in _fields(layout)}
+    if type_field := TYPE_FIELDS.get(layout.preset.kind):
+        values |= {type_field: "_type", "personal": "_personal"}
+    columns = ", ".join(f'{value} AS "{name}"' for name, value in values.items())
+    return f"""
+        SELECT file, CASE {status} ELSE 'kept' END AS status, CASE {reason} END AS reason, {LISTED} AS listed,
+            _unreadable AS unreadable, {columns}
+        FROM file_rows"""
 
 
 def nobody(layout: Layout, reading: Reading) -> tuple[str, ...]:
@@ -166,7 +147,7 @@ def with_hashed_ids(batch: pa.Table, layout: Layout, reading: Reading, privacy: 
     return batch
 
 
-def _text(layout: Layout, reading: Reading, field: str, sql: Dialect) -> str:
+def _text(layout: Layout, reading: Reading, field: str) -> str:
     """The first of a field's columns that holds a real value."""
     none = PLACEHOLDERS + layout.preset.placeholders.get(field, ())
     if field in TIMES + NUMBERS:
@@ -175,23 +156,23 @@ def _text(layout: Layout, reading: Reading, field: str, sql: Dialect) -> str:
     for name in layout.flat_names(field):
         value = name
         if field in IDS and layout.preset.id_guard:
-            value = f"regexp_replace({value}, {sql.quote('^' + layout.preset.id_guard)}, '')"
-        real = f"lower({value}) NOT IN {sql.listed(none)}"
+            value = f"regexp_replace({value}, {literal('^' + layout.preset.id_guard)}, '')"
+        real = f"lower({value}) NOT IN {literal(none)}"
         if field in TIMES:  # long, and on every row
             real = f"length({value}) > 12 OR {real}"
         elif field in ("user_id", "account_id"):
-            real = f"lower({value}) NOT IN {sql.listed(none + nobody(layout, reading))}"
+            real = f"lower({value}) NOT IN {literal(none + nobody(layout, reading))}"
             if layout.preset.kind == "events":
-                mailbox = f"lower(split_part({value}, '@', 1)) NOT IN {sql.listed(MAILBOXES)}"
+                mailbox = f"lower(split_part({value}, '@', 1)) NOT IN {literal(MAILBOXES)}"
                 real += f" AND (NOT contains({value}, '@') OR {mailbox})"
         options.append(f"CASE WHEN {real} THEN {value} END")
-    text = f"coalesce({', '.join([*options, 'CAST(NULL AS STRING)'])})"
+    text = f"coalesce({', '.join([*options, NO_TEXT])})"
     if options and field in layout.preset.once_per_order:
-        return f"coalesce({text}, max({text}) OVER (PARTITION BY file, {_text(layout, reading, 'order_id', sql)}))"
+        return f"coalesce({text}, max({text}) OVER (PARTITION BY file, {_text(layout, reading, 'order_id')}))"
     return text
 
 
-def _typed(field: str, sql: Dialect) -> str:
+def _typed(field: str) -> str:
     text = f"{field}_text"
     if field in NUMBERS:
         return f"try_cast({text} AS DOUBLE)"
@@ -199,22 +180,22 @@ def _typed(field: str, sql: Dialect) -> str:
         return text
     # Every epoch that `spelling` lets through starts with ten digits of seconds, whatever its unit.
     micros = f"try_cast(rpad(replace({text}, '.', ''), 16, '0') AS BIGINT)"
-    return f"CASE WHEN substr({text}, 5, 1) = '-' THEN {sql.from_iso.format(text)} ELSE {sql.from_micros.format(micros)} END"
+    return f"CASE WHEN substr({text}, 5, 1) = '-' THEN instant_of_iso({text}) ELSE instant_of_micros({micros}) END"
 
 
-def _type(layout: Layout, reading: Reading, field: str, sql: Dialect) -> str:
+def _type(layout: Layout, reading: Reading, field: str) -> str:
     preset, text = layout.preset, f"{field}_text"
     if preset.own and field not in layout.fields:
         return "CASE WHEN order_id_text IS NOT NULL THEN 'purchase' END" if field == "event_type" else text
     if field not in layout.fields and "order_id" in layout.fields and preset.untyped:
-        return sql.quote(preset.untyped)
+        return literal(preset.untyped)
     names = preset.types | _named(reading.event_types if field == "event_type" else reading.actions)
-    cases = " ".join(f"WHEN {sql.quote(theirs)} THEN '{ours}'" for theirs, ours in names.items())
+    cases = " ".join(f"WHEN {literal(theirs)} THEN '{ours}'" for theirs, ours in names.items())
     mapped = f"CASE translate(lower({text}), '_-\xa0', '   ') {cases} ELSE '{preset.other_type}' END"
     if same := [name for name, ours in names.items() if name == ours]:  # which spares most rows the respelling
-        mapped = f"CASE WHEN {text} IN {sql.listed(same)} THEN {text} ELSE {mapped} END"
+        mapped = f"CASE WHEN {text} IN {literal(same)} THEN {text} ELSE {mapped} END"
     if not names:
-        return sql.quote(preset.other_type)
+        return literal(preset.other_type)
     return f"CASE WHEN {text} IS NOT NULL THEN {mapped} END" if preset.other_type == "ignore" else mapped
 
 
@@ -222,23 +203,23 @@ def _named(settings: Mapping[str, str]) -> dict[str, str]:
     return {" ".join(name.lower().replace("_", " ").replace("-", " ").split()): ours for name, ours in settings.items()}
 
 
-def _first_sign(layout: Layout, signs: tuple[Sign, ...], sql: Dialect) -> str:
+def _first_sign(layout: Layout, signs: tuple[Sign, ...]) -> str:
     cases = [
         "WHEN "
-        + " AND ".join(f"{sql.matches}(lower({field}_text), {sql.quote(pattern)})" for field, pattern in tests.items())
-        + f" THEN {sql.quote(meaning)}"
+        + " AND ".join(f"regexp_matches(lower({field}_text), {literal(pattern)})" for field, pattern in tests.items())
+        + f" THEN {literal(meaning)}"
         for meaning, tests in signs
         if tests.keys() <= layout.fields.keys()
     ]
-    return f"CASE {' '.join(cases)} END" if cases else "CAST(NULL AS STRING)"
+    return f"CASE {' '.join(cases)} END" if cases else NO_TEXT
 
 
-def _verdicts(layout: Layout, reading: Reading, type_field: str | None, sql: Dialect) -> list[Verdict]:
+def _verdicts(layout: Layout) -> list[Verdict]:
     """The first that a row meets counts. What follows a colon in a reason is that row's own detail."""
     kind = layout.preset.kind
 
     def reject(test: str, why: str, detail: str | None = None) -> Verdict:
-        return test, "rejected", f"concat({sql.quote(why + ': ')}, {detail})" if detail else sql.quote(why)
+        return test, "rejected", f"concat({literal(why + ': ')}, {detail})" if detail else literal(why)
 
     def need(*names: str) -> list[Verdict]:
         return [reject(f"{name}_text IS NULL", f"no {name}") for name in names]
@@ -256,39 +237,19 @@ def _verdicts(layout: Layout, reading: Reading, type_field: str | None, sql: Dia
         )
         units = "product_id_text IS NULL AND name_text IS NULL AND price_text IS NOT NULL AND price_value IS NULL"
         return [
-            (f"{label} IN {sql.listed(TOTALS)} AND {alone}", "ignored", "'a row of totals'"),
+            (f"{label} IN {literal(TOTALS)} AND {alone}", "ignored", "'a row of totals'"),
             (units, "ignored", "'a row of units'"),
             *([] if "handle" in layout.fields else need("product_id")),
             *short("product_id"),
         ]
-    times = [
+    in_range = f"event_time_value >= {literal(EARLIEST_TIME)} AND event_time_value < {literal(LATEST_TIME)}"
+    bad_discount = "discount_text IS NOT NULL AND NOT coalesce(discount_value >= 0 AND discount_value < 100, FALSE)"
+    return [
+        reject("_type IS NULL", "no action"),
+        ("_type = 'ignore'", "ignored", "substr(action_text, 1, 60)"),
         *need("event_time"),
         reject("event_time_value IS NULL", "event_time is not a time", "ltrim(replace(event_time_text, '?', ' '))"),
-        reject(f"NOT ({SANE_TIME.format('event_time_value')})", "event_time is not between 1990 and 2100"),
-    ]
-    ignored = ("_type = 'ignore'", "ignored", f"substr({type_field}_text, 1, 60)")
-    if kind == "exposures":
-        bad_discount = "discount_text IS NOT NULL AND NOT coalesce(discount_value >= 0 AND discount_value < 100, FALSE)"
-        return [
-            reject("_type IS NULL", "no action"),
-            ignored,
-            *times,
-            *need("user_id", "focal_id", "addon_id"),
-            reject(bad_discount, "the discount is not a share"),
-        ]
-    lists = (f"_type IN ('view', 'cart') AND {LISTED} > 1", "ignored", "'a list of items'")
-    return [
-        reject("_type IS NULL", "no event_type" if "event_type" in layout.fields else "no order_id"),
-        ignored,
-        ("_no_sale IS NOT NULL", "ignored", "_no_sale"),
-        *([] if layout.timeless else times),
-        *([lists] if reading.list_views == "ignore" else []),
-        reject(f"product_id_text IS NULL AND {LISTED} = 0", NO_ITEMS),
-        *need("product_id"),
-        *short("product_id", "user_id", "order_id"),
-        reject("_type = 'purchase' AND quantity_value = 0", NO_QUANTITY),
-        reject(
-            "_type = 'purchase' AND quantity_text IS NOT NULL AND quantity_value IS NULL",
-            "the quantity is not a number",
-        ),
+        reject(f"NOT ({in_range})", "event_time is not between 1990 and 2100"),
+        *need("user_id", "focal_id", "addon_id"),
+        reject(bad_discount, "the discount is not a share"),
     ]

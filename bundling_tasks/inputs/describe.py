@@ -1,4 +1,4 @@
-"""How one file will be read, found without Spark."""
+"""How one file will be read."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bundling_tasks.core.config import Reading
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.core.terminal import columns_text
 from bundling_tasks.inputs.layout import shown
 from bundling_tasks.inputs.reader import cause, rows_of
 from bundling_tasks.inputs.source import Source, survey
+from bundling_tasks.inputs.sources.files import RawFile
 
 SHOWN_ROWS = 8
 ID_MISMATCH = (

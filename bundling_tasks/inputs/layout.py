@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass
 
 from bundling_tasks.core.config import Reading
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.inputs.formats.baskets import LIST_NAMES, listed_in
 from bundling_tasks.inputs.formats.table import ITEM, PROBLEM, Path, Records, Table, Wanted, plain
 from bundling_tasks.inputs.guess import guess_columns, holds_times, sample_of
 from bundling_tasks.inputs.platforms import PRESETS
 from bundling_tasks.inputs.preset import OWN, Preset
+from bundling_tasks.inputs.sources.files import RawFile
 
 REQUIRED = {
     "events": ("event_time", "product_id", "order_id|event_type", "user_id|order_id"),

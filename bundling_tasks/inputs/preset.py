@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bundling_tasks.core.ingested import PART, RENEWAL, UNDONE
 from bundling_tasks.inputs.formats.baskets import LIST_NAMES
 from bundling_tasks.inputs.formats.table import Record
+from bundling_tasks.inputs.ingested import PART, RENEWAL, UNDONE
 
 # What a purchase line is, and the regular expression that each of some of our columns then matches, in lower case.
 Sign = tuple[str, dict[str, str]]

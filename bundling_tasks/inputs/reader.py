@@ -1,4 +1,4 @@
-"""Read a surveyed file without Spark, and judge whether too much of it was rejected."""
+"""Read a surveyed file with DuckDB, and judge whether too much of it was rejected."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +7,8 @@ import duckdb
 import pyarrow as pa
 
 from bundling_tasks.core.config import Reading
-from bundling_tasks.inputs.canonical import DUCKDB, ORDINARY, canonical_sql
+from bundling_tasks.core.engines.duckdb import DuckDB, duckdb_engine
+from bundling_tasks.inputs.canonical import ORDINARY, define_rows
 from bundling_tasks.inputs.source import Source
 
 FEW_REJECTS = 5  # so few never stop a night, unless they are all that the file has
@@ -16,13 +17,26 @@ FEW_REJECTS = 5  # so few never stop a night, unless they are all that the file 
 @contextmanager
 def rows_of(source: Source, reading: Reading) -> Iterator[duckdb.DuckDBPyRelation]:
     """The file's canonical rows, in its order, as a relation that can be read once."""
-    batches = (batch for table in source.batches() for batch in table.to_batches())
-    with duckdb.connect(config={"threads": 1}) as database:
-        database.execute("SET enable_progress_bar = false")
-        database.execute(f"SET TimeZone = {DUCKDB.quote(reading.timezone)}")
-        database.register("stream", pa.RecordBatchReader.from_batches(source.layout.wanted.schema, batches))
-        raw = f"(SELECT {DUCKDB.quote(source.file.uri)} AS file, * FROM stream) AS raw"
-        yield database.sql(canonical_sql(source.layout, reading, DUCKDB, raw)).filter("status <> 'empty'")
+    with duckdb_engine(reading.timezone, one_thread=True) as engine:
+        view = stream_rows(engine, {source.file.uri: source}, reading)
+        yield engine.connection.sql(f"FROM {view} WHERE status <> 'empty'")
+
+
+def stream_rows(engine: DuckDB, sources: dict[str, Source], reading: Reading) -> str:
+    """The name of a view of the files' canonical rows, which can be read once.
+
+    The files must have one layout. A row's `file` is the key of its source.
+    """
+    layout = next(iter(sources.values())).layout
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for key, source in sources.items():
+            for rows in source.batches():
+                yield from rows.append_column("file", pa.repeat(key, len(rows))).to_batches()
+
+    schema = layout.wanted.schema.append(pa.field("file", pa.string()))
+    engine.load("stream", pa.RecordBatchReader.from_batches(schema, batches()))
+    return define_rows(engine, layout, reading, "stream")
 
 
 def cause(reason: str) -> str:

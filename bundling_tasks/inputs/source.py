@@ -16,15 +16,16 @@ import pyarrow.compute as pc
 
 from bundling_tasks.core.config import Reading
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.inputs.formats import open_table, spelling
 from bundling_tasks.inputs.formats.delimited import Delimited
 from bundling_tasks.inputs.formats.parquet import Parquet
 from bundling_tasks.inputs.formats.table import PROBLEM, NotNative, Table
 from bundling_tasks.inputs.layout import Layout, known_names, lay_out
 from bundling_tasks.inputs.platforms import PRESETS
+from bundling_tasks.inputs.sources.files import RawFile
 
 SAMPLE_BYTES = 1 << 18
+ODD = "not as clean as its start"  # why Spark rejects a row of a sampled file, which must then be surveyed whole
 TIMES = ("event_time", "start", "end", "sale_start", "sale_end")
 NUMBERS: tuple[str, ...] = ("quantity", "price", "sale_price", "cost", "rating", "discount", "value")
 NUMBERS += ("line_price", "line_paid", "line_discount")

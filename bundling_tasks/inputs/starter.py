@@ -11,13 +11,13 @@ import pandas as pd
 
 from bundling_tasks.core.config import Reading
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.files import RawFile, glob_pattern
 from bundling_tasks.inputs.describe import MISMATCH_BELOW, Description, describe
 from bundling_tasks.inputs.formats.table import plain
 from bundling_tasks.inputs.guess import guess_columns, sample_of
 from bundling_tasks.inputs.layout import LEVELS, choose_preset, match, seems_category, shown
 from bundling_tasks.inputs.preset import OWN
 from bundling_tasks.inputs.source import opened
+from bundling_tasks.inputs.sources.files import RawFile, glob_pattern
 
 DATA = re.compile(r"\.(csv|tsv|txt|dat|jsonl?|ndjson|parquet|xlsx)(\.gz)?$", re.IGNORECASE)
 PURPOSES = {

@@ -1,6 +1,6 @@
 """Affinity, the one score of a pair, and the confidence that its two products go together.
 
-Affinity is the lift that the signals foretell, less `min_lift`, times the popularity of both products. So it
+Affinity is the lift that the signals predict, less `min_lift`, times the popularity of both products. So it
 grows with the new shoppers that the pair will win beyond chance. docs/method.md has the formulas.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.core.blocks import on_every_core, pieces
-from bundling_tasks.partners.proof import NONE, SIMILAR, Proof
+from bundling_tasks.partners.evidence import Evidence, Level
 from bundling_tasks.partners.signals import CHUNK, Signals
 from bundling_tasks.partners.weights import Weights
 
@@ -22,21 +22,24 @@ PROMISING = 0.3  # confidence from which a pair with no evidence of its own coun
 class Affinity:
     signals: Signals
     weights: Weights
-    least: int  # shoppers that any evidence needs
+    min_shoppers: int  # shoppers that any evidence needs
     # The lift and the shoppers of promising pairs with no evidence of their own, if held-out days bore them out.
     similar: list[float] = field(default_factory=list)
 
     @cached_property
-    def proof(self) -> Proof:
-        return Proof(self.signals.baskets, self.signals.counts, self.signals.shelves, self.least)
+    def evidence(self) -> Evidence:
+        return Evidence(self.signals.counts, self.signals.groups, self.min_shoppers)
 
     def observe(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
         """All that is known of these pairs of rows before any weight is applied."""
-        signals = self.signals
-        column, group = signals.column, signals.shelves.group
-        proof, ends = self.proof, np.array([focal, addon])
-        parts = (ends[:, part] for part in pieces(len(focal), cells=CHUNK))
-        levels = pd.concat(on_every_core(lambda part: proof.of(column[part], group[part]), parts), ignore_index=True)
+        signals, evidence = self.signals, self.evidence
+        number, category = signals.column, signals.groups.category
+
+        def evidence_of(part: slice) -> pd.DataFrame:
+            first, second = focal[part], addon[part]
+            return evidence.of((number[first], number[second]), (category[first], category[second]))
+
+        levels = pd.concat(on_every_core(evidence_of, pieces(len(focal), cells=CHUNK)), ignore_index=True)
         popularity = signals.popularity[focal] * signals.popularity[addon]
         return signals.of(focal, addon).join(levels).assign(row=focal, column=addon, popularity=popularity)
 
@@ -46,9 +49,11 @@ class Affinity:
         confidence = np.concatenate(on_every_core(self.weights.confidence, parts), dtype=np.float32)
         judged = observed[["row", "column", "shoppers", "baskets", "level", "times_chance", "evidence_shoppers"]].copy()
         if self.similar:
-            vouched = (judged.level == NONE) & (confidence >= PROMISING)
+            vouched = (judged.level == Level.NONE) & (confidence >= PROMISING)
             for column, value in zip(("times_chance", "evidence_shoppers"), self.similar, strict=True):
                 judged.loc[vouched, column] = np.float32(value)
-            judged.loc[vouched, "level"] = SIMILAR
+            judged.loc[vouched, "level"] = Level.SIMILAR_PAIRS
         excess = self.weights.lift(observed) - np.float32(self.signals.settings.min_lift)
-        return judged.assign(affinity=excess * observed.popularity, confidence=confidence * (judged.level != NONE))
+        return judged.assign(
+            affinity=excess * observed.popularity, confidence=confidence * (judged.level != Level.NONE)
+        )

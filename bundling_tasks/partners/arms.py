@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from bundling_tasks.catalog import complement_groups
 from bundling_tasks.core.blocks import each_block
-from bundling_tasks.core.products import complement_groups
-from bundling_tasks.partners.evidence import Evidence
+from bundling_tasks.partners.similarity import Similarity
 
 ARMS = ("CP", "CC", "DC", "VR")
 TRIES = 3  # picks refused one at a time, before asking about a focal's whole row
@@ -15,12 +15,12 @@ TRIES = 3  # picks refused one at a time, before asking about a focal's whole ro
 Allowed = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def pick_arms(evidence: Evidence, focals: np.ndarray, allowed: Allowed | None = None) -> pd.DataFrame:
+def pick_arms(similarity: Similarity, focals: np.ndarray, allowed: Allowed | None = None) -> pd.DataFrame:
     """Columns `arm`, `row` and `column`: the best allowed add-on of each arm. An arm with none is left out."""
-    products = evidence.products
+    products = similarity.products
     department, category = products.department_code.to_numpy(), complement_groups(products)
     everything = np.arange(len(products))
-    evidence.warm()
+    similarity.warm()
 
     def pick(arm: str, rows: np.ndarray, scores: np.ndarray) -> pd.DataFrame:
         scores[:, ~products.in_vocabulary.to_numpy()] = -np.inf
@@ -38,12 +38,12 @@ def pick_arms(evidence: Evidence, focals: np.ndarray, allowed: Allowed | None = 
         return pd.DataFrame({"arm": arm, "row": rows[found], "column": columns[found]}, index=places[found])
 
     def four(rows: np.ndarray) -> pd.DataFrame:
-        together = evidence.together[rows].toarray()
+        together = similarity.together[rows].toarray()
         bought = pick("CP", rows, np.where(together > 0, together, -np.inf))
-        complementarity, substitutability = evidence.complementarity(rows), evidence.substitutability(rows)
+        complementarity, substitutability = similarity.complementarity(rows), similarity.substitutability(rows)
         # A borrowed vector is an average, which is close to everything.
-        complementarity[:, ~evidence.purchase.trained] = -np.inf
-        substitutability[:, ~evidence.alike_space.trained] = -np.inf
+        complementarity[:, ~similarity.purchase.trained] = -np.inf
+        substitutability[:, ~similarity.alike_space.trained] = -np.inf
         same_department = department[rows, None] == department
         near = np.where(same_department & (category[rows, None] != category), complementarity, -np.inf)
         near[bought.index, bought.column] = -np.inf

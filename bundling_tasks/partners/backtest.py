@@ -1,4 +1,4 @@
-"""Learn without the latest days, fit the weights to what those days brought, and see how well they were foretold."""
+"""Learn without the latest days, fit the weights to what those days brought, and see how well they were predicted."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,19 +12,14 @@ from bundling_tasks.core.baskets import FEWEST_BASKETS, Baskets
 from bundling_tasks.core.blocks import on_every_core
 from bundling_tasks.partners import quality
 from bundling_tasks.partners.affinity import PROMISING, Affinity
-from bundling_tasks.partners.counts import Counts
-from bundling_tasks.partners.proof import NONE, beyond_luck
-from bundling_tasks.partners.shortlist import shelf_codes, shortlist
+from bundling_tasks.partners.counts import TINY, Counts
+from bundling_tasks.partners.evidence import Level, significant
+from bundling_tasks.partners.shortlist import category_and_aisle, shortlist
 from bundling_tasks.partners.signals import Signals
 from bundling_tasks.partners.weights import TOGETHER, Weights
 
-MOST_HELD_OUT = 0.3  # of the baskets
 DEPTH = 40
 BANDS = [0, 0.4, 0.6, 0.8, 0.9, 1]  # of confidence
-
-
-def held_out_days(baskets: Baskets, days: int) -> int:
-    return max(1, min(days, int(np.quantile(baskets.age, MOST_HELD_OUT)) if len(baskets) else 0))
 
 
 def can_split(earlier: Baskets, later: Baskets) -> bool:
@@ -74,23 +69,30 @@ class Backtest:
 
     @cached_property
     def similar(self) -> list[float]:
-        """The lift and shoppers of the promising pairs that had no evidence, if they did beyond luck."""
-        pairs = pd.concat(half[(half.level == NONE) & (fit.confidence(half) >= PROMISING)] for half, fit in self.halves)
-        baskets, whole, focal, addon = self.later_baskets, self.whole, pairs.row.to_numpy(), pairs.column.to_numpy()
-        listed = sparse.csr_matrix((np.ones(len(pairs), np.float32), (focal, addon)), (whole.size, whole.size))
-        # A basket weighs as its lines and not as its pairs, or the few largest would be most of the evidence.
-        hits = (baskets.matrix @ listed).multiply(baskets.matrix).sum(axis=1).A1 / (np.diff(baskets.matrix.indptr) - 1)
-        each, lines = np.bincount(baskets.shopper, hits), baskets.matrix.getnnz(axis=0).astype(float)
-        shoppers = each.sum() ** 2 / max(each @ each, 1e-9)
-        # As in `Proof`, they must also beat the chance that is left once the proved pairs are taken out.
-        (proved,) = self.signals.counts.at(whole.first, whole.second, self.unfitted.proof.pair)
-        rest = whole.chance(self.later.gained[1] * ~proved)
-        seen = np.array([pairs.new.sum(), pairs.new.sum(), hits.sum()])
-        lifts = seen / np.maximum(
-            [pairs.new_chance.sum(), rest[focal] @ rest[addon], lines @ listed @ lines / lines.sum()], 1e-9
+        """The lift and shoppers of the promising pairs that had no evidence, if together they did significantly well."""
+        pairs = pd.concat(
+            half[(half.level == Level.NONE) & (fit.confidence(half) >= PROMISING)] for half, fit in self.halves
         )
-        passed = beyond_luck(np.array([shoppers]), lifts.min(keepdims=True), 1, self.settings.min_shoppers)[0]
-        return [round(float(lifts[0]), 2), round(float(shoppers))] if passed else []
+        whole, focal, addon = self.whole, pairs.row.to_numpy(), pairs.column.to_numpy()
+        lift = pairs.new.sum() / max(pairs.new_chance.sum(), TINY)
+
+        # As in `Evidence`, they must also beat the chance that is left once the significant pairs are taken out.
+        (explained,) = self.signals.counts.at(whole.first, whole.second, self.unfitted.evidence.pair_passed)
+        chance_of_rest = whole.chance(self.later.new_shoppers * ~explained)
+        lift_among_rest = pairs.new.sum() / max(chance_of_rest[focal] @ chance_of_rest[addon], TINY)
+
+        # Here a basket weighs as its lines and not as its pairs, or the few largest would be most of the evidence.
+        baskets = self.later_baskets.matrix
+        listed = sparse.csr_matrix((np.ones(len(pairs), np.float32), (focal, addon)), (whole.size, whole.size))
+        hits = (baskets @ listed).multiply(baskets).sum(axis=1).A1 / (np.diff(baskets.indptr) - 1)
+        lines = baskets.getnnz(axis=0).astype(float)
+        lift_by_lines = hits.sum() / max(lines @ listed @ lines / lines.sum(), TINY)
+        hits_per_shopper = np.bincount(self.later_baskets.shopper, hits)
+        shoppers = hits.sum() ** 2 / max(hits_per_shopper @ hits_per_shopper, TINY)  # Kish's effective sample size
+
+        least_lift = min(lift, lift_among_rest, lift_by_lines)
+        [passed] = significant(np.array([shoppers]), np.array([least_lift]), 1, self.settings.min_shoppers)
+        return [round(float(lift), 2), round(float(shoppers))] if passed else []
 
     def published(self, halves: list[tuple[pd.DataFrame, Weights]] | None = None) -> pd.DataFrame:
         """The product pages' lists, best first, as a shop with no rules and no test would get them."""
@@ -102,7 +104,7 @@ class Backtest:
         )
 
     def measure(self, lists: pd.DataFrame, focals: np.ndarray) -> dict[str, float]:
-        aisle = shelf_codes(self.signals.products)[1]
+        aisle = category_and_aisle(self.signals.products)[1]
         return self.later.measure(quality.first_partners(lists[lists.row.isin(focals)], aisle))
 
     def quality(self) -> pd.DataFrame:
@@ -116,7 +118,7 @@ class Backtest:
         }.items():
             tasks = {"top": (lists, top), "tail": (lists, tail), "never": (lists[lists.shoppers == 0], top)}
             rows += [{"task": task, "method": method} | self.measure(*each) for task, each in tasks.items()]
-        aisle = shelf_codes(self.signals.products)[1][:known]
+        aisle = category_and_aisle(self.signals.products)[1][:known]
         for method, scores in quality.peers(self.signals.counts, known).items():
             for task, focals in (("top", top), ("tail", tail)):
                 rows.append(
@@ -125,15 +127,15 @@ class Backtest:
         return pd.DataFrame(rows).sort_values("task", key=lambda task: task.map(list(tasks).index), kind="stable")
 
     def calibration(self) -> pd.DataFrame:
-        """For each band of confidence, what it foretold of the later days and what they brought.
+        """For each band of confidence, what it predicted of the later days and what they brought.
 
         A pair's true lift is never seen, so the check is on what is: whether new shoppers beat TOGETHER times chance.
         """
         frames = []
         for half, fit in self.halves:
             shape, mean, needed = fit.shapes(half), half.new_chance * fit.lift(half), TOGETHER * half.new_chance
-            foretold = special.betainc(np.floor(needed) + 1, shape, mean / (shape + mean))
-            frames.append(half[["new", "new_chance"]].assign(mean=mean, foretold=foretold, seen=half.new > needed))
+            predicted = special.betainc(np.floor(needed) + 1, shape, mean / (shape + mean))
+            frames.append(half[["new", "new_chance"]].assign(mean=mean, foretold=predicted, seen=half.new > needed))
         pairs = self.published().join(pd.concat(frames)).query("new_chance > 0")
         bands = pairs.groupby(pd.cut(pairs.confidence, BANDS), observed=True)
         sums, means = bands[["new", "new_chance", "mean"]].sum(), bands[["confidence", "foretold", "seen"]].mean()

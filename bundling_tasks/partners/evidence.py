@@ -1,165 +1,132 @@
-"""All that a night has learnt about pairs of products, ready to be asked."""
+"""The evidence for a pair: its own shoppers if they are significant, else its categories', else its aisles'.
+
+A best partner is picked from thousands, so each level is tested over all the pairs that it could have had.
+"""
 
 from dataclasses import dataclass
-from datetime import date
-from functools import cached_property
+from enum import IntEnum
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import special, stats
 
-from bundling_tasks.core import tables
-from bundling_tasks.core.baskets import load_baskets
-from bundling_tasks.core.held import hold
-from bundling_tasks.core.lake import Night
-from bundling_tasks.core.space import Space, load_space, paired_dot, unit
-from bundling_tasks.partners.affinity import Affinity
-from bundling_tasks.partners.metadata import fill_untrained
-from bundling_tasks.partners.proof import LEVELS
-from bundling_tasks.partners.signals import Signals
-from bundling_tasks.partners.weights import Weights
+from bundling_tasks.catalog import Groups
+from bundling_tasks.core.baskets import members
+from bundling_tasks.partners.counts import TINY, Counts, GroupCounts, by_chance
 
-# Without views: the weights of similar company, the same aisle and the same category, and of being bought together.
-COMPANY, SAME_AISLE, SAME_CATEGORY, TOGETHER_PENALTY = 0.6, 0.2, 0.2, 1.5
-HALF_TRUSTED = 30  # views at which a search vector is half the product's own, and half its lookalikes'
+FALSE_DISCOVERY_RATE = 0.01
+NULL_LIFT = 1.15  # what the tests must reject; a smaller lift can come of how chance itself is estimated
+DOMINANT_LIFT = 3  # times the null lift; such pairs take so much of the total that they distort the others' chance
+ROUNDING = 1e-3  # an effective number of shoppers may fall just short of the whole number that it stands for
 
 
-def _key(night: Night) -> object:
-    tokens = [(night.manifest(stage) or {}).get("token") for stage in ("embed_purchase", "embed_search", "evaluate")]
-    return night.folder, tokens, night.config.bundles.min_shoppers
+class Level(IntEnum):
+    PAIR = 0
+    CATEGORIES = 1
+    AISLES = 2
+    SIMILAR_PAIRS = 3
+    NONE = 4
+
+
+LEVEL_NAMES = np.array([level.name.lower().replace("_", " ") for level in Level], object)
+
+
+def benjamini_hochberg(p_values: np.ndarray, tests: float, rate: float) -> np.ndarray:
+    """Which p-values are significant at that false discovery rate, if the rest of the `tests` all had a p-value of 1."""
+    if not len(p_values):
+        return np.zeros(0, bool)
+    # SciPy takes its p-values for all that there are, so they are scaled up by the share that they are of the tests.
+    scaled = np.minimum(p_values * max(tests, 1) / len(p_values), 1)
+    return stats.false_discovery_control(scaled) <= rate
+
+
+def significant(shoppers: np.ndarray, lift: np.ndarray, tests: float, min_shoppers: int) -> np.ndarray:
+    """Which lifts, each seen in so many shoppers, beat NULL_LIFT in a Poisson test, among `tests` in all."""
+    testable = np.flatnonzero((shoppers >= min_shoppers - ROUNDING) & (lift > NULL_LIFT))
+    seen = shoppers[testable]
+    expected = seen / lift[testable].astype(float)
+    # This is poisson.sf(seen - 1, mean), which also holds for an effective number of shoppers that is not whole.
+    p_values = special.gammainc(seen, NULL_LIFT * expected)
+    passed = np.zeros(len(shoppers), bool)
+    passed[testable] = benjamini_hochberg(p_values, tests, FALSE_DISCOVERY_RATE)
+    return passed
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """Rows and columns are those of `products`: the vocabulary, then any other products that were asked for."""
+class GroupEvidence:
+    """Symmetric tables of groups by groups."""
 
-    night: Night
-    products: pd.DataFrame
-    catalog: pd.DataFrame  # all the night's products
-    before: date | None = None  # counts only the baskets before this day
+    passed: np.ndarray
+    lift: np.ndarray
+    shoppers: np.ndarray
 
     @classmethod
-    def covering(
-        cls, night: Night, products: pd.DataFrame, *ids: pd.Series | list[str], before: date | None = None
-    ) -> "Evidence":
-        wanted = products.in_vocabulary
-        for some in ids:
-            wanted = wanted | products.product_id.isin(some)
+    def of(cls, counts: GroupCounts, explained: np.ndarray, is_own: np.ndarray, min_shoppers: int) -> "GroupEvidence":
+        """The `explained` pairs have passed at a finer level. They are left out, so that one good pair vouches for no others."""
+        rest = np.maximum(counts.pairs - explained, 0)
+        lift = counts.pairs / np.maximum(by_chance(counts.pairs), TINY)
+        lift_of_rest = rest / np.maximum(by_chance(rest), TINY)
+        shoppers_of_rest = counts.shoppers * rest / np.maximum(counts.pairs, 1)
+        shoppers_of_rest *= np.outer(is_own, is_own)  # a pool of small groups has no name to cite
+        tests = int(is_own.sum()) ** 2
+        passed = significant(shoppers_of_rest.ravel(), np.minimum(lift, lift_of_rest).ravel(), tests, min_shoppers)
+        return cls(passed.reshape(lift.shape), lift, counts.shoppers)
 
-        def make() -> "Evidence":
-            return cls(night, products[wanted].reset_index(names="row"), products, before)
 
-        if before or wanted.sum() > products.in_vocabulary.sum():
-            return make()
-        return hold("vocabulary", _key(night), make, until="candidates", source=products)
+class Evidence:
+    def __init__(self, counts: Counts, groups: Groups, min_shoppers: int) -> None:
+        self.counts, self.groups = counts, groups
+        self.pair_lift, self.pair_passed = _test_pairs(counts, min_shoppers)
 
-    def __len__(self) -> int:
-        return len(self.products)
+        categories = GroupCounts.of(counts.category_pairs, len(groups.own_category), counts.prefix)
+        in_category = members(groups.category_of_column)
+        explained = (in_category.T @ counts.matrix(counts.baskets * self.pair_passed) @ in_category).toarray()
+        self.categories = GroupEvidence.of(categories, explained, groups.own_category, min_shoppers)
 
-    @cached_property
-    def purchase(self) -> Space:
-        space = load_space(self.night, "purchase")
-        assert space is not None
-        return fill_untrained(self.products, space)
+        aisles = GroupCounts.of(counts.aisle_pairs, len(groups.own_aisle), counts.prefix)
+        explained = add_up_by_aisle(np.where(self.categories.passed, categories.pairs, explained), groups)
+        self.aisles = GroupEvidence.of(aisles, explained, groups.own_aisle, min_shoppers)
 
-    @cached_property
-    def search(self) -> Space | None:
-        space, views = load_space(self.night, "search"), self.products.views.to_numpy()
-        return space and fill_untrained(self.products, space, views / (views + HALF_TRUSTED))
+    def of(self, numbers: tuple[np.ndarray, np.ndarray], categories: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
+        """The first level that passes for each pair, with the lift that was counted there and its shoppers.
 
-    @cached_property
-    def affinity(self) -> Affinity:
-        """Over the rows of the catalogue."""
-        key = _key(self.night), self.before
-        return hold("affinity", key, self._affinity, until="readout", source=self.catalog)
-
-    def _affinity(self) -> Affinity:
-        night, facts = self.night, self.night.facts("evaluate")
-        (embeddings, settings), baskets = night.chosen_settings(), load_baskets(night, "purchase")
-        if self.before:
-            baskets = baskets.split_latest(max((night.day - self.before).days + 1, 0))[0]
-        space = self.purchase.take(slice(int(self.products.in_vocabulary.sum())))
-        signals = Signals(baskets, self.catalog, space, settings, embeddings.negatives)
-        weights = Weights(**facts["weights"]) if "weights" in facts else Weights.starting(settings)
-        return Affinity(signals, weights, night.config.bundles.min_shoppers, facts.get("similar", []))
-
-    @cached_property
-    def together(self) -> sparse.csr_matrix:
-        """Purchase baskets that hold both products."""
-        numbers = self.products.number.to_numpy()
-        row = np.full(self.night.rows(tables.DEMAND) + 1, -1, np.int32)
-        row[numbers] = np.arange(len(numbers))  # products with no events land in the spare last place
-        pairs = self.night.arrow(tables.PAIRS)
-        a, b = row[pairs["a"].to_numpy()], row[pairs["b"].to_numpy()]
-        known = (a >= 0) & (b >= 0)
-        upper = sparse.csr_matrix((pairs["baskets"].to_numpy()[known], (a[known], b[known])), (len(self), len(self)))
-        return (upper + upper.T).tocsr()
-
-    @cached_property
-    def alike_space(self) -> Space:
-        return self.search or self.purchase
-
-    @cached_property
-    def _company(self) -> np.ndarray:
-        return self.purchase.v[self.purchase.trained, 1:].mean(axis=0)
-
-    def alike_vectors(self, space: Space) -> np.ndarray:
-        """Unit vectors whose products are S. Without views, they say what company a product keeps in baskets."""
-        return space.direction if self.search else unit(space.v[:, 1:] - self._company)
-
-    @cached_property
-    def alike(self) -> np.ndarray:
-        return self.alike_vectors(self.alike_space)
-
-    def complementarity(self, rows: np.ndarray) -> np.ndarray:
-        return self.purchase.direction[rows] @ self.purchase.direction.T
-
-    def substitutability(self, rows: np.ndarray) -> np.ndarray:
-        scores = self.shelved(self.alike[rows] @ self.alike.T, self._shelf[:, rows, None], slice(None))
-        if self.search is None:
-            both = self.together[rows].tocoo()
-            scores[both.row, both.col] = self._apart(scores[both.row, both.col], rows[both.row], both.col, both.data)
-        return scores
-
-    @cached_property
-    def _shelf(self) -> np.ndarray:
-        return self.products[["aisle_code", "category_code"]].to_numpy().T
-
-    def shelved(self, cosine: np.ndarray, shelf: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
-        """Company alone cannot tell a substitute from a matter of taste, so without views the shelf counts too."""
-        if self.search:
-            return cosine
-        aisle, category = self._shelf[:, columns]
-        return (
-            COMPANY * cosine
-            + np.float32(SAME_AISLE) * (shelf[0] == aisle)
-            + np.float32(SAME_CATEGORY) * (shelf[1] == category)
+        Each argument has the focals', and then the add-ons'.
+        """
+        counts, aisle_of = self.counts, self.groups.aisle_of_category
+        passed, lift, shoppers = counts.at(*numbers, self.pair_passed, self.pair_lift, counts.shoppers)
+        aisles = aisle_of[categories[0]], aisle_of[categories[1]]
+        passes = [passed, self.categories.passed[categories], self.aisles.passed[aisles]]
+        lifts = [lift, self.categories.lift[categories], self.aisles.lift[aisles]]
+        witnesses = [shoppers, self.categories.shoppers[categories], self.aisles.shoppers[aisles]]
+        return pd.DataFrame(
+            {
+                "level": np.select(passes, [Level.PAIR, Level.CATEGORIES, Level.AISLES], Level.NONE).astype(np.int8),
+                "times_chance": np.select(passes, lifts, 0).astype(np.float32),
+                "evidence_shoppers": np.select(passes, witnesses, 0).astype(np.float32),
+            }
         )
 
-    def _apart(self, cosine: np.ndarray, focal: np.ndarray, addon: np.ndarray, together: np.ndarray) -> np.ndarray:
-        """Similar company marks a substitute only if the two are seldom bought together."""
-        purchases = self.products.purchases.to_numpy()
-        share = together / (np.sqrt(purchases[focal] * purchases[addon]) + 2)
-        return np.maximum(cosine - TOGETHER_PENALTY * share, -1).astype(np.float32)
 
-    def warm(self) -> None:
-        """Load everything now, so that threads do not each load it."""
-        _ = self.together, self.alike, self.purchase.direction
+def add_up_by_aisle(by_category: np.ndarray, groups: Groups) -> np.ndarray:
+    """A symmetric table of categories by categories, as one of aisles by aisles."""
+    in_aisle = members(groups.aisle_of_category)
+    aisles_by_categories = in_aisle.T @ by_category
+    return in_aisle.T @ aisles_by_categories.T
 
-    def measure(self, focal: np.ndarray, addon: np.ndarray, judged: pd.DataFrame | None = None) -> pd.DataFrame:
-        """The columns of the pool, for pairs of rows. `judged` is their affinity, if that is known already."""
-        if judged is None:
-            row = self.products.row.to_numpy()
-            judged = self.affinity.judge(self.affinity.observe(row[focal], row[addon]))
-        together = judged.baskets.to_numpy(int)
-        alike = self.shelved(paired_dot(self.alike, focal, self.alike, addon), self._shelf[:, focal], addon)
-        direction, ids = self.purchase.direction, self.products.product_id.to_numpy()
-        return judged.reset_index(drop=True).assign(
-            focal_id=ids[focal],
-            addon_id=ids[addon],
-            complementarity=paired_dot(direction, focal, direction, addon).clip(-1, 1),
-            substitutability=(alike if self.search else self._apart(alike, focal, addon, together)).clip(-1, 1),
-            co_purchases=together,
-            shoppers=judged.shoppers.to_numpy(int),
-            evidence=np.array(LEVELS, object)[judged.level.to_numpy()],
-        )[list(tables.POOL.types)]
+
+def _test_pairs(counts: Counts, min_shoppers: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each entry's lift, and whether it is significant."""
+
+    def lift_over(chance: np.ndarray) -> np.ndarray:
+        return counts.shoppers / np.maximum(chance[counts.first] * chance[counts.second], TINY)
+
+    chance = counts.chance(counts.shoppers)
+    lift = lift_over(chance)
+    shoppers_of_product = chance * chance.sum()
+    tests = np.count_nonzero(shoppers_of_product >= min_shoppers - ROUNDING) ** 2 / 2
+
+    # A few dominant pairs make all the others look better than chance, so those are also judged among themselves.
+    dominant = significant(counts.shoppers, lift / DOMINANT_LIFT, tests, min_shoppers)
+    lift_among_others = lift_over(counts.chance(counts.shoppers * ~dominant))
+    cautious_lift = np.where(dominant, lift, np.minimum(lift, lift_among_others))
+    return lift, significant(counts.shoppers, cautious_lift, tests, min_shoppers)

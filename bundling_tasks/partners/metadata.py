@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bundling_tasks.core.space import Space
-from bundling_tasks.partners.shelves import name_words
+from bundling_tasks.catalog import name_words
+from bundling_tasks.embeddings import Space
 
 SHRINK = {"department": 1, "aisle": 0.5, "category": 0.5, "brand in aisle": 2, "word in aisle": 3, "brand": 10}
 

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bundling_tasks.catalog import has_category, load_products
+from bundling_tasks.clickstream import count_group_pairs
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import best, pieces
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.products import has_category, load_products
 from bundling_tasks.partners.affinity import Affinity
 from bundling_tasks.partners.backtest import DEPTH
-from bundling_tasks.partners.counts import by_chance, group_pairs
-from bundling_tasks.partners.evidence import Evidence
+from bundling_tasks.partners.counts import GroupCounts, by_chance
+from bundling_tasks.partners.measuring import Measurer
 from bundling_tasks.partners.metadata import Lookalikes
 from bundling_tasks.partners.shortlist import shortlist, shortlist_outside
-from bundling_tasks.partners.signals import Signals
+from bundling_tasks.partners.similarity import Similarity
 from bundling_tasks.partners.substitutes import substitutes, substitutes_outside
 
 log = logging.getLogger(__name__)
@@ -34,23 +35,23 @@ _LISTED = {"row": np.int32, "column": np.int32, "kind": np.int8, "rank": np.int3
 
 def run(night: Night, out: Output) -> None:
     products, top, settings = load_products(night), night.config.neighbours.top, night.config.bundles
-    evidence = Evidence.covering(night, products)
+    similarity = Similarity.covering(night, products)
     log.info(
-        "Finding partners for %s products, %s of them in the vocabulary", f"{len(products):,}", f"{len(evidence):,}"
+        "Finding partners for %s products, %s of them in the vocabulary", f"{len(products):,}", f"{len(similarity):,}"
     )
-    lists, kept = [_listed(substitutes(evidence, top), "substitute")], []
-    for judged in judge_all(evidence.affinity, settings.focals, top, settings.per_product):
+    lists, kept = [_listed(substitutes(similarity, top), "substitute")], []
+    for judged in judge_all(Measurer.load(night, products).affinity, settings.focals, top, settings.per_product):
         lists.append(partner_lists(judged, products, top))
         kept.append(worth_scoring(judged, products, settings.per_product))
-    if len(products) > len(evidence):
-        lookalikes = Lookalikes.learn(evidence.products, evidence.alike_space)
-        for rows in outside(products, len(evidence)):
-            found = substitutes_outside(evidence, lookalikes, products.iloc[rows], min(top, NEW_TOP))
+    if len(products) > len(similarity):
+        lookalikes = Lookalikes.learn(similarity.products, similarity.alike_space)
+        for rows in outside(products, len(similarity)):
+            found = substitutes_outside(similarity, lookalikes, products.iloc[rows], min(top, NEW_TOP))
             lists.append(_listed(found, "substitute"))
     out.write(tables.SHORTLIST, pd.concat(kept))
     out.write_parts(tables.NEIGHBOURS, _named(lists, products))
-    out.write(tables.AISLE_PAIRS, aisle_pairs(evidence.affinity.signals, settings.min_shoppers))
-    out.facts["substitutes_from"] = "views" if evidence.search else "purchases (estimated)"
+    out.write(tables.AISLE_PAIRS, aisle_pairs(night, similarity.products))
+    out.facts["substitutes_from"] = "views" if similarity.search else "purchases (estimated)"
 
 
 def judge_all(affinity: Affinity, focals: int, top: int, per_product: int) -> Iterator[pd.DataFrame]:
@@ -113,12 +114,15 @@ def _named(lists: list[pd.DataFrame], products: pd.DataFrame) -> Iterator[pa.Tab
         yield pa.table(named | {"rank": rank, "score": score})
 
 
-def aisle_pairs(signals: Signals, least: int) -> pd.DataFrame:
+def aisle_pairs(night: Night, vocabulary: pd.DataFrame) -> pd.DataFrame:
     """For each aisle, the others that share its baskets most beyond chance."""
-    codes, names = pd.factorize(signals.products.aisle[: signals.known])
-    seen, shoppers = group_pairs(signals.baskets.matrix[:, : signals.known], signals.baskets.shopper, codes)
+    codes, names = pd.factorize(vocabulary.aisle)
+    counts = GroupCounts.of(count_group_pairs(night, vocabulary.number, codes), len(names))
+    seen = counts.pairs
     expected = by_chance(seen)
-    listed = (seen > expected) & (shoppers >= least) & ~np.eye(len(names), dtype=bool)
+    listed = (
+        (seen > expected) & (counts.shoppers >= night.config.bundles.min_shoppers) & ~np.eye(len(names), dtype=bool)
+    )
     row, rank, column, _ = best(np.where(listed, (seen + 10) / (expected + 10), -np.inf), 10)
     figures = {"pairs_bought": seen[row, column].astype(int), "times_chance": seen[row, column] / expected[row, column]}
     pairs = pd.DataFrame({"aisle": names[row], "rank": rank, "other_aisle": names[column]} | figures)

@@ -25,18 +25,28 @@ class Later:
     whole: Counts
 
     @cached_property
-    def gained(self) -> list[np.ndarray]:
-        """Baskets and new shoppers, for each entry of the whole."""
-        before = self.earlier.at(self.whole.first, self.whole.second, self.earlier.baskets, self.earlier.shoppers)
-        return [self.whole.baskets - before[0], self.whole.shoppers - before[1]]
+    def baskets(self) -> np.ndarray:
+        """For each entry of the whole."""
+        (before,) = self.earlier.at(self.whole.first, self.whole.second, self.earlier.baskets)
+        return self.whole.baskets - before
 
     @cached_property
-    def chance(self) -> list[np.ndarray]:
-        return [self.whole.chance(each) for each in self.gained]
+    def new_shoppers(self) -> np.ndarray:
+        (before,) = self.earlier.at(self.whole.first, self.whole.second, self.earlier.shoppers)
+        return self.whole.shoppers - before
+
+    @cached_property
+    def chance(self) -> np.ndarray:
+        return self.whole.chance(self.baskets)
+
+    @cached_property
+    def new_chance(self) -> np.ndarray:
+        return self.whole.chance(self.new_shoppers)
 
     def of(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
-        hits, new = self.whole.at(focal, addon, *self.gained)
-        chance, new_chance = (each[focal] * each[addon] for each in self.chance)
+        hits, new = self.whole.at(focal, addon, self.baskets, self.new_shoppers)
+        chance = self.chance[focal] * self.chance[addon]
+        new_chance = self.new_chance[focal] * self.new_chance[addon]
         return pd.DataFrame({"hits": hits, "chance": chance, "new": new, "new_chance": new_chance}, dtype=float)
 
     def measure(self, lists: pd.DataFrame) -> dict[str, float]:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bundling_tasks.catalog import complement_groups
+from bundling_tasks.core.baskets import members
 from bundling_tasks.core.blocks import best, each_block
-from bundling_tasks.core.products import complement_groups
-from bundling_tasks.partners.counts import members
 from bundling_tasks.partners.signals import Signals
 
 SELLING, SPECIFIC = 1.2, 3.0  # lifts above which a partner scores: the first finds best sellers, the second niches
@@ -34,26 +34,26 @@ def shortlist(signals: Signals, rows: np.ndarray, depth: int, discoveries: int =
 
 
 def shortlist_outside(signals: Signals, rows: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
-    """The same for new and rare products. Those of one shelf share a shortlist, which keeps half a million cheap."""
+    """The same for new and rare products. Those of one category share a shortlist, which keeps half a million cheap."""
     picker = _Picker(signals, depth)
-    shelf = signals.products.iloc[rows].groupby(["category_code", "aisle"], sort=False).ngroup().to_numpy()
-    typical = members(shelf).T @ signals.vectors(rows) / np.bincount(shelf)[:, None].astype(np.float32)
-    first = rows[np.unique(shelf, return_index=True)[1]]
+    category = signals.products.iloc[rows].groupby(["category_code", "aisle"], sort=False).ngroup().to_numpy()
+    typical = members(category).T @ signals.vectors(rows) / np.bincount(category)[:, None].astype(np.float32)
+    first = rows[np.unique(category, return_index=True)[1]]
 
-    def pick(shelves: np.ndarray) -> pd.DataFrame:
+    def pick(categories: np.ndarray) -> pd.DataFrame:
         found = [
-            (shelves[part][row], at)
-            for part, lift in signals.rough_lifts(first[shelves], typical[shelves])
-            for row, at in picker.beyond(lift, first[shelves[part]])
+            (categories[part][row], at)
+            for part, lift in signals.rough_lifts(first[categories], typical[categories])
+            for row, at in picker.beyond(lift, first[categories[part]])
         ]
-        return pd.DataFrame(np.hstack(found).T, columns=["shelf", "addon"])
+        return pd.DataFrame(np.hstack(found).T, columns=["category", "addon"])
 
     picks = pd.concat(each_block(np.arange(len(first)), signals.known, pick)).drop_duplicates()
-    pairs = pd.DataFrame({"focal": rows, "shelf": shelf}).merge(picks)
+    pairs = pd.DataFrame({"focal": rows, "category": category}).merge(picks)
     return pairs.focal.to_numpy(), pairs.addon.to_numpy()
 
 
-def shelf_codes(products: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def category_and_aisle(products: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Each product's category and aisle; or a code of its own, where the catalogue has only one."""
     aisle = products.aisle_code.to_numpy()
     several = len(np.unique(aisle[products.in_vocabulary])) > 1
@@ -65,8 +65,8 @@ class _Picker:
 
     def __init__(self, signals: Signals, depth: int) -> None:
         self.popularity, self.depth = signals.popularity[: signals.known], depth
-        self.category, self.aisle = shelf_codes(signals.products)
-        # Lists of each shelf's products, which are far fewer cells than a mask of all.
+        self.category, self.aisle = category_and_aisle(signals.products)
+        # Lists of each category's and each aisle's products, which are far fewer cells than a mask of all.
         self.in_category, self.in_aisle = (
             members(codes)[: signals.known].T.tocsr() for codes in (self.category, self.aisle)
         )

@@ -6,16 +6,18 @@ latest days, which the search never saw, so that a lucky trial is not adopted.
 
 import logging
 import time
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from bundling_tasks.clickstream import Counted
 from bundling_tasks.core import config, storage
-from bundling_tasks.core.baskets import load_baskets
+from bundling_tasks.core.baskets import held_out_days, load_baskets
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.partners.backtest import can_split, held_out_days
+from bundling_tasks.core.tuned import SECTIONS, current_settings, tuning_uri
+from bundling_tasks.partners.backtest import can_split
 from bundling_tasks.partners.evaluate import look_back
-from bundling_tasks.partners.settings import SECTIONS, current_settings, tuning_uri
 
 log = logging.getLogger(__name__)
 
@@ -41,15 +43,19 @@ def run(night: Night, out: Output) -> None:
     deadline = time.monotonic() + 60 * night.config.tuning.minutes
     source = night.latest_with("check_baskets")
     baskets = load_baskets(source, "purchase")
-    days = held_out_days(baskets, night.config.evaluation.days) // 2 or 1
+    days = held_out_days(baskets.age, night.config.evaluation.days) // 2 or 1
     earlier, latest = baskets.split_latest(days)
     if not (can_split(earlier, latest) and can_split(*earlier.split_latest(days))):
         out.note("There are too few baskets to tune on. The settings stay as they are.")
         return
 
+    @lru_cache(maxsize=2)  # the winner's half-life, and the latest trial's
+    def counted(ago: int, half_life: float) -> Counted:
+        return Counted.recount(source, ago, days, half_life)
+
     def figures(ago: int, settings: dict[str, Any]) -> Figures:
         chosen = config.Embeddings(**settings["embeddings"]), config.Affinity(**settings["affinity"])
-        backtest = look_back(source, baskets, ago, days, *chosen)
+        backtest = look_back(source, baskets, counted(ago, chosen[1].half_life_days), ago, days, *chosen)
         found = backtest.measure(backtest.published(), np.concatenate(backtest.focals))
         return float(found["fresh"]), float(np.nan_to_num(found["fresh_lift"]))
 

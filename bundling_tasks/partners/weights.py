@@ -1,4 +1,4 @@
-"""How much each signal counts in this shop, and how far a pair's true lift strays from what they foretell."""
+"""How much each signal counts in this shop, and how far a pair's true lift strays from what they predict."""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +22,7 @@ SAME_AISLE_SHARE = 0.25  # such pairs sell most and would decide the fit, but ma
 @dataclass(frozen=True)
 class Weights:
     of: dict[str, float]
-    # A true lift is gamma distributed around the foretold one. Its relative variance is `drift`, which no amount of
+    # A true lift is gamma distributed around the predicted one. Its relative variance is `drift`, which no amount of
     # counts removes, and two parts that the pair's own shoppers do: one for any pair, and one that grows with the lift.
     shape: float = 4.0
     drift: float = 0.05

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.ingested import FORGOTTEN, IN_A_LIST, events_digest
 from bundling_tasks.core.lake import digest, lock
-from bundling_tasks.core.shoppers import MOST_BROWSERS, keep_out, load_privacy
-from bundling_tasks.pipeline.migration import upgrade
+from bundling_tasks.inputs.ingested import FORGOTTEN, IN_A_LIST, events_digest
+from bundling_tasks.inputs.privacy import MOST_BROWSERS, keep_out, load_privacy
+from bundling_tasks.pipeline.migrations import upgrade
 from bundling_tasks.pipeline.rewriting import batches, edit_manifests, files_with, rewrite
 
 IDS = ("user_id", "account_id")
@@ -29,16 +29,14 @@ def forget(config: Config, user_id: str) -> int:
     root = upgrade(config)
     privacy = load_privacy(config)
     with lock(config, "ingest"):
-        files = files_with(root, *IDS, "visitor", "shopper")
+        files = files_with(root, *IDS)
         ids = _with_linked(
             {user_id, privacy.hashed(user_id)}, [uri for uri, has in files.items() if "account_id" in has]
         )
         keep_out(config, map(privacy.hashed, ids))
         wanted: dict[str, pa.Array] = dict.fromkeys(IDS, pa.array(ids))
-        sessions = [_theirs(uri, wanted, ["user_id", "visitor"]) for uri, has in files.items() if "visitor" in has]
-        wanted["shopper"] = pa.array({visitor for rows in sessions for visitor in rows.visitor}, pa.int64())
-        # Baskets go first: if this is cut short, only the sessions can tell again whose they are.
-        order = sorted(files, key=lambda uri: ("shopper" not in files[uri], "account_id" in files[uri]))
+        # Logins go last: if this is cut short, only they can tell again which ids are the shopper's.
+        order = sorted(files, key=lambda uri: "account_id" in files[uri])
         found = {uri: count for uri in order if (count := len(_theirs(uri, wanted, files[uri])))}
         for uri in found:
             if uri.startswith(f"{root}/ingest/"):
@@ -52,9 +50,7 @@ def forget(config: Config, user_id: str) -> int:
 
 def _matches(rows: pa.Table, wanted: dict[str, pa.Array]) -> pa.Array:
     tests = [
-        pc.is_in(rows[name].cast(values.type), values)
-        for name, values in wanted.items()
-        if name in rows.column_names and pa.types.is_integer(rows[name].type) == pa.types.is_integer(values.type)
+        pc.is_in(rows[name].cast(values.type), values) for name, values in wanted.items() if name in rows.column_names
     ]
     return reduce(pc.or_, tests, pa.repeat(False, len(rows)))
 

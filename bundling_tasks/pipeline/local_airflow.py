@@ -54,8 +54,7 @@ def environment(config_path: Path, port: int = 8080) -> dict[str, str]:
 
 def run_dag(config_path: Path, dag_id: str, day: date) -> None:
     """Run one DAG for one day in the foreground, showing our own progress and logging the rest."""
-    # Somebody is watching, and `dags test` runs every task in one process, so none need work ahead.
-    env = environment(config_path) | {"BUNDLING_RETRIES": "0", "BUNDLING_ONE_PROCESS": "1"}
+    env = environment(config_path) | {"BUNDLING_RETRIES": "0"}  # somebody is watching
     log_path = Path(env["AIRFLOW_HOME"]) / f"{dag_id}.log"
     log_path.parent.mkdir(exist_ok=True)
     command = [sys.executable, "-P", "-m", "bundling_airflow.foreground", dag_id, str(day)]
@@ -139,7 +138,7 @@ def _stub(folder: Path, name: str) -> Path:
 
 
 def _installed(folder: Path) -> dict[str, str]:
-    """Each shop's config by its name. Release 0.2's stub put the path in BUNDLING_CONFIG."""
+    """Each shop's config by its name. A stub may also give the path by setting BUNDLING_CONFIG."""
     found = {}
     for stub in folder.glob("bundling_dags*.py"):
         if path := re.search(r"""(?:load_dags\(|"BUNDLING_CONFIG", )((['"]).*?\2)[,)]""", stub.read_text()):

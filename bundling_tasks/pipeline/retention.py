@@ -4,11 +4,12 @@ import logging
 import time
 from datetime import timedelta
 
+from bundling_tasks.catalog.history import expire_snapshots
 from bundling_tasks.core import storage
 from bundling_tasks.core.connections import is_database
-from bundling_tasks.core.files import find
-from bundling_tasks.core.ingested import file_key
 from bundling_tasks.core.lake import Night, Output, lock, nights
+from bundling_tasks.inputs.ingested import file_key
+from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.pipeline.stages import STAGES
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,7 @@ def run(night: Night, out: Output) -> None:
     for uri in storage.listing(f"{night.root}/cache"):
         if _idle(uri, CACHED):
             storage.remove(uri)
+    expire_snapshots(config, newest - timedelta(days=max(config.model.days, config.window.days)))
     with lock(config, "ingest"):
         _expire_ingested(night.root, in_use)
     log.info("Removed %d nights older than %d days", removed, config.lake.retention_days)

@@ -11,14 +11,14 @@ class Stage:
     purpose: str
     needs: tuple[str, ...] = ()  # earlier stages, or "stage:part" to depend on one part of the output alone
     settings: tuple[str, ...] = ()  # the config keys that shape its result
-    reads: tuple[str, ...] = ()  # users' inputs, "plans", or the run's "accept_volume"
+    reads: tuple[str, ...] = ()  # what it takes from outside the night; pipeline/fingerprints.py has the kinds
     after: tuple[str, ...] = ()  # stages that must have passed, though their output is not read
     always: bool = False  # its effect is outside its own tables, so no fingerprint can skip it
     source: bool = False  # it looks outside the night, so later stages take its output as it stands
     rereads: bool = False  # its sources look again first, so that clearing it alone sees a mended file
     borrows: tuple[str, ...] = ()  # needs that come from the newest night to have finished the first of them
     minutes: int = 30
-    engine: str = ""  # "spark" or "tensorflow"
+    engine: str = ""  # "sql" or "tensorflow"
 
     @property
     def upstream(self) -> list[str]:
@@ -26,27 +26,27 @@ class Stage:
 
 
 _BARS = ("bundles.min_shoppers", "bundles.page_bar")
-_OFFERED = ("catalog:structure", "catalog:prices", "catalog:stock", "rules")
+_OFFERED = ("catalog:structure", "catalog:prices", "catalog:stock", "rules:rules")
 
 # fmt: off
 _NIGHTLY = (
-    Stage("ingest", "clickstream.ingest:run", "Parse the event files that are new or changed",
-          always=True, source=True, minutes=120, engine="spark"),
-    Stage("catalog", "inputs.catalog:run", "Read the catalogue", ("ingest:events",),
+    Stage("ingest", "inputs.ingest:run", "Parse the event files that are new or changed",
+          always=True, source=True, minutes=120, engine="sql"),
+    Stage("catalog", "catalog.stage:run", "Read the catalogue", ("ingest:events",),
           ("input.reading", "input.catalog", "input.exclude", "input.merchandise", "window"), reads=("catalog",), source=True),
-    Stage("rules", "inputs.rules:run", "Read the merchandiser's rules", (), ("input.reading",), reads=("rules",), source=True),
-    Stage("exposures", "inputs.exposures:run", "Read what shoppers did with the bundles on test", ("catalog:sessions",),
+    Stage("rules", "bundles.rules:run", "Read the merchandiser's rules", (), ("input.reading",), reads=("rules",), source=True),
+    Stage("exposures", "experiment.exposures:run", "Read what shoppers did with the bundles on test", ("catalog:sessions",),
           ("input.reading", "model.days"), reads=("exposures", "plans"), source=True, borrows=("catalog",)),
     Stage("check_input", "checkpoints.intake:check_input", "Check the rejected rows and the day's volume",
           ("ingest:events", "catalog", "exposures"), ("checks", "input.closed_days", "window"),
           reads=("accept_volume",), after=("rules",), rereads=True),
     Stage("sessionize", "clickstream.sessions:run", "Make sessions and baskets",
           ("ingest:events", "catalog:sessions", "exposures:sold"),
-          ("window", "sessions"), after=("check_input",), minutes=120, engine="spark"),
+          ("window", "sessions"), after=("check_input",), minutes=120, engine="sql"),
     Stage("pairs", "clickstream.pairs:run", "Choose the vocabulary and count co-purchases",
-          ("sessionize", "catalog:structure"), ("vocabulary",), minutes=120, engine="spark"),
+          ("sessionize", "catalog:structure"), ("vocabulary", "evaluation"), reads=("half_life",), minutes=120, engine="sql"),
     Stage("check_baskets", "checkpoints.intake:check_baskets", "Check that there is enough to learn from", ("pairs",)),
-    Stage("choose_settings", "partners.settings:run", "Take the configured settings, or the tuned ones",
+    Stage("choose_settings", "core.tuned:run", "Take the configured settings, or the tuned ones",
           after=("check_baskets",), always=True, source=True),
     Stage("embed_purchase", "embeddings.embed:purchase", "Learn what is bought together",
           ("pairs", "choose_settings:embeddings"), minutes=180, engine="tensorflow"),
@@ -54,14 +54,14 @@ _NIGHTLY = (
           ("pairs", "choose_settings:embeddings"), minutes=180, engine="tensorflow"),
     Stage("check_embeddings", "checkpoints.suites:check_embeddings", "Check that training did not diverge",
           ("embed_purchase", "embed_search")),
-    Stage("find_aisles", "partners.found_aisles:run", "Find aisles for products that have none",
+    Stage("find_aisles", "catalog.found_aisles:run", "Find aisles for products that have none",
           ("pairs", "catalog:structure"), ("vocabulary",), after=("check_baskets",)),
     Stage("evaluate", "partners.evaluate:run", "Fit the score to the latest days, and measure the lists on them",
           ("pairs", "choose_settings:embeddings", "choose_settings:affinity", "catalog:prices"), ("evaluation", *_BARS),
           after=("check_embeddings", "find_aisles"), minutes=180, engine="tensorflow"),
     Stage("neighbours", "partners.neighbours:run", "Find each product's partners",
           ("evaluate", "find_aisles", "embed_purchase", "embed_search"),
-          ("neighbours", "bundles.focals", "bundles.per_product"), minutes=60),
+          ("neighbours", "bundles.focals", "bundles.per_product"), minutes=60, engine="sql"),
     Stage("pool", "partners.pool:run", "Measure the pairs worth scoring", ("neighbours",)),
     Stage("candidates", "bundles.candidates:run", "Pick the four arms for each focal product", ("pool", *_OFFERED),
           ("bundles.discount",)),
@@ -73,7 +73,7 @@ _NIGHTLY = (
     Stage("score", "bundles.score:run", "Score and rank the bundles", ("candidates", "fit_aisle_model"), ("bundles",),
           after=("check_model",)),
     Stage("check_bundles", "checkpoints.suites:check_bundles", "Check the bundles", ("score",)),
-    Stage("adapt", "bundles.adaptive:run", "Move an adaptive test's shoppers to the better bundles",
+    Stage("adapt", "experiment.adaptive:run", "Move an adaptive test's shoppers to the better bundles",
           after=("check_bundles",), always=True),
     Stage("publish", "warehouse.publish:run", "Publish the night in one transaction", ("score", "evaluate"),
           after=("adapt",), always=True),
@@ -85,7 +85,7 @@ _NIGHTLY = (
 )
 _EXPERIMENT = (
     Stage("compare_models", "aisle_model.compare:run", "Fit the paper's four models", ("readout",), ("model",), minutes=180),
-    Stage("value_ranking", "bundles.value:run", "Estimate what the published list would have earned",
+    Stage("value_ranking", "experiment.value:run", "Estimate what the published list would have earned",
           ("readout", "score"), borrows=("score",)),
     Stage("publish_experiment", "warehouse.publish:run_experiment", "Publish the readout in one transaction",
           ("compare_models", "value_ranking"), always=True),

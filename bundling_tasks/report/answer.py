@@ -6,8 +6,8 @@ import pandas as pd
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.plans import Plan, load_plans
 from bundling_tasks.core.tables import Verdict
+from bundling_tasks.experiment.plans import Plan, load_plans
 
 START = "`bundling experiment start NAME --adaptive --discounts 0.05,0.1,0.2`"
 FAULTS = {

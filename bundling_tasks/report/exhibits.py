@@ -8,33 +8,32 @@ from sklearn.cluster import SpectralClustering
 from sklearn.manifold import TSNE
 from threadpoolctl import threadpool_limits
 
-from bundling_tasks.aisle_model import Posterior
+from bundling_tasks.aisle_model import Posterior, describe
+from bundling_tasks.catalog import complement_groups, load_products
 from bundling_tasks.core import tables
-from bundling_tasks.core.features import describe
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.products import complement_groups, load_products
-from bundling_tasks.core.space import Space
 from bundling_tasks.core.tables.partners import PAIR
-from bundling_tasks.partners import Evidence
+from bundling_tasks.embeddings import Space
+from bundling_tasks.partners import Similarity
 
 MAPPED = 1000  # products on a map
 
 
 def run(night: Night, out: Output) -> None:
-    evidence = Evidence.covering(night, load_products(night))
-    spaces = {"purchase": evidence.purchase, "search": evidence.search}
+    similarity = Similarity.covering(night, load_products(night))
+    spaces = {"purchase": similarity.purchase, "search": similarity.search}
     out.write(
         tables.MAPS,
-        pd.concat(_map(evidence.products, each).assign(space=name) for name, each in spaces.items() if each),
+        pd.concat(_map(similarity.products, each).assign(space=name) for name, each in spaces.items() if each),
     )
     bundles = night.read(tables.RANDOM)
     if night.has(tables.TESTED):
         tested = pd.MultiIndex.from_frame(night.read(tables.TESTED, PAIR))
         bundles = bundles[~pd.MultiIndex.from_frame(bundles[PAIR]).isin(tested)]
-    chance = Posterior.load(night).predict(describe(bundles, evidence.products)).p_add_to_cart
-    aisle = evidence.products.set_index("product_id").aisle
+    chance = Posterior.load(night).predict(describe(bundles, similarity.products)).p_add_to_cart
+    aisle = similarity.products.set_index("product_id").aisle
     out.write(tables.HEATMAP, _heatmap(bundles.focal_id.map(aisle), bundles.addon_id.map(aisle), chance))
-    out.write(tables.CO_PURCHASE, _co_purchase_curve(evidence))
+    out.write(tables.CO_PURCHASE, _co_purchase_curve(similarity))
 
 
 def _map(products: pd.DataFrame, space: Space) -> pd.DataFrame:
@@ -61,18 +60,18 @@ def _heatmap(focal_aisle: pd.Series, addon_aisle: pd.Series, chance: pd.Series) 
     return ordered.rename("chance").reset_index()
 
 
-def _co_purchase_curve(evidence: Evidence) -> pd.DataFrame:
+def _co_purchase_curve(similarity: Similarity) -> pd.DataFrame:
     """Among the best-known products: how often pairs from two categories are bought together, by their complementarity."""
-    rows = np.flatnonzero(evidence.purchase.trained)[:1500]
-    category = complement_groups(evidence.products)[rows]
+    rows = np.flatnonzero(similarity.purchase.trained)[:1500]
+    category = complement_groups(similarity.products)[rows]
     upper = np.nonzero(np.triu(category[:, None] != category))
-    direction = evidence.purchase.direction[rows]
+    direction = similarity.purchase.direction[rows]
     pairs = pd.DataFrame(
         {
             "complementarity": (direction @ direction.T)[upper],
-            "together": evidence.together[rows][:, rows].toarray()[upper],
+            "together": similarity.together[rows][:, rows].toarray()[upper],
         }
     )
     bins = pairs.groupby(pd.cut(pairs.complementarity, 20), observed=True)
     curve = bins.mean().assign(pairs=bins.size()).reset_index(drop=True)
-    return curve.assign(rate=1000 * curve.together / evidence.night.facts("pairs")["purchase"]["baskets"])
+    return curve.assign(rate=1000 * curve.together / similarity.night.facts("pairs")["purchase"]["baskets"])

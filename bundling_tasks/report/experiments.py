@@ -6,7 +6,7 @@ import pandas as pd
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.plans import UNPLANNED
+from bundling_tasks.experiment.plans import UNPLANNED
 from bundling_tasks.report import figures
 from bundling_tasks.report.exhibit import ARM_KEY, NO_TEST, Exhibit, shown
 

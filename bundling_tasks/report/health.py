@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bundling_tasks.core import tables
-from bundling_tasks.core.ingested import files_in_window, tally
 from bundling_tasks.core.lake import Night
+from bundling_tasks.inputs import files_in_window, tally
 from bundling_tasks.report import figures
 from bundling_tasks.report.exhibit import Exhibit, shown
 

@@ -13,13 +13,13 @@ import pyarrow.compute as pc
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
+from bundling_tasks.catalog import load_products, rows_of
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.products import load_products, rows_of
 from bundling_tasks.report.answer import answer
-from bundling_tasks.report.evidence import evidence, held_back
 from bundling_tasks.report.experiments import experiments
 from bundling_tasks.report.health import health
+from bundling_tasks.report.learning import held_back, learning
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def run(night: Night, out: Output) -> None:
     products = load_products(night)
     names = products.set_index("product_id").name
     parts = {
-        "evidence": evidence(night, products) + held_back(night),
+        "evidence": learning(night, products) + held_back(night),
         "test": experiments(night, names),
         "health": health(night, out.earlier),
     }

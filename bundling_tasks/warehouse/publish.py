@@ -9,20 +9,23 @@ from datetime import UTC, date, datetime
 import pandas as pd
 import pyarrow as pa
 
-from bundling_tasks.bundles import Offer, approved_bundles, load_rules
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.plans import load_plans
 from bundling_tasks.core.process import give_back
-from bundling_tasks.core.products import load_products
+from bundling_tasks.core.showing import mark_on_show
+from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.warehouse.database import Database, shown, transaction
 from bundling_tasks.warehouse.schema import migrate
 
 log = logging.getLogger(__name__)
 
 EXPERIMENT_ONLY = ("compare_models", "value_ranking")  # stages that a night does not run
+WITHDRAW_UNSELLABLE = """DELETE FROM bundles_v1 WHERE as_of_date = ? AND (
+    focal_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
+    OR addon_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
+    OR focal_id || ' + ' || addon_id IN (SELECT product_id || ' + ' || other_id FROM blocked_pairs_v1))"""
 LISTS = {"aisle": tables.BUNDLES, "product": tables.PRODUCT_BUNDLES, "discovery": tables.DISCOVERIES}
 
 
@@ -49,7 +52,9 @@ def run(night: Night, out: Output) -> None:
             database.load("bundles_v1", _marked(night.arrow(listed), as_of_date=night.day, list=name))
         _replace(database, night, {table.stage for table in tables.DECLARED} - {*EXPERIMENT_ONLY})
         _load_plans(database, night.config)
-        newest = max(before or night.day, night.day)
+        newest = night.day if night.restoring else max(before or night.day, night.day)
+        if night.restoring:
+            database.run("UPDATE nights_v1 SET withdrawn = TRUE WHERE as_of_date > ?", [night.day])
         _prune(database, sorted(published)[: -night.config.warehouse.history_nights], newest)
         if newest == night.day:
             _load_products(database, night, neighbours=loaded != night.committed("neighbours")["token"])
@@ -57,6 +62,7 @@ def run(night: Night, out: Output) -> None:
             if night.has(tables.KEPT):
                 database.load("plan_kept_v1", night.read(tables.KEPT))
         give_back()  # DuckDB needs the most when it commits
+    mark_on_show(night.config, newest)
     log.info("Published %s to %s", night.day, shown(night.config.warehouse))
     if newest != night.day:
         log.info("It is in ranked_bundles_history; ranked_bundles still shows the newer %s", newest)
@@ -72,25 +78,29 @@ def publish_plans(config: Config) -> None:
         _load_plans(database, config)
 
 
-def roll_back(config: Config, day: date | None) -> date:
-    """Show `day`, or the night before the one that is showing, by withdrawing all later ones."""
-    with warehouse(config) as database:
-        earlier = "SELECT max(as_of_date) FROM nights_v1 WHERE NOT withdrawn AND as_of_date < ?"
-        day = day or database.value(earlier, [showing(database)])
+def night_to_restore(config: Config, day: date | None) -> date:
+    """`day` if it has been published; without one, the night before the one that is showing."""
+    with warehouse(config, write=False) as database:
         published = _published(database)
-        if day is None or day not in published:
-            raise BundlingError(
-                f"The warehouse at {shown(config.warehouse)} has no {day or 'earlier night'} to go back to. "
-                f"Its latest nights are: {', '.join(map(str, published[-10:])) or 'none'}."
-            )
-        database.run("UPDATE nights_v1 SET withdrawn = as_of_date > ? WHERE as_of_date >= ?", [day, day])
-        night = Night(config, day)
-        if night.manifest("score"):
-            _load_products(database, night, neighbours=True)
-        else:
-            database.run("DELETE FROM neighbours_v1")
-            log.warning("%s has expired from the lake, so product_neighbours is empty until a night is run.", day)
+        if day is None and (shown_now := showing(database)):
+            earlier = "SELECT max(as_of_date) FROM nights_v1 WHERE NOT withdrawn AND as_of_date < ?"
+            day = database.value(earlier, [shown_now])
+    if day is None or day not in published:
+        raise BundlingError(
+            f"The warehouse at {shown(config.warehouse)} has no {day or 'earlier night'} to go back to. "
+            f"Its latest nights are: {', '.join(map(str, published[-10:])) or 'none'}."
+        )
     return day
+
+
+def restore_as_published(config: Config, day: date) -> None:
+    """Show a night that cannot be scored again, less the bundles that have since been sold out or blocked."""
+    with warehouse(config) as database:
+        database.run("UPDATE nights_v1 SET withdrawn = as_of_date > ? WHERE as_of_date >= ?", [day, day])
+        database.run(WITHDRAW_UNSELLABLE, [day])
+        database.run("DELETE FROM neighbours_v1")
+        database.run("UPDATE nights_v1 SET neighbours_token = NULL WHERE as_of_date = ?", [day])
+    mark_on_show(config, day)
 
 
 def _published(database: Database) -> list[date]:
@@ -120,20 +130,12 @@ def _marked(rows: pa.Table, **values: object) -> pa.Table:
 
 
 def _load_products(database: Database, night: Night, neighbours: bool) -> None:
-    products = load_products(night)
-    offer = Offer(products, load_rules(night), night.config.bundles.discount)
-    ids = products.product_id.to_numpy()
-    blocked = pd.DataFrame({"product_id": ids[offer.blocked // len(ids)], "other_id": ids[offer.blocked % len(ids)]})
-    loaded = {
-        "products_v1": products[["product_id", "name", "aisle"]].assign(available=offer.in_stock & ~offer.excluded),
-        "approved_v1": approved_bundles(night),
-        "blocked_pairs_v1": blocked.drop_duplicates(),
-    }
+    sources = {"products_v1": tables.ON_SALE, "approved_v1": tables.APPROVED, "blocked_pairs_v1": tables.BLOCKED}
     if neighbours:
-        loaded["neighbours_v1"] = night.arrow(tables.NEIGHBOURS)
-    for table, rows in loaded.items():
-        database.run(f"DELETE FROM {table}")  # TRUNCATE would block PostgreSQL's readers
-        database.load(table, rows)
+        sources["neighbours_v1"] = tables.NEIGHBOURS
+    for name, table in sources.items():
+        database.run(f"DELETE FROM {name}")  # TRUNCATE would block PostgreSQL's readers
+        database.load(name, night.arrow(table))
 
 
 def _load_plans(database: Database, config: Config) -> None:

@@ -12,8 +12,9 @@ import psutil
 import pytest
 from aiosmtpd.controller import Controller
 
+from bundling_tasks.bundles import decisions
 from bundling_tasks.cli import main
-from bundling_tasks.core import decisions, storage
+from bundling_tasks.core import storage
 from bundling_tasks.core.lake import nights
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.warehouse.publish import warehouse

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from bundling_tasks.bundles.offer import RESTRICTED, Offer
-from bundling_tasks.bundles.restricted import restricted_kinds
-from bundling_tasks.core.products import with_codes
+from bundling_tasks.catalog.products import with_codes
+from bundling_tasks.catalog.restricted import restricted_kinds
 from bundling_tasks.core.tables import SCOPE
 
 FIRST, SECOND = np.array([0]), np.array([1])

@@ -6,16 +6,15 @@ import pandas as pd
 import pytest
 from scipy import sparse, special
 
+from benchmarks.counting import baseline_of
+from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.posterior import ANY_AISLE, DISCOUNT, Posterior
 from bundling_tasks.aisle_model.priors import COEFFICIENTS
-from bundling_tasks.bundles import adaptive, value
-from bundling_tasks.bundles.anyway import Overlap
-from bundling_tasks.bundles.profit import Profit
-from bundling_tasks.core.baseline import NONE_SHOWN, Baseline
-from bundling_tasks.core.features import Scaling
-from bundling_tasks.core.orders import Orders
-from bundling_tasks.core.products import with_codes
+from bundling_tasks.bundles.profit.anyway import Overlap
+from bundling_tasks.bundles.profit.margin import Profit
+from bundling_tasks.catalog.products import with_codes
 from bundling_tasks.demo.market import GROCER, HOMEWARE, NOTHING, Market
+from bundling_tasks.experiment import adaptive, value
 
 DAY = pd.Timestamp("2026-03-02")
 PRODUCTS = with_codes(
@@ -25,16 +24,16 @@ PRODUCTS = with_codes(
 )
 
 
-def profit_of(baskets, products=PRODUCTS, shown=NONE_SHOWN, viewed=None):
+def profit_of(baskets, products=PRODUCTS, shown=None, viewed=None):
     draws = np.zeros((2, len(COEFFICIENTS)))
     draws[:, DISCOUNT] = 0.2
     posterior = Posterior({ANY_AISLE: draws}, Scaling({"discount": 0.1}, {"discount": 0.1}), "prior")
     visits = pd.DataFrame({"user_id": np.arange(len(baskets)).astype(str), "day": DAY})
-    orders = Orders(sparse.csr_matrix(np.array(baskets, np.float32)), visits)
-    viewed = sparse.csr_matrix(orders.matrix.shape if viewed is None else viewed)
+    bought = sparse.csr_matrix(np.array(baskets, np.float32))
+    viewed = sparse.csr_matrix(bought.shape if viewed is None else viewed)
     return Profit.of(
         products,
-        Baseline(orders, viewed, products, shown.assign(held_out=False)),
+        baseline_of(products, bought, viewed, visits, None if shown is None else shown.assign(held_out=False)),
         pd.DataFrame({"carts": [], "purchases": []}),
         posterior,
     )

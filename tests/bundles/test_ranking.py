@@ -2,16 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bundling_tasks.aisle_model.features import Scaling, describe
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.bundles.explain import explain, show
 from bundling_tasks.bundles.ranking import OFFERED, choose
+from bundling_tasks.catalog.products import load_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.features import Scaling, describe
-from bundling_tasks.core.products import load_products
 from bundling_tasks.demo.simulated import FAMILY
-from bundling_tasks.partners.evidence import Evidence
+from bundling_tasks.partners.similarity import Similarity
 from bundling_tasks.pipeline import stages
 from bundling_tasks.pipeline.runner import run_stages
 from tests.shops import HEADER, notes
@@ -35,13 +35,13 @@ def test_the_four_arms_equal_brute_force_under_the_margin_rule(copied):
         copied.path / "catalog.csv", index=False
     )
     run_stages(night := copied.night(), ["catalog", "candidates"])
-    evidence = Evidence.covering(night, p := load_products(night))
+    similarity = Similarity.covering(night, p := load_products(night))
     found = copied.export("candidates").set_index(["focal_id", "arm"]).addon_id
     for i in range(0, len(p), 7):
         margin = ((p.price[i] + 0.9 * p.price).round(2) - p.cost[i] - p.cost).round(2)
         allowed = (margin > 0) & (0.9 * p.price >= p.cost - 0.005) & p.in_stock & p.in_stock[i] & (p.index != i)
-        count = evidence.together[i].toarray()[0]
-        c, s = (space.direction @ space.direction[i] for space in (evidence.purchase, evidence.search))
+        count = similarity.together[i].toarray()[0]
+        c, s = (space.direction @ space.direction[i] for space in (similarity.purchase, similarity.search))
         near = (
             (p.department == p.department[i])
             & (p.category_code != p.category_code[i])

@@ -38,23 +38,3 @@ def test_a_library_that_exits_with_0_fails_the_stage(shop, monkeypatch):
     monkeypatch.setattr(runner, "_function", lambda stage: lambda night, out: sys.exit(0))
     with pytest.raises(RuntimeError, match="ended the process during rules"):
         runner.run_stage(shop.night(), "rules")
-
-
-def test_a_task_with_spark_running_works_ahead_and_leaves_a_failure_to_its_own_task(shop, monkeypatch):
-    def run_stage(night, name):
-        ran.append(name)
-        if name == failing:
-            raise ValueError
-
-    monkeypatch.setattr(runner, "run_stage", run_stage)
-    spark = "bundling_tasks.clickstream.spark"
-    for started, after, failing, expected in [  # noqa: B007
-        (False, "sessionize", "", []),
-        (True, "sessionize", "", ["pairs", "check_baskets"]),
-        (True, "exposures", "check_input", ["check_input"]),
-        (True, "score", "", []),
-    ]:
-        ran = []
-        monkeypatch.setitem(sys.modules, spark, None) if started else monkeypatch.delitem(sys.modules, spark, False)
-        runner.run_ahead(shop.night(), after)
-        assert ran == expected

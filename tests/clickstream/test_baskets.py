@@ -7,14 +7,13 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from bundling_tasks.clickstream import ingest, parse
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import read_table
-from bundling_tasks.inputs import source
+from bundling_tasks.inputs import ingest, parse, source
 from tests.inputs import samples
 from tests.inputs.reading import read
-from tests.shops import CATALOG, HEADER, Folder, notes
+from tests.shops import CATALOG, HEADER, SPARK, Folder, notes
 
 pytestmark = pytest.mark.heavy
 START = datetime(2026, 3, 9, 22, tzinfo=UTC)
@@ -178,6 +177,7 @@ def test_late_corrected_and_removed_files_leave_no_stale_rows(shop):
 
 
 def test_ingest_commits_batch_by_batch_and_checks_the_rest_of_a_sampled_file(shop, monkeypatch):
+    shop.add(SPARK)
     monkeypatch.setattr(ingest, "BATCH_FILES", 9)
     monkeypatch.setitem(parse.SAMPLE_ABOVE, "local", 0)
     monkeypatch.setattr(source, "SAMPLE_BYTES", 200)

@@ -1,4 +1,4 @@
-"""Whose a basket is, what they chose, and what the lake keeps of them. One shop shows it all, so Spark runs little."""
+"""Whose a basket is, what they chose, and what the lake keeps of them. One shop shows it all."""
 
 import hmac
 import os
@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from bundling_tasks import cli
-from bundling_tasks.clickstream.visitors import suspected
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.ingested import files_in_window, tally
-from bundling_tasks.core.shoppers import KEY_VARIABLE, Privacy, is_personal, load_privacy, load_spending, same_shopper
+from bundling_tasks.experiment.spending import load_spending
+from bundling_tasks.inputs.ingested import files_in_window, tally
+from bundling_tasks.inputs.privacy import KEY_VARIABLE, Privacy, is_personal, load_privacy, same_shopper
 from tests.clickstream.searching import files_holding
 from tests.shops import Folder, notes
 
@@ -87,10 +87,14 @@ def test_a_tills_orders_are_many_shoppers_and_a_traders_are_one(market):
     assert (trader.session_id.nunique(), trader.visitor.nunique(), set(trader.purchase.map(len))) == (8, 1, {2})
 
 
-def test_a_slow_till_stands_out_from_the_shops_regulars():
-    busiest = pd.DataFrame([("till", 400, 150), ("regular", 45, 44)], columns=["user_id", "orders", "days"])
-    assert list(suspected(busiest, orders=2000, ids=1000).user_id) == ["till"]
-    assert suspected(busiest, orders=2000, ids=12).empty, "a wholesaler's few customers all order often"
+@pytest.mark.parametrize(
+    ("others", "is_till"), [(999, True), (11, False)], ids=["a shop", "a wholesaler's few customers"]
+)
+def test_a_slow_till_stands_out_from_the_shops_regulars(shop, others, is_till):
+    buyers = ["desk7"] * 400 + ["regular"] * 45 + [f"u{n % (others - 1)}" for n in range(1555)]
+    lines = (f"{1773100000 - n % 150 * 86400},{buyer},{GOODS[n % 20]},o{n}\n" for n, buyer in enumerate(buyers))
+    shop.write("events/orders.csv", "event_time,user_id,product_id,order_id\n" + "".join(lines))
+    assert ("as a till has: desk7." in notes(shop.run("sessionize", checks=False))) == is_till
 
 
 @pytest.mark.heavy

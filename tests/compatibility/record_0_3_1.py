@@ -60,7 +60,9 @@ def record(folder, server):
         with warehouse(load_config(config), write=False) as database:
             pick = "SELECT arm, addon_id, discount FROM assigned_bundle('ever', ?, ?)"
             asked = [(n, focals[n % len(focals)]) for n in numbers]
-            rows = [(n, focal, *row) for n, focal in asked for row in database.run(pick, [shopper(n), focal]).fetchall()]
+            rows = [
+                (n, focal, *row) for n, focal in asked for row in database.run(pick, [shopper(n), focal]).fetchall()
+            ]
         return pd.DataFrame(rows, columns=["user_id", "focal_id", "arm", "addon_id", "discount"])
 
     truth = Shop(Size(products=72, aisles=4, categories=8, sessions=2400, days=4, viewers=0, longest_search=12))

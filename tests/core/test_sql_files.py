@@ -8,10 +8,11 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from bundling_tasks.core import connections, sql_files
+from bundling_tasks.core import connections
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.files import find
-from bundling_tasks.inputs.gather import gather
+from bundling_tasks.inputs.gathering import gather
+from bundling_tasks.inputs.sources import sql_files
+from bundling_tasks.inputs.sources.files import find
 from tests.servers import PASSWORD, free_port
 
 DAY = date(2026, 3, 10)

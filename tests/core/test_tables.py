@@ -6,13 +6,14 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Output, read_table
 from bundling_tasks.pipeline.stages import STAGES
 
+PRICES = tables.Table("sessionize", "prices", "A table of these tests alone.", "product_id text\n paid float")
+tables.DECLARED.remove(PRICES)
+
 
 def test_a_table_is_written_with_its_declared_columns_and_types(tmp_path):
     out = Output(str(tmp_path))
-    out.write(tables.PRICES, pd.DataFrame({"spare": [0], "paid": [3], "product_id": [None]}))
-    assert read_table(out.uri(tables.PRICES)).schema.equals(
-        pa.schema({"product_id": pa.string(), "paid": pa.float64()})
-    )
+    out.write(PRICES, pd.DataFrame({"spare": [0], "paid": [3], "product_id": [None]}))
+    assert read_table(out.uri(PRICES)).schema.equals(pa.schema({"product_id": pa.string(), "paid": pa.float64()}))
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,7 @@ def test_a_table_is_written_with_its_declared_columns_and_types(tmp_path):
 )
 def test_rows_that_break_the_declaration_are_not_written(tmp_path, rows, message):
     with pytest.raises(TypeError, match=f"sessionize/prices: the column {message}, and must be string"):
-        Output(str(tmp_path)).write(tables.PRICES, pd.DataFrame(rows))
+        Output(str(tmp_path)).write(PRICES, pd.DataFrame(rows))
     assert not list(tmp_path.iterdir())
 
 

@@ -13,10 +13,10 @@ from scipy import sparse
 from bundling_tasks.cli import main
 from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.config import Embeddings
-from bundling_tasks.core.space import Space
 from bundling_tasks.embeddings import devices, objective, trainer
 from bundling_tasks.embeddings.heldout import HeldOutPairs, blind_loss
 from bundling_tasks.embeddings.packing import pack
+from bundling_tasks.embeddings.space import Space
 from bundling_tasks.embeddings.weekly import eased, weeks_baskets
 
 pytestmark = pytest.mark.heavy

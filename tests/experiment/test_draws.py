@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from bundling_tasks.core.lake import write_table
-from bundling_tasks.core.plans import Plan, with_draws
 from bundling_tasks.experiment.assignment import assign, is_held_out
+from bundling_tasks.experiment.plans import Plan, with_draws
 
 
 def test_an_exposure_gets_the_draws_of_its_days_plan_under_its_parent_product(shop):

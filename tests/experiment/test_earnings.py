@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bundling_tasks.core.plans import Plan, held_out
 from bundling_tasks.core.tables import Verdict
 from bundling_tasks.experiment.earnings import Reach, compare, daily, earnings, per_shopper
 from bundling_tasks.experiment.planning import reach_text
+from bundling_tasks.experiment.plans import Plan, held_out
 from bundling_tasks.report.answer import from_test, with_no_result
 
 START, END = pd.Timestamp("2026-03-02"), pd.Timestamp("2026-03-29")
@@ -33,9 +33,13 @@ def run_test(days, lift, logs_held_out=True):
 def test_spending_is_net_of_refunds_and_has_a_margin_only_where_costs_are_known():
     products = pd.DataFrame({"product_id": ["tea", "mug"], "price": [4.0, 1.0], "cost": [3.0, np.nan]})
     lines = [("ann", "tea", 3, 10.8), ("ann", "tea", -1, -3.6), ("ann", "mug", 1, np.nan), ("bob", None, 0, 0.0)]
-    lines = pd.DataFrame(lines, columns=["user_id", "product_id", "quantity", "revenue"]).assign(day=START)
-    assert daily(lines, products)[["revenue", "margin"]].round(2).values.tolist() == [[8.2, 1.2], [0, 0]]
-    assert "margin" not in daily(lines, products.assign(cost=[np.nan, 0.5]))
+    lines = (
+        pd.DataFrame(lines, columns=["user_id", "product_id", "quantity", "revenue"])
+        .assign(day=START)
+        .merge(products, how="left")
+    )
+    assert daily(lines)[["revenue", "margin"]].round(2).values.tolist() == [[8.2, 1.2], [0, 0]]
+    assert "margin" not in daily(lines.assign(cost=[np.nan, np.nan, 0.5, np.nan]))
 
 
 @pytest.mark.parametrize(("lift", "verdict", "logs"), [(0.2, Verdict.MORE, True), (-0.2, Verdict.LESS, False)])

@@ -12,9 +12,9 @@ from scipy import special
 from bundling_tasks.aisle_model.posterior import OwnEffects, Posterior
 from bundling_tasks.cli import main
 from bundling_tasks.core import tables
-from bundling_tasks.core.plans import load_plans
 from bundling_tasks.demo.simulated import FAMILY, LAST_DAY, write_csv
 from bundling_tasks.experiment.assignment import assign, is_held_out
+from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.pipeline.runner import run_stages
 from bundling_tasks.warehouse.publish import warehouse
 from tests.shops import notes

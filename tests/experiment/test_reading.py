@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.nightly import model_rows
-from bundling_tasks.core.features import Scaling
-from bundling_tasks.core.plans import Plan
 from bundling_tasks.core.tables import TERMS
 from bundling_tasks.experiment import unplanned
+from bundling_tasks.experiment.plans import Plan
 from bundling_tasks.experiment.reading import read
 from bundling_tasks.experiment.statistics import sample_ratio
 from bundling_tasks.experiment.viewings import Served, attribute, kept

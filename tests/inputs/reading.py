@@ -3,15 +3,15 @@
 from dataclasses import replace
 from datetime import date
 
+from bundling_tasks.catalog.building import build
+from bundling_tasks.catalog.sales import unstored_sales
 from bundling_tasks.core.config import Reading
-from bundling_tasks.core.files import RawFile, find
-from bundling_tasks.inputs.catalog import build
 from bundling_tasks.inputs.describe import describe
-from bundling_tasks.inputs.gather import gather
-from bundling_tasks.inputs.preflight import check_file
+from bundling_tasks.inputs.gathering import gather
 from bundling_tasks.inputs.reader import rows_of
-from bundling_tasks.inputs.sales import unstored_sales
 from bundling_tasks.inputs.source import survey
+from bundling_tasks.inputs.sources.files import RawFile, find
+from bundling_tasks.pipeline.preflight import check_file
 
 
 def read(path, **settings):

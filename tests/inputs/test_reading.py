@@ -4,15 +4,16 @@ import random
 import pyarrow as pa
 import pytest
 
-from bundling_tasks.clickstream.parse import canonical_rows
-from bundling_tasks.clickstream.spark import spark_job
 from bundling_tasks.core.config import Reading
+from bundling_tasks.core.engines.spark import spark_engine
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.files import RawFile, find
-from bundling_tasks.core.shoppers import Privacy
+from bundling_tasks.inputs.canonical import define_rows
 from bundling_tasks.inputs.describe import describe, description_text
 from bundling_tasks.inputs.formats.spelling import respell_number, respell_time
+from bundling_tasks.inputs.privacy import Privacy
 from bundling_tasks.inputs.source import survey
+from bundling_tasks.inputs.sources.files import RawFile, find
+from bundling_tasks.inputs.spark_files import read_by_layout
 from tests.inputs import samples
 from tests.inputs.reading import read
 from tests.inputs.samples import EXPECTED, NAMES, NATIVE, ORDER, ORDERS_ONLY, TIDIED
@@ -59,8 +60,12 @@ def test_check_and_spark_read_every_file_the_same_way(shop, tmp_path):
     }
     sources = {key: survey(RawFile.at(str(path)), config.input.reading) for key, path in paths.items()}
     assert sources[f"k{len(EVERY)}"].native
-    with spark_job(config) as job:
-        by_spark = canonical_rows(job, config, sources, str(tmp_path / "scratch"), Privacy(b"key")).toArrow()
+    parts, reading = [], config.input.reading
+    with spark_engine(config, 0) as engine:
+        for layout, texts in read_by_layout(engine, sources, reading, str(tmp_path / "scratch"), Privacy(b"key")):
+            texts.createOrReplaceTempView("raw")
+            parts.append(engine.fetch(define_rows(engine, layout, reading, "raw")))
+    by_spark = pa.concat_tables(parts, promote_options="permissive")
 
     def comparable(table):
         instants = table["event_time"].cast(pa.int64())

@@ -6,7 +6,7 @@ from collections import Counter
 import pandas as pd
 import pytest
 
-from bundling_tasks.inputs.merchandise import charges
+from bundling_tasks.catalog.merchandise import charges
 from tests.inputs.reading import aliases, catalog_of, column, lines, orders
 
 SHOPIFY = "Name,Email,Financial Status,Created at,Lineitem quantity,Lineitem name,Lineitem price,Lineitem sku"

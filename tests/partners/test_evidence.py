@@ -8,14 +8,16 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
+from benchmarks.counting import count_baskets
+from bundling_tasks.catalog.groups import Groups, group_products
+from bundling_tasks.catalog.products import with_codes
 from bundling_tasks.core import blocks, config
 from bundling_tasks.core.baskets import Baskets
-from bundling_tasks.core.products import with_codes
-from bundling_tasks.core.space import Space
-from bundling_tasks.partners import counts
+from bundling_tasks.core.engines.duckdb import DuckDB
+from bundling_tasks.embeddings.space import Space
 from bundling_tasks.partners.backtest import Backtest
-from bundling_tasks.partners.counts import Counts, group_pairs
-from bundling_tasks.partners.proof import LEVELS, beyond_luck
+from bundling_tasks.partners.counts import EARLIER, Counts, GroupCounts
+from bundling_tasks.partners.evidence import LEVEL_NAMES, benjamini_hochberg, significant
 from bundling_tasks.partners.quality import Later
 from bundling_tasks.partners.signals import Signals
 from bundling_tasks.partners.weights import TOGETHER, Weights
@@ -30,7 +32,7 @@ def baskets_of(lists, shopper, age, width=PRODUCTS + 1):
 
 
 def counted(baskets):
-    return Counts.of(baskets.matrix, baskets.shopper, baskets.age, 10)
+    return Counts.of(count_baskets(baskets, 10))
 
 
 def judged(planted, seed=0, shoppers=None):
@@ -44,15 +46,21 @@ def judged(planted, seed=0, shoppers=None):
     products = with_codes(pd.DataFrame(shelves | {"name": "", "brand": None, "price": np.nan, "number": number}))
     vectors = rng.normal(0, 0.5, (2, PRODUCTS, 8)).astype(np.float32)  # nothing but noise
     earlier, later = baskets.split_latest(28)
-    signals = Signals(earlier, products.assign(in_vocabulary=True), Space(*vectors, number >= 0), config.Affinity(), 1)
-    backtest = Backtest(signals, counted(baskets), later, config.Bundles())
+    products = products.assign(
+        product_id=number.astype(str), in_vocabulary=True, purchases=baskets.matrix.getnnz(axis=0)[:-1]
+    )
+    grouped = group_products(products)
+    both = count_baskets(baskets, config.Affinity().half_life_days, 28, grouped)
+    groups, space = Groups.of(grouped, products, PRODUCTS + 1), Space(*vectors, number >= 0)
+    signals = Signals(earlier, Counts.of(both, EARLIER), groups, products, space, config.Affinity(), 1)
+    backtest = Backtest(signals, Counts.of(both), later, config.Bundles())
     affinity = type(backtest.unfitted)(signals, backtest.weights, 5, backtest.similar)
     rows = affinity.judge(affinity.observe(*np.triu_indices(PRODUCTS, 1)))
-    return rows.assign(evidence=np.array(LEVELS)[rows.level]).set_index(["row", "column"])
+    return rows.assign(evidence=LEVEL_NAMES[rows.level]).set_index(["row", "column"])
 
 
-def test_counts_equal_brute_force_however_they_are_cut_into_blocks(monkeypatch):
-    monkeypatch.setattr(counts, "WORK", 40)
+def test_counts_equal_brute_force_however_they_are_cut_into_slices(monkeypatch):
+    monkeypatch.setattr(DuckDB, "plan_for", lambda *_: 3)
     rng = np.random.default_rng(0)
     lists = [np.sort(rng.choice(9, rng.integers(2, 6), replace=False)) for _ in range(120)]
     baskets = baskets_of(lists, rng.integers(15, size=120), rng.integers(30, size=120), 11)
@@ -67,7 +75,9 @@ def test_counts_equal_brute_force_however_they_are_cut_into_blocks(monkeypatch):
         faded = np.array([0.5 ** (np.mean(each) / 10) for each in ages[pair].values()])
         wanted = sum(map(len, ages[pair].values())), len(faded), faded.sum(), (faded**4).sum()
         assert (found.baskets[n], found.shoppers[n], found.faded[n], found.recent[n]) == pytest.approx(wanted, rel=1e-4)
-    seen, shoppers = group_pairs(baskets.matrix, baskets.shopper, group)
+    groups = pd.DataFrame({"number": range(10), "category_group": group[:10], "aisle_group": 0})
+    in_groups = GroupCounts.of(count_baskets(baskets, 10, groups=groups).category_pairs, 4)
+    seen, shoppers = in_groups.pairs, in_groups.shoppers
     np.testing.assert_allclose(seen, by_group.sum(axis=0))
     np.testing.assert_allclose(shoppers, seen**2 / np.maximum((by_group**2).sum(axis=0), 1), rtol=1e-5)
 
@@ -103,8 +113,8 @@ def test_a_pair_that_few_have_bought_rests_on_its_categories():
 def test_a_lift_that_passes_alone_fails_as_the_best_of_thousands():
     shoppers, lift = np.array([9.0, 4.0]), np.array([4.5, 1000.0])
     assert 1e-4 < stats.poisson.sf(8, 1.15 * 2) < 0.01
-    assert beyond_luck(shoppers, lift, 1, 5).tolist() == [True, False]
-    assert not beyond_luck(shoppers, lift, 5000, 5).any()
+    assert significant(shoppers, lift, 1, 5).tolist() == [True, False]
+    assert not significant(shoppers, lift, 5000, 5).any()
 
 
 def test_the_fit_recovers_planted_weights_and_its_confidence_is_a_true_probability():
@@ -126,8 +136,22 @@ def test_the_fit_recovers_planted_weights_and_its_confidence_is_a_true_probabili
 
 def test_the_quality_measure_on_a_case_worked_out_on_paper():
     """Later, shopper 0 repeats the pair (0, 1), shopper 1 buys it twice, and shopper 2 buys (1, 2)."""
-    whole = baskets_of([[0, 1]] * 4 + [[1, 2]], [0, 0, 1, 1, 2], [9, 0, 0, 0, 0], 3)
+    whole = baskets_of([[0, 1]] * 4 + [[1, 2]], [0, 0, 1, 1, 2], [9, 0, 0, 0, 0], 4)
     found = Later(counted(whole.split_latest(1)[0]), counted(whole)).measure(pd.DataFrame({"row": [0], "column": [1]}))
     assert found == pytest.approx(
         {"hits": 3, "excess": 3 - 3 * 4 / 8, "lift": 2, "fresh": 1 - 1 * 2 / 4, "fresh_lift": 2}
     )
+
+
+def test_the_earlier_counts_are_those_of_the_earlier_baskets_alone():
+    rng = np.random.default_rng(0)
+    lists = [np.sort(rng.choice(9, rng.integers(2, 6), replace=False)) for _ in range(120)]
+    baskets = baskets_of(lists, rng.integers(15, size=120), rng.integers(30, size=120), 10)
+    found, wanted = Counts.of(count_baskets(baskets, 10, 12), EARLIER), counted(baskets.split_latest(12)[0])
+    for name in ("first", "second", "baskets", "shoppers", "faded", "recent"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name))
+
+
+def test_benjamini_hochberg_on_a_case_worked_out_on_paper():
+    # Among 10 tests at 5%, the bars are 0.005, 0.010, 0.015 and 0.020. The third p-value carries the second with it.
+    assert benjamini_hochberg(np.array([0.014, 0.001, 0.021, 0.012]), 10, 0.05).tolist() == [True, True, False, True]

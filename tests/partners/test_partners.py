@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bundling_tasks.catalog.products import load_products, with_codes
 from bundling_tasks.core import storage
-from bundling_tasks.core.products import load_products, with_codes
-from bundling_tasks.core.space import Space
+from bundling_tasks.core.tuned import current_settings, tuning_uri
 from bundling_tasks.demo.simulated import FAMILY, LAST_DAY
+from bundling_tasks.embeddings.space import Space
 from bundling_tasks.partners import tuning
-from bundling_tasks.partners.evidence import Evidence
+from bundling_tasks.partners.measuring import Measurer
 from bundling_tasks.partners.metadata import fill_untrained
-from bundling_tasks.partners.settings import current_settings, tuning_uri
 from bundling_tasks.pipeline.runner import run_stages
 from tests.shops import notes
 
@@ -34,9 +34,9 @@ def test_planted_complements_and_substitutes_are_recovered(finished, truth):
 
 
 def test_the_shortlist_holds_the_best_partners_of_all(finished):
-    evidence = Evidence.covering(finished.night(), products := load_products(finished.night()))
-    rows, size = np.arange(0, len(evidence), 11), len(evidence)
-    everything = evidence.measure(np.repeat(rows, size), np.tile(np.arange(size), len(rows)))
+    measurer = Measurer.load(finished.night(), products := load_products(finished.night()))
+    rows, size = np.arange(0, len(products), 11), len(products)
+    everything = measurer.of_rows(np.repeat(rows, size), np.tile(np.arange(size), len(rows)))
     category = products.set_index("product_id").category_code
     pairs = {
         "complement": everything[everything.focal_id.map(category) != everything.addon_id.map(category)],

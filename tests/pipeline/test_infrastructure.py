@@ -6,14 +6,18 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import pyarrow as pa
 import pyspark
 import pytest
 import yaml
 
-from bundling_tasks.clickstream.spark import release_memory, spark_job
 from bundling_tasks.core import storage
+from bundling_tasks.core.engines.spark import spark_engine
 from bundling_tasks.core.lake import nights
-from tests.servers import free_port, object_store, running, wait_for
+from bundling_tasks.demo.simulated import LAST_DAY
+from bundling_tasks.pipeline.local_airflow import run_dag
+from tests.servers import free_port, object_store, running
+from tests.shops import SPARK
 
 ROOT, BIN = Path(__file__).parents[2], Path(sys.executable).parent
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yaml").read_text())
@@ -25,7 +29,7 @@ def same(shop, other, *tables):
     )
 
 
-def test_a_standalone_cluster_with_two_workers_gives_the_results_of_local_mode(two_nights, tmp_path):
+def test_the_whole_dag_on_a_spark_cluster_of_two_workers_gives_the_night_that_duckdb_gives(two_nights, tmp_path):
     shop, port = two_nights.copy(tmp_path / "copy"), free_port()
     storage.remove(str(shop.path / "lake"))
     env = os.environ | {
@@ -39,31 +43,28 @@ def test_a_standalone_cluster_with_two_workers_gives_the_results_of_local_mode(t
     )
     url = f"spark://127.0.0.1:{port}"
     shop.add(f'[spark]\nmaster = "{url}"\nmemory = "1g"\n[spark.conf]\n"spark.driver.host" = "127.0.0.1"')
-    release_memory()
     with ExitStack() as stack:
         stack.enter_context(running([*master, "--port", port], port, env=env))
         for n in range(2):
             stack.enter_context(
                 running([*worker, "--cores", 1, "--memory", "1g", "--work-dir", tmp_path / f"work{n}", url], env=env)
             )
-        stack.callback(release_memory)
-        with spark_job(shop.night().config) as job:
-            wait_for(
-                lambda: job.spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() == 3, 90, "two executors"
-            )
-        shop.run("pairs", checks=False)
+        run_dag(shop.config, "bundling_nightly", LAST_DAY)
     for n in range(2):
         assert list((tmp_path / f"work{n}").glob("app-*/*/stderr"))
-    assert same(shop, two_nights, "sessions", "baskets", "pairs")
+    assert same(shop, two_nights, "sessions", "baskets", "pairs", "neighbours", "bundles", "product_bundles")
+    assert shop.night().manifest("expire")
 
 
-@pytest.mark.parametrize(("inputs", "lake"), [("s3", "gs"), ("gs", "s3")])
-def test_input_and_lake_in_object_stores_give_the_same_counts(two_nights, shop, inputs, lake):
+@pytest.mark.parametrize(("inputs", "lake", "engine"), [("s3", "gs", ""), ("gs", "s3", ""), ("gs", "s3", SPARK)])
+def test_input_and_lake_in_object_stores_give_the_same_counts(two_nights, shop, inputs, lake, engine):
     with object_store(inputs) as source, object_store(lake) as target:
         for name in ("events", "catalog.csv"):
             storage.copy(str(two_nights.path / name), f"{source}/{name}")
         shop.configure(
-            f'[lake]\npath = "{target}/lake"', events=f"{source}/events/*.csv", catalog=f"{source}/catalog.csv"
+            f'[lake]\npath = "{target}/lake"\n{engine}',
+            events=f"{source}/events/*.csv",
+            catalog=f"{source}/catalog.csv",
         )
         night = shop.run("check_baskets")
         assert same(shop, two_nights, "baskets", "pairs") and nights(night.config) == [night.day]
@@ -74,10 +75,11 @@ def test_input_and_lake_in_object_stores_give_the_same_counts(two_nights, shop, 
 
 
 def test_hadoop_can_make_the_local_buffers_that_s3a_and_yarn_need(two_nights, tmp_path):
-    with spark_job(two_nights.night().config) as job:
-        job.write(job.spark.range(1), str(tmp_path / "rows"))
-        hadoop = job.spark._jvm.org.apache.hadoop
-        settings = hadoop.conf.Configuration(job.spark._jsc.hadoopConfiguration())
+    with spark_engine(two_nights.night().config, 0) as engine:
+        engine.load("one", pa.table({"n": [1]}))
+        engine.write("one", str(tmp_path / "rows"))
+        hadoop = engine.session._jvm.org.apache.hadoop
+        settings = hadoop.conf.Configuration(engine.session._jsc.hadoopConfiguration())
         settings.set("fs.s3a.buffer.dir", str(tmp_path))
         buffer = hadoop.fs.LocalDirAllocator("fs.s3a.buffer.dir").getLocalPathForWrite("block", settings)
         assert str(buffer).endswith(f"{tmp_path}/block")
@@ -119,20 +121,10 @@ def test_each_start_of_compose_says_how_to_log_in(tmp_path):
     assert json.loads(stored.read_text()) == {"admin": 'a"b@/'} and 'a"b' not in said
 
 
-@pytest.mark.parametrize(
-    ("python", "java", "message"),
-    [
-        ("3.9", "17.0.1", "Python 3.11, 3.12 or 3.13 is needed"),
-        ("3.14", "17.0.1", "is 3.14"),
-        ("3.13", None, "needs Java 17"),
-        ("3.12", "1.8.0_292", "is 1.8.0_292"),
-    ],
-)
-def test_a_wrong_python_or_java_gets_one_line_before_anything_is_installed(tmp_path, python, java, message):
-    for name, output in (("python3", python), ("java", java and f'openjdk version \\"{java}\\"')):
-        if output:
-            (tmp_path / name).write_text(f'#!/bin/sh\necho "{output}"\n')
-            (tmp_path / name).chmod(0o755)
+@pytest.mark.parametrize(("python", "message"), [("3.9", "Python 3.11, 3.12 or 3.13 is needed"), ("3.14", "is 3.14")])
+def test_a_wrong_python_gets_one_line_before_anything_is_installed(tmp_path, python, message):
+    (tmp_path / "python3").write_text(f'#!/bin/sh\necho "{python}"\n')
+    (tmp_path / "python3").chmod(0o755)
     done = subprocess.run(
         [ROOT / "scripts/preflight", "python3"], env={"PATH": str(tmp_path)}, capture_output=True, text=True
     )

@@ -37,10 +37,7 @@ def test_the_services_become_healthy_and_publish_a_night(postgresql, tmp_path):
     subprocess.run([ROOT / "docker/install", ROOT, tmp_path / "env", "false"], check=True)
     shop = Folder(tmp_path / "shop")
     Shop(TINY).write(shop.path)
-    shop.configure(
-        '[warehouse]\nconnection = "warehouse"\n[airflow]\ngpu_queue = "gpu"\n'
-        '[spark]\nmaster = "spark://127.0.0.1:7077"\nmemory = "1g"'
-    )
+    shop.configure('[warehouse]\nconnection = "warehouse"\n[airflow]\ngpu_queue = "gpu"\n[spark]\nmemory = "1g"')
     (tmp_path / "airflow/dags").mkdir(parents=True)
     with psycopg.connect(f"{postgresql}/postgres", autocommit=True) as server:
         server.execute(f"CREATE DATABASE {services['postgres']['environment']['POSTGRES_DB']}")

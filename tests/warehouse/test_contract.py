@@ -7,6 +7,7 @@ import pytest
 import sqlglot
 from sqlglot import exp
 
+from bundling_tasks.pipeline.republishing import roll_back
 from bundling_tasks.warehouse import cloud, publish, schema
 from tests.warehouse.publishing import DAYS, at, contents, put
 
@@ -67,7 +68,7 @@ def test_the_contract(finished, new_warehouse, tmp_path):
         database.run("UPDATE nights_v1 SET notes = ? WHERE as_of_date = ?", [AWKWARD, earlier])
 
     # A rollback shows the earlier night, and text has stayed text.
-    assert publish.roll_back(config, None) == earlier
+    assert roll_back(config, None) == earlier
     with publish.warehouse(config, write=False) as database:
         shown = database.run("SELECT as_of_date, basis, notes FROM freshness").fetchall()
         assert shown == [(earlier, AWKWARD, AWKWARD)] and database.value("SELECT count(*) FROM ranked_bundles") == 0

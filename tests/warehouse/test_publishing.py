@@ -8,7 +8,8 @@ import pytest
 from bundling_tasks.cli import main
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.demo.simulated import LAST_DAY
-from bundling_tasks.warehouse import publish, schema
+from bundling_tasks.pipeline.republishing import roll_back
+from bundling_tasks.warehouse import schema
 from bundling_tasks.warehouse.database import Database, transaction
 from tests.servers import PASSWORD, free_port
 from tests.warehouse.publishing import DAYS, at, contents, put, query
@@ -78,10 +79,10 @@ def test_rollback_restores_the_earlier_night_until_another_is_published(two_nigh
     put(two_nights, url, *DAYS)
     put(two_nights, only_first, DAYS[0])
     both = contents(two_nights, url)
-    assert publish.roll_back(at(two_nights, url).config, None) == DAYS[0]
+    assert roll_back(at(two_nights, url).config, None) == DAYS[0]
     assert contents(two_nights, url) | {"pipeline_runs": 0} == contents(two_nights, only_first) | {"pipeline_runs": 0}
     with pytest.raises(BundlingError, match="no earlier night"):
-        publish.roll_back(at(two_nights, url).config, None)
+        roll_back(at(two_nights, url).config, None)
     put(two_nights, url, DAYS[1])
     assert contents(two_nights, url) == both
 

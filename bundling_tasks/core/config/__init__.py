@@ -1,6 +1,7 @@
 """The settings of one shop, read from a strict TOML file."""
 
 import difflib
+import os
 import tomllib
 from datetime import date, timedelta
 from pathlib import Path
@@ -19,7 +20,7 @@ from bundling_tasks.core.config.learning import (
     Tuning,
     Vocabulary,
 )
-from bundling_tasks.core.config.running import Airflow, Checks, Lake, Spark, Warehouse
+from bundling_tasks.core.config.running import Airflow, Checks, DuckDB, Lake, Spark, Warehouse
 from bundling_tasks.core.config.section import Section
 from bundling_tasks.core.config.testing import Experiment, Model
 from bundling_tasks.core.errors import BundlingError
@@ -41,8 +42,13 @@ class Config(Section):
     checks: Checks
     lake: Lake
     warehouse: Warehouse
+    duckdb: DuckDB
     spark: Spark
     airflow: Airflow
+
+    @property
+    def uses_spark(self) -> bool:
+        return bool(self.spark.model_fields_set)
 
     def first_day(self, day: date) -> date:
         """The first day of the window that ends on `day`."""
@@ -57,6 +63,8 @@ def load_config(path: str | Path) -> Config:
         raise BundlingError(f"{path}: {error.strerror}. `bundling init` writes a config file.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise BundlingError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    if (master := os.environ.get("BUNDLING_SPARK_MASTER")) and isinstance(document.setdefault("spark", {}), dict):
+        document["spark"].setdefault("master", master)
     try:
         sections: dict[str, Any] = {name: {} for name in Config.model_fields}
         return Config.model_validate(sections | document, context={"folder": path.parent})

@@ -27,6 +27,10 @@ class Warehouse(Section):
     live_folder: Location | None = None
 
 
+class DuckDB(Section):
+    memory_gb: Annotated[float, Field(ge=0.25)] = 2
+
+
 class Spark(Section):
     master: str = "local[*]"
     memory: str = "2g"

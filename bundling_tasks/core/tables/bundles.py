@@ -1,6 +1,7 @@
 """What is offered, and the report's exhibits."""
 
 from bundling_tasks.core.tables.declaring import Table
+from bundling_tasks.core.tables.partners import MEASURED
 
 # fmt: off
 CANDIDATES = Table("candidates", "candidates", "The four arms that may be offered tonight.", """
@@ -11,6 +12,8 @@ CANDIDATES = Table("candidates", "candidates", "The four arms that may be offere
     confidence float
     evidence text
     times_chance,evidence_shoppers float""")
+PINNED = Table("candidates", "pinned", "The pairs that rules pin, which the pool need not hold.", "focal_id,addon_id text" + MEASURED)
+
 _LISTED = """
     aisle text  the focal's; sql/views/2_bundles.sql describes each of these columns for its readers
     rank int
@@ -46,6 +49,16 @@ AISLE_STATUS = Table("score", "aisle_status", "Every aisle, and why it has no bu
 HELD_BACK = Table("score", "held_back", "Restricted products that no rule allows as an add-on.", """
     product_id,name,aisle,kind,words text  words: what in the catalogue shows its kind
     pairs int  that were refused for this alone""", "held_back_v1")
+ON_SALE = Table("score", "on_sale", "The night's products.", """
+    product_id,name,aisle text
+    available bool  in stock, and excluded by no rule""")
+BLOCKED = Table("score", "blocked", "Pairs that are never offered, both ways round.", "product_id,other_id text")
+APPROVED = Table("score", "approved", "For each focal: its pins, then its approved add-ons, best first.", """
+    aisle,focal_id,focal_name,addon_id,addon_name text
+    list_price,bundle_price,discount,margin float
+    rule,decided_by,decided_at text
+    problem text  why it cannot be offered tonight""")
+
 MAPS = Table("exhibits", "maps", "Each space on a t-SNE map.", "name,department,aisle,space text\n x,y float")
 HEATMAP = Table("exhibits", "heatmap", "Mean predictions for random bundles.", "aisle,other_aisle text\n chance float")
 CO_PURCHASE = Table("exhibits", "co_purchase", "Pairs binned by C, and how often in 1,000 baskets they meet.",

@@ -1,4 +1,4 @@
-"""What Spark makes of the window's events."""
+"""What the SQL in `sql/transforms/` makes of the window's events."""
 
 from bundling_tasks.core.tables.declaring import Table
 
@@ -15,22 +15,31 @@ SESSIONS = Table("sessionize", "sessions", "Each visit.", """
     line_units,line_revenue [float]  and its amounts; a refund's are negative
     unchosen int  products that came free, in a kit, by renewal or in our bundle, and so are not in `purchase`
     repeats int  further deliveries of its events""")
-BASIS = Table("sessionize", "basis", "What a large shop's sessions rest on, so that another night can tell whose stand.", """
-    folder,day text  a row has either these two, for one day of an ingested file, or one of the next three
-    product_id,user_id text  a product that the catalogue says more of; a shopper who logged in or took a bundle
-    order int  the hash of an order that came under two shoppers, or also before the window
-    mark int  a hash of what else is known of it""")
 LINKS = Table("sessionize", "links", "Each browser with each account that used it.", "user_id,account_id text")
-PRICES = Table("sessionize", "prices", "Median prices paid. Only nights of release 0.2 have it.", "product_id text\n paid float")
 DEMAND = Table("pairs", "demand", "Each product in the events, in order of its number.", """
     product_id text
     views,purchases int  sessions in which it was viewed, and bought
+    page_purchases int  sessions in which it was both
     in_catalog,sellable bool  sellable: in the catalogue and not excluded
     number int  stands for it in baskets and pairs; the vocabulary comes first
     in_vocabulary bool  it gets vectors of its own""")
-NUMBERED = Table("pairs", "numbered", "Baskets of two or more products. Only nights before release 0.3.1 have it.", """
-    session_id,shopper int  the session's hashes
-    age int  days before the night
-    products [int]  their numbers
-    kind text  purchase or search""")
-PAIRS = Table("pairs", "pairs", "Co-purchases.", "a,b int  product numbers, a < b\n baskets int  that hold both")
+PAIRS = Table("pairs", "pairs", "Each two products that have shared a basket.", """
+    a,b int  product numbers, a < b
+    baskets,shoppers int  baskets that hold both, and the different shoppers whose they are
+    faded,recent float  those shoppers, weighted down by the age of their baskets; recent fades faster
+    earlier_baskets,earlier_shoppers int  the same four, as they stood before the held-out days
+    earlier_faded,earlier_recent float
+    a_viewed,b_viewed int  those of the baskets in whose session that product's page was opened""")
+
+GROUPS = Table("pairs", "groups", "The groups in which each product's purchases are counted.", """
+    product_id text
+    number int  as in demand; -1 if it is in no event
+    category_group,aisle_group int
+    own_category,own_aisle bool  false if the group pools several small ones""")
+
+_GROUP_PAIRS = """
+    a,b int  groups, a <= b
+    pairs,squares int  pairs of products that shared a basket, and the sum of the square of each shopper's
+    earlier_pairs,earlier_squares int  the same, before the held-out days"""
+CATEGORY_PAIRS = Table("pairs", "category_pairs", "Each two categories that have shared a basket.", _GROUP_PAIRS)
+AISLE_GROUP_PAIRS = Table("pairs", "aisle_pairs", "Each two of the catalogue's aisles that have.", _GROUP_PAIRS)

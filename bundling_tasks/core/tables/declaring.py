@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TYPES = {"text": pa.string(), "int": pa.int64(), "float": pa.float64(), "bool": pa.bool_(), "date": pa.date32()}
-TYPES |= {"time": pa.timestamp("us")} | {f"[{name}]": pa.list_(kind) for name, kind in TYPES.items()}
+TYPES |= {"time": pa.timestamp("us", "UTC")} | {f"[{name}]": pa.list_(kind) for name, kind in TYPES.items()}
 DECLARED: list["Table"] = []
 
 
@@ -29,8 +29,12 @@ class Table:
         lines = (line.split() for line in self.described.splitlines() if line.strip())
         return {name: TYPES[kind] for names, kind, *_ in lines for name in names.split(",")}
 
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema(self.types)
+
     def empty(self) -> "pd.DataFrame":
-        return pa.schema(self.types).empty_table().to_pandas()
+        return self.schema.empty_table().to_pandas()
 
     def checked(self, rows: pa.Table) -> pa.Table:
         """The declared columns of `rows`, in order. Any width of a type will do, and whole numbers pass as floats."""

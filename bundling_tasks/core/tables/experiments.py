@@ -52,11 +52,15 @@ VIEWINGS = Table("readout", "viewings", "Each shopper and bundle that they saw."
     views,viewers,clicks,carts,purchases int  all but views are 0 or 1
     discount,share float  share: the chance that a viewer of the focal got this add-on
     trusted bool""")
-SHOWN = Table("readout", "shown", "Each shopper, day and bundle, in any test, sound or not.", """
-    user_id,focal_id,addon_id text  the shopper's id is the one that sessions go by
-    day time
+SHOWN_PAIRS = Table("readout", "shown_pairs", "What was bought with a focal by those who met its bundle, in any test.", """
+    focal_id,other_id text  a row in which they are the same counts the focal's orders
+    page_orders int  orders that the events do not show to have come from the focal's page
+    swayed_orders int  orders in which a bundle from the other product's category was shown""")
+SHOWN_BUNDLES = Table("readout", "shown_bundles", "The same for each bundle and discount.", """
+    focal_id,addon_id text
     discount float
-    bought,held_out bool  held_out: it was due, and was not shown""")
+    orders,bought int  its viewers' orders of the focal, and those that took the bundle
+    own,like int  their lines of the add-on at full price, and of other products of its category""")
 KEPT = Table("readout", "kept", "The bundle that each shopper keeps, in an adaptive test that is still running.", """
     experiment,user_id,focal_id,arm,addon_id text
     ticket int  stands for the shopper in the warehouse

@@ -1,12 +1,12 @@
 """Bytes into rows: the format of a file is told from its content."""
 
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.inputs.formats.delimited import open_delimited
 from bundling_tasks.inputs.formats.excel import open_excel
 from bundling_tasks.inputs.formats.jsonlines import open_json
 from bundling_tasks.inputs.formats.parquet import Parquet
 from bundling_tasks.inputs.formats.table import Table, plain
 from bundling_tasks.inputs.formats.text import detect_encoding
+from bundling_tasks.inputs.sources.files import RawFile
 
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel file (.xls); save it as .xlsx or CSV",

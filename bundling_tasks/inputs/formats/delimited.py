@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.inputs.formats import text
 from bundling_tasks.inputs.formats.baskets import basket_lines
 from bundling_tasks.inputs.formats.header import (
@@ -23,6 +22,7 @@ from bundling_tasks.inputs.formats.header import (
     trimmed,
 )
 from bundling_tasks.inputs.formats.table import LISTED, PROBLEM, NotNative, Path, Record, Table, Wanted, flatten
+from bundling_tasks.inputs.sources.files import RawFile
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 MAX_FIELD = 1 << 20  # characters

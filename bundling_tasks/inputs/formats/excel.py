@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.inputs.formats.baskets import basket_lines
 from bundling_tasks.inputs.formats.header import HEADER_WITHIN, SAMPLE, Recognise, find_header, numbered_columns
 from bundling_tasks.inputs.formats.table import Records, as_text
+from bundling_tasks.inputs.sources.files import RawFile
 
 
 def open_excel(file: RawFile, recognise: Recognise) -> Records:

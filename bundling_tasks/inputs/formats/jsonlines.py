@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.inputs.formats import text
 from bundling_tasks.inputs.formats.table import MAX_DEPTH, PROBLEM, Record, Records
+from bundling_tasks.inputs.sources.files import RawFile
 
 MAX_ARRAY = 256 << 20  # characters; an array has to be parsed whole
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from bundling_tasks.core.files import RawFile
 from bundling_tasks.inputs.formats.table import BATCH, ITEM, Path, Record, Wanted
+from bundling_tasks.inputs.sources.files import RawFile
 
 MEASURES = ("price", "quantity", "cost", "rating", "discount", "line_")
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from bundling_tasks.inputs.category_paths import best_path, slashed
 from bundling_tasks.inputs.formats.table import PROBLEM, Record, plain
-from bundling_tasks.inputs.levels import best_path, slashed
 from bundling_tasks.inputs.preset import Preset
 
 _UNPAID = ("incomplete", "pending", "awaiting payment", "cancelled", "declined", "manual verification required")

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from bundling_tasks.inputs.levels import best_path, slashed, telling_levels
+from bundling_tasks.inputs.category_paths import best_path, slashed, telling_levels
 from bundling_tasks.inputs.preset import Preset
 
 # "closed" is an order that was refunded whole. "pending" awaits a cheque or a transfer, and "complete" is done.

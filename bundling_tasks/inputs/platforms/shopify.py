@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bundling_tasks.core.ingested import RENEWAL
-from bundling_tasks.inputs.levels import telling_levels
+from bundling_tasks.inputs.category_paths import telling_levels
+from bundling_tasks.inputs.ingested import RENEWAL
 from bundling_tasks.inputs.preset import MARKS, NOT_SALES, Preset
 
 LINKS = "complementary_products_product_metafields_shopify_discovery_product_recommendation_complementary_products"

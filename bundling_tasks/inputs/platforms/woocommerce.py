@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from bundling_tasks.inputs.category_paths import best_path
 from bundling_tasks.inputs.formats.jsonlines import parse
 from bundling_tasks.inputs.formats.table import PROBLEM, Record, plain
-from bundling_tasks.inputs.levels import best_path
 from bundling_tasks.inputs.preset import Preset
 
 _ITEM = ("sku", "product_id", "name", "quantity", "subtotal", "total", "bundled_by")

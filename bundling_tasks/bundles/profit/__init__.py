@@ -1,0 +1,1 @@
+"""What a bundle adds to the shop's margin, beside offering none."""

@@ -1,0 +1,105 @@
+"""What a bundle adds to the shop's margin, beside offering none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bundling_tasks.aisle_model import Posterior
+from bundling_tasks.bundles.profit.anyway import Overlap, shares
+from bundling_tasks.bundles.profit.baseline import Baseline
+
+CHECKOUT, CHECKOUT_WEIGHT = 503 / 2847, 20  # purchases for each add-to-cart in the paper's test, and its worth in carts
+FEWEST_ORDERS = 5  # of the focal, for a share of them to be quoted
+PER_VIEWER = ["addon", "own", "like", "usual", "slope"]  # the columns that `per_viewer` reads
+LOSES = "this shop's tests say that its discount would cost more than its extra sales earn"
+
+
+@dataclass(frozen=True)
+class Profit:
+    """Methods take bundles with `focal` and `addon` as rows of the products, their baseline rates, and what `prepare` adds."""
+
+    measure: str  # profit, or revenue in a shop with no costs
+    price: np.ndarray
+    cost: np.ndarray
+    like_margin: np.ndarray  # of what sells in each product's category, but for itself
+    usual_discount: float
+    baseline: Baseline
+    overlap: Overlap
+    checkout: float
+
+    @classmethod
+    def of(cls, products: pd.DataFrame, baseline: Baseline, tested: pd.DataFrame, posterior: Posterior) -> "Profit":
+        """`tested` has the carts and purchases of sound tests."""
+        category, usual = baseline.category, posterior.scaling.centre["discount"]
+        overlap, seen = Overlap(), baseline.tested
+        if seen.bought.any():
+            slope = posterior.discount_slopes(products.aisle.iloc[seen.focal])[0]
+            response = slope * (seen.discount.astype(float).fillna(usual).to_numpy() - usual)
+            overlap = Overlap.fit(seen, baseline.rates(seen.focal.to_numpy(), seen.addon.to_numpy()), response)
+
+        costed = products.cost.notna().any()
+        price, cost = (
+            products.price.to_numpy(float),
+            products.cost.to_numpy(float) if costed else np.zeros(len(products)),
+        )
+        weight = np.where(np.isnan(price - cost), 0, baseline.sold + 0.5)
+        earned, others = (
+            np.bincount(category, x)[category] - x for x in (np.nan_to_num(price - cost) * weight, weight)
+        )
+        carts = tested.carts.sum() if tested.purchases.sum() else 0  # a storefront may log no purchases
+        checkout = (tested.purchases.sum() + CHECKOUT * CHECKOUT_WEIGHT) / (carts + CHECKOUT_WEIGHT)
+        like = earned / np.maximum(others, 0.5)
+        return cls("profit" if costed else "revenue", price, cost, like, usual, baseline, overlap, min(checkout, 1))
+
+    def prepare(self, bundles: pd.DataFrame, logits: pd.DataFrame) -> pd.DataFrame:
+        """Add what the other methods need, and the published figures at each bundle's own discount."""
+        addon = bundles.addon.to_numpy()
+        bundles = bundles.join(logits[["usual", "usual_sd", "slope", "slope_sd"]])
+        anyway = bundles.counted.where(bundles.orders >= FEWEST_ORDERS)
+        given, known = 100 * anyway * bundles.discount * self.price[addon], 1 if self.measure == "profit" else np.nan
+        left = pd.Series(self.price[addon] * (1 - bundles.discount) - self.cost[addon]) * known
+        return bundles.assign(
+            bought_anyway=anyway.round(4),
+            given_away=given.round(2),
+            break_even_sales=(given / left.where(left > 0)).round(2),
+            extra_margin=1000 * self.per_viewer(bundles, bundles.discount.to_numpy()) * known,
+        )
+
+    def loses(self, bundles: pd.DataFrame) -> pd.Series:
+        """A loss that is only guessed at ranks last, but is not held against a bundle."""
+        return (bundles.extra_margin < 0) & ~bundles.pinned & self.overlap.measured
+
+    def chance(self, bundles: pd.DataFrame, discount: np.ndarray | float) -> np.ndarray:
+        """Of an add-to-cart."""
+        return special.expit(bundles.usual + bundles.slope * (discount - self.usual_discount)).to_numpy()
+
+    def per_sale(
+        self, bundles: pd.DataFrame, discount: np.ndarray | float, parameters: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The add-on's margin after the discount, less what its buyer would have left in the shop anyway."""
+        addon, response = bundles.addon.to_numpy(), bundles.slope.to_numpy() * (discount - self.usual_discount)
+        anyway, swapped = shares(self.overlap.mean if parameters is None else parameters, bundles, response)
+        price, margin = self.price[addon], self.price[addon] - self.cost[addon]
+        return margin - discount * price - anyway * margin - swapped * self.like_margin[addon]
+
+    def per_viewer(
+        self, bundles: pd.DataFrame, discount: np.ndarray | float, parameters: np.ndarray | None = None
+    ) -> np.ndarray:
+        return self.checkout * self.chance(bundles, discount) * self.per_sale(bundles, discount, parameters)
+
+    def discounts(self, bundles: pd.DataFrame, levels: list[float]) -> pd.DataFrame:
+        """What each aisle's bundles would add for each 1,000 viewers, at each level. One that loses is not advised."""
+        rows = []
+        for level in levels:
+            found = {
+                "p_add_to_cart": self.chance(bundles, level),
+                "per_1000_viewers": 1000 * self.per_viewer(bundles, level),
+            }
+            by_aisle = pd.DataFrame(found, bundles.index).groupby(bundles.aisle).mean().dropna()
+            rows.append(by_aisle.reset_index().assign(discount=level, measure=self.measure))
+        columns = ["aisle", "discount", "measure", "p_add_to_cart", "per_1000_viewers"]
+        table = pd.concat(rows, ignore_index=True)[columns] if rows else pd.DataFrame(columns=columns)
+        best = table.groupby("aisle").per_1000_viewers.transform("max")
+        return table.assign(recommended=(table.per_1000_viewers == best) & (best > 0))

@@ -1,0 +1,86 @@
+"""The `rules` stage: the merchandiser's rules file, checked."""
+
+import difflib
+from typing import Any
+
+import pandas as pd
+
+from bundling_tasks.bundles import decisions
+from bundling_tasks.catalog import content_of, day_in_force, keep_snapshot, say_if_too_early, snapshot_for
+from bundling_tasks.core import tables
+from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.tables import PAIR_RULES, SCOPE
+from bundling_tasks.inputs import RULES, Gathered, gather, plain
+
+SHARE_RULES = ("min_margin", "discount", "price_ending")  # 99 is read as 0.99, as 15 is read as 15%
+VALUES = {
+    "boost": "a number above 0, such as 1.5",
+    "min_margin": "a share of the bundle's price, such as 20%",
+    "max_price_ratio": "the add-on's price over the focal's, such as 0.5",
+    "discount": "a share of the add-on's price, such as 15%",
+    "limit": "a whole number of bundles, such as 2",
+    "min_saving": "an amount of money, such as 0.50",
+    "price_ending": "the end of a price, such as 0.99",
+}
+NAMES = (*PAIR_RULES, "exclude", "allow", "allow_below_cost", *VALUES)
+
+
+def run(night: Night, out: Output) -> None:
+    if snapshot := snapshot_for(night, "rules"):
+        rules = snapshot.read("rules")
+        if len(rules):
+            say_if_too_early(snapshot, night, "rules", out)
+    else:
+        rules = with_decisions(checked_rules(gather(night.config, "rules")), decisions.standing(night.config))
+        keep_snapshot(night, "rules", content_of(rules), {"rules": rules})
+    # Bundles are offered from the morning after their night, but a rule's dates are those of `as_of_date`.
+    day = str(day_in_force(night))
+    rules["in_force"] = ((rules.start.fillna(day) <= day) & (day <= rules.end.fillna(day))).astype(bool)
+    out.write(tables.RULES, rules)
+    out.digests["rules"] = content_of(rules)
+
+
+def checked_rules(gathered: Gathered) -> pd.DataFrame:
+    for reject in gathered.rejects.itertuples():
+        raise BundlingError(f"{reject.file}: a row cannot be read ({reject.reason}). Correct or delete it.")
+    rows = gathered.rows.get(RULES.name, pd.DataFrame(columns=["file", "unreadable", *RULES.columns]))
+    rules = [_checked(row | {"number": n}) for n, row in enumerate(rows.to_dict("records"), 1)]
+    table = pd.DataFrame(rules, columns=["number", "rule", *SCOPE, "addon_id", "value", "start", "end"])
+    table = table.astype(dict.fromkeys(["rule", *SCOPE, "addon_id", "start", "end"], "string"))
+    return table.astype({"number": int, "value": float})
+
+
+def with_decisions(rules: pd.DataFrame, decided: list[dict[str, Any]]) -> pd.DataFrame:
+    """The file's rules, and after them the clicks on the report's page."""
+    clicked = [each | {"number": n} for n, each in enumerate(decided, len(rules) + 1)]
+    types = rules.dtypes.to_dict() | {"decided_by": "string", "decided_at": "string"}
+    return pd.DataFrame([*rules.to_dict("records"), *clicked], columns=list(types)).astype(types)
+
+
+def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
+    def refuse(why: str) -> BundlingError:
+        return BundlingError(f"{row['file']}, rule {row['number']} ({row['rule']}): {why}")
+
+    name = {plain(name): name for name in NAMES}.get(plain(row["rule"]))
+    if name is None:
+        close = difflib.get_close_matches(row["rule"].lower(), NAMES, n=1)
+        raise refuse(f"did you mean {close[0]}?" if close else f"the rules are {', '.join(NAMES)}.")
+    if pd.notna(row["unreadable"]):
+        raise refuse(
+            f"{row['unreadable']!r} is not a number or a date. Write numbers as 1.5 or 15%, dates as 2026-03-31."
+        )
+    if name in PAIR_RULES and not (row["product_id"] and row["addon_id"]):
+        raise refuse("fill in both product_id and addon_id.")
+    if name not in PAIR_RULES and row["addon_id"]:
+        raise refuse("only block, pin and approve take an addon_id; leave it empty.")
+    if name in ("exclude", "boost") and not any(row[column] for column in SCOPE):
+        raise refuse(f"say what it applies to, in one of {', '.join(SCOPE)}.")
+    value = row["value"] / 100 if name in SHARE_RULES and row["value"] >= 1 else row["value"]
+    valid = 0 <= value < 1 if name in SHARE_RULES else value >= 0 and value % 1 == 0 if name == "limit" else value > 0
+    if name in VALUES and not valid:
+        raise refuse(f"its value must be {VALUES[name]}.")
+    start, end = (None if pd.isna(row[edge]) else str(row[edge].date()) for edge in ("start", "end"))
+    if start and end and start > end:
+        raise refuse(f"it ends ({end}) before it starts ({start}).")
+    return row | {"rule": name, "value": value, "start": start, "end": end}

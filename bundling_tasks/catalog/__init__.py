@@ -1,0 +1,53 @@
+"""What a product is on a given day: variants, prices, stock, restrictions and aisles."""
+
+from bundling_tasks.catalog.groups import Groups, group_products
+from bundling_tasks.catalog.history import (
+    content_of,
+    day_in_force,
+    keep_snapshot,
+    prices_on,
+    say_if_too_early,
+    snapshot_for,
+)
+from bundling_tasks.catalog.products import (
+    DESCRIBED,
+    FOUND,
+    NO_AISLE,
+    complement_groups,
+    find_product,
+    has_category,
+    in_vocabulary_order,
+    load_products,
+    pair_keys,
+    pair_rows,
+    parent_ids,
+    rows_of,
+)
+from bundling_tasks.catalog.restricted import restricted_kinds
+from bundling_tasks.catalog.words import name_vectors, name_words
+
+__all__ = [
+    "DESCRIBED",
+    "FOUND",
+    "Groups",
+    "NO_AISLE",
+    "complement_groups",
+    "content_of",
+    "day_in_force",
+    "find_product",
+    "group_products",
+    "has_category",
+    "in_vocabulary_order",
+    "keep_snapshot",
+    "load_products",
+    "name_vectors",
+    "name_words",
+    "pair_keys",
+    "pair_rows",
+    "parent_ids",
+    "prices_on",
+    "restricted_kinds",
+    "rows_of",
+    "say_if_too_early",
+    "snapshot_for",
+]

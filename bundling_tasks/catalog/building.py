@@ -1,0 +1,137 @@
+"""Build the catalogue: the products, every id that stands for one, and what is not merchandise."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from bundling_tasks.catalog import listing, merchandise, skus
+from bundling_tasks.catalog.levels import fill_levels
+from bundling_tasks.catalog.products import LEVELS
+from bundling_tasks.catalog.sales import Sales
+from bundling_tasks.core.config import Input
+from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.inputs import Gathered
+
+
+@dataclass(frozen=True)
+class Catalog:
+    products: pd.DataFrame
+    variants: pd.DataFrame
+    left_out: pd.DataFrame
+    apart: pd.DataFrame
+    by_name: list[str]  # SKUs that several products share, so that a line's name must say which it is
+    currency: str | None  # the shop's main one
+    notes: list[str]
+
+
+def build(gathered: Gathered | None, sales: Sales, settings: Input, day: date) -> Catalog:
+    """From the catalogue's files, or from the events alone where there are none."""
+    rows = _listed(gathered, settings) if gathered else listing.catalog_rows({})
+    notes = [*gathered.notes, *_unreadable(rows)] if gathered else [NO_CATALOG]
+    by_name = sorted(rows.shared_sku.dropna().unique())
+    sightings = sales.sightings(by_name)
+    seen = skus.describe_ids(sightings)
+    currency = _main_currency(rows, sightings, notes)
+    if not gathered:
+        rows = skus.products_of_events(seen, sightings, sales.names_variants)
+        rows = listing.in_our_columns(rows)
+    rows = listing.tidy(rows, day, currency)
+    products, top = listing.roll_up(listing.distinct(rows))
+    for column in ("alias", "shared_sku"):
+        aliases = rows[rows[column].notna()].sort_values("in_stock", ascending=False, kind="stable")
+        aliases = aliases[top.index.get_indexer(aliases[column]) < 0].drop_duplicates(column)
+        top = _with(top, dict(zip(aliases[column], aliases.product_id.map(top), strict=True)))
+    if matched := skus.match_unknown(seen, rows, top, sales.names_variants):
+        examples = ", ".join(f"{old} as {new}" for old, new in list(matched.items())[:3])
+        notes.append(
+            "Ids that are not in the catalogue count as the product that has their name or differs only in case "
+            f"({len(matched):,} in all): {examples}."
+        )
+    top = _with(top, matched)
+    variants = top[top != top.index].sort_index().rename_axis("product_id").rename("parent_id").reset_index()
+    sales.roll_up(variants)
+
+    products = fill_levels(products)
+    listed_prices = products.price.notna().any()
+    if products.price.isna().any() and len(sightings):
+        products["price"] = products.price.fillna(products.product_id.map(sales.prices(currency, latest=not gathered)))
+    if gathered and not listed_prices and products.price.notna().any():
+        notes.append("The catalogue has no prices, so each product's is the median of what shoppers paid.")
+    family = sightings.product_id.map(top).astype(object)
+    family = family.where(family.notna(), sightings.product_id)
+    counts = sightings[["lines", "paid", "free", "shipped", "unshipped"]].groupby(family).sum()
+    unknown = seen[top.index.get_indexer(seen.index) < 0].reset_index()[["product_id", "name"]]
+    left_out = merchandise.left_out(products, unknown, counts, sales.riders)
+    named = pd.concat([products, unknown]) if len(unknown) else products
+    left_out = left_out[~left_out.product_id.isin(_named(named, settings.merchandise, "merchandise", notes))]
+    excluded = _named(products, settings.exclude, "exclude", notes)
+    notes += merchandise.told(left_out[~left_out.product_id.isin(excluded)])
+    products["excluded"] = products.product_id.isin([*excluded, *left_out.product_id])
+    apart = _apart(rows, top, sales.kits() if counts.free.any() else None)
+    return Catalog(products, variants.astype("string"), left_out, apart, by_name, currency, notes)
+
+
+NO_CATALOG = "No catalogue was given (input.catalog), so names, categories and prices come from the events."
+
+
+def _listed(gathered: Gathered, settings: Input) -> pd.DataFrame:
+    if not gathered.files:
+        raise BundlingError(f"{settings.catalog} holds no file. Put the catalogue there, or correct input.catalog.")
+    rows = listing.catalog_rows(gathered.rows)
+    return listing.keyed_by_name(rows) if settings.product_key == "name" else rows
+
+
+def _unreadable(rows: pd.DataFrame) -> list[str]:
+    numbers, names = rows[rows.unreadable.notna()], rows[rows.name.str.contains("\ufffd", na=False, regex=False)]
+    return [
+        f"{row.file}: {len(numbers):,} products have a price, cost, rating or date that cannot be read, "
+        f"such as {row.unreadable!r} for {row.product_id}. It is treated as unknown."
+        for row in numbers.head(1).itertuples()
+    ] + [
+        f"{row.file}: some names hold bytes that are not text, such as {row.name!r} ({len(names):,} in all). Save it as UTF-8."
+        for row in names.head(1).itertuples()
+    ]
+
+
+def _main_currency(rows: pd.DataFrame, sightings: pd.DataFrame, notes: list[str]) -> str | None:
+    """The one that most lines are sold in, among those in which the catalogue has prices."""
+    sold = sightings.groupby("currency").lines.sum()
+    listed = rows.currency.dropna().astype(str).str.upper().value_counts()
+    main = max(
+        sorted(listed.index if len(listed) else sold.index),
+        key=lambda c: (sold.get(c, 0), listed.get(c, 0)),
+        default=None,
+    )
+    if others := sorted({*sold.index, *listed.index} - {main}):
+        notes.append(f"Prices are in {main}, the shop's main currency. Those in {', '.join(others[:10])} are not used.")
+    return main
+
+
+def _with(top: pd.Series, more: dict[str, str]) -> pd.Series:
+    return pd.concat([top, pd.Series(more, dtype=object)]) if more else top
+
+
+def _named(products: pd.DataFrame, wanted: list[str], setting: str, notes: list[str]) -> list[str]:
+    """The ids of the products that a setting names, by their id, name or any of their levels."""
+    if not wanted:
+        return []
+    names = products[[*LEVELS, "product_id", "name"]].apply(lambda column: column.astype("string").str.casefold())
+    found = {name: names.eq(name.casefold()).any(axis=1) for name in wanted}
+    if unmatched := [name for name, rows in found.items() if not rows.any()]:
+        notes.append(f"input.{setting} names nothing in the catalogue by: {', '.join(unmatched)}.")
+    return [product for rows in found.values() for product in products.product_id[rows]]
+
+
+def _apart(rows: pd.DataFrame, top: pd.Series, found: pd.DataFrame | None) -> pd.DataFrame:
+    """Each kit with each of its parts, as the catalogue lists them or the orders show them, both ways round."""
+    listed = (
+        rows.loc[rows.parts.notna(), ["product_id", "parts"]].explode("parts").apply(lambda ids: ids.map(top)).dropna()
+    )
+    pairs = {*map(tuple, listed.to_numpy()), *map(tuple, () if found is None else found.to_numpy())}
+    both = {(part, kit): False for kit, part in pairs} | dict.fromkeys(pairs, True)
+    table = pd.DataFrame(
+        [(*pair, holds) for pair, holds in sorted(both.items()) if pair[0] != pair[1]],
+        columns=["product_id", "other_id", "holds"],
+    )
+    return table.astype({"product_id": "string", "other_id": "string", "holds": bool})

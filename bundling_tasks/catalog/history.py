@@ -1,0 +1,120 @@
+"""Dated snapshots of the catalogue and the rules, so that a past day is judged by what was in force on it.
+
+A night that goes on show reads today's files, and keeps a snapshot if they have changed. A snapshot holds from the
+first night that had not been published when it was taken. A backfill reads only snapshots.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bundling_tasks.core import storage, tables
+from bundling_tasks.core.config import Config
+from bundling_tasks.core.lake import Night, Output, as_arrow, lock, open_lake, read_table, write_table
+from bundling_tasks.core.shop_day import last_complete_day
+from bundling_tasks.core.showing import goes_on_show, newest_published
+
+KINDS = {"catalog": "catalogue", "rules": "rules"}
+PRICES = "prices"  # the table of a catalogue's snapshot that values old orders
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    folder: str
+
+    @property
+    def name(self) -> str:
+        return self.folder.rsplit("/", 1)[1]
+
+    @property
+    def since(self) -> date:
+        return date.fromisoformat(self.name[:10])
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return storage.read_json(f"{self.folder}/snapshot.json")
+
+    def read(self, table: str) -> pd.DataFrame:
+        return read_table(f"{self.folder}/{table}.parquet").to_pandas()
+
+
+def snapshots(config: Config, kind: str) -> list[Snapshot]:
+    """Oldest first. A folder counts once its snapshot.json, which is written last, is there."""
+    files = storage.listing(f"{open_lake(config)}/history/{kind}", recursive=True)
+    return [Snapshot(uri.removesuffix("/snapshot.json")) for uri in files if uri.endswith("/snapshot.json")]
+
+
+def _places_in_force(kept: list[Snapshot], days: Any) -> np.ndarray:
+    """For each day, the place of the latest snapshot that had begun; the earliest stands in for days before any."""
+    starts = pd.to_datetime([snapshot.since for snapshot in kept])
+    return (starts.searchsorted(pd.to_datetime(days), side="right") - 1).clip(0)
+
+
+def snapshot_for(night: Night, kind: str) -> Snapshot | None:
+    """What a backfilled night reads. None means today's files."""
+    if goes_on_show(night) or not (kept := snapshots(night.config, kind)):
+        return None
+    return kept[_places_in_force(kept, [night.day])[0]]
+
+
+def day_in_force(night: Night) -> date:
+    """The day that rules' and sales' dates are compared with. After a rollback it stays the newest night's."""
+    newest = newest_published(night.config) if goes_on_show(night) else None
+    return max(night.day, newest or night.day)
+
+
+def say_if_too_early(snapshot: Snapshot, night: Night, kind: str, out: Output) -> None:
+    if snapshot.since > night.day:
+        out.note(
+            f"The history of the {KINDS[kind]} begins on {snapshot.since}, so {night.day} uses that earliest snapshot."
+        )
+
+
+def keep_snapshot(night: Night, kind: str, content: str, parts: dict[str, pd.DataFrame], **facts: Any) -> None:
+    """Store today's `parts`, unless the newest snapshot has the same digest of its `content`."""
+    config = night.config
+    with lock(config, "history", kind):
+        kept = snapshots(config, kind)
+        if kept and kept[-1].facts["content"] == content:
+            return
+        published = newest_published(config)
+        first_unpublished = max(night.day, published + timedelta(days=1) if published else night.day)
+        today = last_complete_day(config.input.timezone) + timedelta(days=1)
+        since = max(min(first_unpublished, today), kept[-1].since if kept else date.min)
+        folder = f"{night.root}/history/{kind}/{since}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}"
+        for name, rows in parts.items():
+            write_table(f"{folder}/{name}.parquet", rows)
+        storage.write_json(f"{folder}/snapshot.json", {"content": content, **facts})
+
+
+def content_of(rows: pd.DataFrame | pa.Table) -> str:
+    """A digest of a table's values."""
+    batches = as_arrow(rows).combine_chunks().to_batches()
+    return hashlib.sha256(b"".join(batch.serialize() for batch in batches)).hexdigest()
+
+
+def prices_on(night: Night, ids: pd.Series, days: pd.Series) -> pd.DataFrame:
+    """The `price` and `cost` that each product had on its day. Where the history lacks them, the night's stand in."""
+
+    def look_up(listed: pd.DataFrame, wanted: pd.Series) -> pd.DataFrame:
+        return listed.set_index("product_id").reindex(wanted).set_axis(wanted.index)
+
+    prices = look_up(night.read(tables.PRODUCTS, ["product_id", "price", "cost"]), ids)
+    if kept := snapshots(night.config, "catalog"):
+        for place, wanted in ids.groupby(_places_in_force(kept, days)):
+            prices.update(look_up(kept[place].read(PRICES), wanted))
+    return prices
+
+
+def expire_snapshots(config: Config, before: date) -> None:
+    """Remove those that had been replaced by that day."""
+    for kind in KINDS:
+        replaced = [snapshot for snapshot in snapshots(config, kind) if snapshot.since <= before][:-1]
+        for snapshot in replaced:
+            storage.remove(f"{snapshot.folder}/snapshot.json")
+            storage.remove(snapshot.folder)

@@ -1,0 +1,162 @@
+"""The rows of a catalogue's files, tidied and rolled up into products."""
+
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bundling_tasks.catalog.levels import with_levels
+from bundling_tasks.catalog.names import all_as_shown
+from bundling_tasks.catalog.products import LEVELS
+from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.inputs import CATALOG, PRESETS
+
+TEXTS = ["product_id", "name", "brand", *LEVELS]
+MONEY = ["price", "cost", "rating"]
+PLATFORM = ["platform", "platform_id", "platform_title", "platform_links"]
+# What a platform's `products` may add to our columns.
+EXTRAS = [
+    "alias",  # another id that orders may use
+    "line_name",  # what orders call it
+    "shared_sku",  # a SKU that other products have too
+    "parts",  # the ids that a kit holds
+    "gift_card",
+    *PLATFORM,
+]
+COLUMNS = ["file", "unreadable", *CATALOG.columns, *EXTRAS]
+_YES = {"true", "t", "yes", "y", "in stock", "instock", "available", "backorder", "onbackorder", "preorder", "x"}
+_NO = {"false", "f", "no", "n", "out of stock", "outofstock", "sold out", "unavailable", "discontinued"}
+_YES |= {"wahr", "ja", "vrai", "oui", "verdadero", "sí", "si", "vero", "waar"}
+_NO |= {"falsch", "nein", "faux", "non", "falso", "onwaar", "nee"}
+
+
+def in_our_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    numbers = [*MONEY, "sale_price"]
+    # Most columns are empty in any one layout, and a large catalogue's empty dates are slow to turn into objects.
+    filled = {name: rows[name] for name in COLUMNS if name in rows and rows[name].notna().any()}
+    empty = pd.Series(np.full(len(rows), None), rows.index)
+    columns = {
+        name: filled.get(name, empty).astype(float if name in numbers else object, copy=False) for name in COLUMNS
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def catalog_rows(files: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    listed = [preset for preset in (CATALOG, *PRESETS) if len(files.get(preset.name, ()))]
+    found = [in_our_columns(preset.products(files[preset.name], files)) for preset in listed]
+    found = [rows for rows in found if len(rows)] or [in_our_columns(pd.DataFrame())]
+    return pd.concat(found, ignore_index=True, copy=False)
+
+
+def keyed_by_name(rows: pd.DataFrame) -> pd.DataFrame:
+    """Events name products by name, so rows that share one are variants of it."""
+    named = rows.name.notna() & (rows.name != rows.product_id)
+    return rows.assign(parent_id=rows.name.where(named & rows.parent_id.isna(), rows.parent_id))
+
+
+def said(values: pd.Series, words: set[str]) -> pd.Series:
+    return values.isin([value for value in values.dropna().unique() if str(value).lower() in words])
+
+
+def tidy(rows: pd.DataFrame, day: date, currency: str | None) -> pd.DataFrame:
+    """Names as they are shown, the price in force on `day`, and whether each row can be bought."""
+    rows = rows.copy(deep=False)
+    for column in ("name", "brand", "path", "subcategory", *LEVELS):
+        rows[column] = all_as_shown(rows[column])
+    stock = {text: _in_stock(text, rows) for text in rows.in_stock.dropna().unique()}
+    hidden = said(rows.visible, _NO | {"0", "hidden", "draft"})
+
+    def passes(column: str, test: Callable[[date], bool]) -> pd.Series:
+        return ~rows[column].dropna().map(lambda moment: test(moment.date())).reindex(rows.index).eq(False)
+
+    on_sale = passes("sale_start", lambda start: start <= day) & passes("sale_end", lambda end: day <= end)
+    price = rows.sale_price.where(
+        on_sale & (rows.sale_price > 0) & ~(rows.sale_price > rows.price.where(rows.price > 0)), rows.price
+    )
+    ours = rows.currency.isna() | said(rows.currency, {str(currency).lower()})
+    return with_levels(rows).assign(
+        in_stock=~rows.in_stock.map(stock).eq(False) & ~hidden,
+        price=price.where(ours & (price > 0)),
+        cost=rows.cost.where(ours & (rows.cost >= 0)),
+        parent_id=rows.parent_id.where(rows.parent_id != rows.product_id),
+        priced_at_zero=price.eq(0),
+        unshipped=said(rows.shipped, _NO | {"0"}),
+        gift_card=said(rows.gift_card, _YES),
+    )
+
+
+def _in_stock(text: str, rows: pd.DataFrame) -> bool:
+    word = text.lower().replace("_", " ").replace("-", " ") if text[-1:].isalpha() else text
+    if word in _YES | _NO:
+        return word in _YES
+    try:
+        return float(text.replace(",", ".")) > 0
+    except ValueError:
+        row = rows[rows.in_stock == text].iloc[0]
+        raise BundlingError(
+            f"{row.file}: in_stock is {text!r} for product {row.product_id}. Write true or false, or the number in stock."
+        ) from None
+
+
+def distinct(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for each id. Variants may share one, but two plain rows may not say different things of a product.
+
+    A platform's own export cannot be corrected by hand each night, so there the row that is on sale speaks first.
+    """
+    order = pc.sort_indices(pa.array(rows.product_id, pa.string())).to_numpy()
+    rows = rows if (np.diff(order.astype(int)) > 0).all() else rows.iloc[order]
+    repeated = rows[rows.product_id.duplicated(keep=False)]
+    if repeated.empty:
+        return rows
+    plain = repeated[repeated[["platform", "option", "parent_id"]].isna().all(axis=1)]
+    differing = plain.groupby("product_id")[[*TEXTS[1:], *MONEY, "in_stock"]].nunique() > 1
+    rehomed = repeated[repeated.platform.isna()].groupby("product_id")[["parent_id"]].nunique() > 1
+    for clashes in (each[each.any(axis=1)] for each in (differing, rehomed) if each.any(axis=None)):
+        product, column = clashes.index[0], clashes.iloc[0].idxmax()
+        clash = repeated[repeated.product_id == product].dropna(subset=column).drop_duplicates(column)
+        raise BundlingError(
+            f"{' and '.join(clash.file.unique())}: product {product} has conflicting rows: {column} is "
+            f"{' and '.join(map(repr, clash[column].head(3)))}. {len(clashes):,} products conflict in all. "
+            "Keep one row for each product; give variants their own ids and a parent_id."
+        )
+    merged = (
+        repeated.sort_values("in_stock", ascending=False, kind="stable").groupby("product_id").first().reset_index()
+    )
+    both = pd.concat([rows.drop(index=repeated.index), merged.astype(rows.dtypes)])
+    return both.sort_values("product_id", ignore_index=True)
+
+
+def roll_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """The top-level products, and the top-level product of every id.
+
+    A parent takes from its variants what it lacks itself, and is in stock if any of them is.
+    """
+    parents = rows.dropna(subset="parent_id").set_index("product_id").parent_id
+    top = parents
+    for _ in range(20):
+        above = top.map(parents)
+        if above.isna().all():
+            break
+        top = above.where(above.notna(), top)
+    else:
+        raise BundlingError(
+            f"In the catalogue, parent_id leads in a circle from product {above.dropna().index[0]}. "
+            "Leave parent_id empty on the top product."
+        )
+    flags = ["priced_at_zero", "unshipped", "gift_card"]
+    is_variant = rows.parent_id.notna()
+    products = rows.loc[~is_variant, [*TEXTS, *PLATFORM, *MONEY, "in_stock", *flags]].set_index("product_id")
+    if is_variant.any():
+        families = rows[is_variant].set_index("product_id").groupby(top.rename("family"))
+        inherited = families[[*TEXTS[1:], *PLATFORM]].first().join(families[MONEY].median())
+        own = products.reindex(inherited.index)
+        filled = {name: own[name].where(own[name].notna(), inherited[name]) for name in inherited}
+        filled |= {name: own[name].eq(True) | families[name].any() for name in flags}
+        parents = pd.DataFrame(filled | {"in_stock": own.in_stock.ne(False) & families.in_stock.any()})
+        others = products[~products.index.isin(parents.index)]
+        products = (pd.concat([others, parents.astype(products.dtypes)]) if len(others) else parents).sort_index()
+    everything = pd.concat([products.index.to_series(), top]).astype(object)
+    return products.rename_axis("product_id").reset_index(), everything

@@ -1,0 +1,117 @@
+"""Tell postage, fees and the like from merchandise, by what a line is called and by how it is sold.
+
+A name must be about the charge as a whole, so that "Shipping box", "Baby carriage" and "Robin gift wrap" stay.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bundling_tasks.catalog.names import as_shown
+
+POSTAGE, FEE, TIP, COVER = "postage", "a fee", "a tip", "parcel cover"
+WRAPPING, GIFT_CARD, ADJUSTMENT = "gift wrapping", "a gift card", "an adjustment"
+GIVEN_AWAY, RIDER = "only ever given away", "an extra at the checkout"
+FEWEST_GIFTS = 3  # free lines; a product with fewer may just have met a coupon
+NAMED = 25  # in the log
+
+
+def _any(words: str) -> str:
+    return "(?:" + "|".join(word.replace("_", " ") for word in words.split()) + ")"
+
+
+_HOW_SENT = _any(
+    "standard express expedited economy priority free flat rate next same day overnight saturday local home uk us eu "
+    "international domestic worldwide overseas extra additional return tracked signed first second class st nd ground "
+    "air royal mail ups usps dhl dpd fedex courier and packing packaging handling cost costs upgrade only"
+)
+_CHARGED_FOR = _any(
+    "bank service packing packaging handling card payment processing admin extra additional restocking delivery "
+    "shipping postage carriage freight cod fuel bag carrier_bag late small_order"
+)
+_PLAIN_WRAP = _any("add a premium luxury deluxe standard free holiday service option and with message note my order")
+_SENDING = _any(
+    "shipping delivery carriage freight versand versandkosten livraison frais_de_port frais_de_livraison "
+    "verzendkosten envío gastos_de_envío spedizione spese_di_spedizione frakt"
+)
+_KINDS = {
+    COVER: rf"(?:\pL+ ){{0,2}}{_any('parcel package shipping shipment delivery order transit checkout')} "
+    rf"{_any('cover protection insurance guarantee assurance')}(?: (?:by|plus|fee|for|from)\b.*)?",
+    POSTAGE: rf"(?:{_HOW_SENT} )*{_SENDING}(?: {_HOW_SENT})*|(?:\pL+ )?postage(?: {_HOW_SENT})*",
+    TIP: rf"(?:{_any('add a driver staff team delivery courier')} )*{_any('tips? gratuity trinkgeld pourboire propina fooi')}"
+    r"(?: for (?:the|our) \pL+)?",
+    GIFT_CARD: rf"(?:.* )?(?:e ?)?gift ?{_any('cards? vouchers? certificates?')}|(?:e ?)?voucher|store credit|"
+    + _any(
+        "(?:geschenk)?gutschein carte_cadeau chèque_cadeau tarjeta_(?:de_)?regalo cadeaubon buono_regalo presentkort"
+    ),
+    WRAPPING: rf"(?:{_PLAIN_WRAP} )*gift ?wrap(?:ping)?(?: {_PLAIN_WRAP})*|.* wrapping service|geschenkverpackung|emballage cadeau",
+    FEE: rf"(?:\pL+ ){{0,3}}{_any('fees? surcharges? commission')}|(?:{_CHARGED_FOR} (?:and )?)+charges?|"
+    rf"(?:{_any('bottle can container crate')} )?deposits?|(?:{_any('charity round_up')} )?donation|"
+    + _any(
+        "handling pfand carbon_offset carbon_neutral_(?:order|shipping|delivery) (?:sales_)?tax vat duties customs_duty"
+    ),
+    ADJUSTMENT: rf"(?:{_any('price manual stock order balance rounding')} )?adjustments?|(?:adjust )?bad debt|"
+    rf"(?:{_any('order cart staff loyalty manual')} )?{_any('discounts? coupons?')}(?: code)?|"
+    + _any("manual rounding refund rabatt custom_(?:amount|sale) price_difference samples"),
+}
+
+
+def charges(names: pd.Series) -> pd.Series:
+    """The kind of charge that a line of each name is; empty for merchandise."""
+    text = pc.utf8_lower(pa.array(names, pa.string(), from_pandas=True))
+    text = pc.replace_substring(pc.replace_substring(text, "p&p", "postage"), "&", " and ")
+    kinds = np.full(len(names), None)
+    # An option may follow the name, as in "Gift card - Birthday". Only charges that no product starts with lose it.
+    optioned = pc.indices_nonzero(pc.match_substring(text, " - ").fill_null(False)).to_numpy()
+    titles = pc.replace_substring_regex(text.take(optioned), " - .*", "")
+    for source, rows, wanted in (
+        (titles, optioned, [GIFT_CARD, COVER, POSTAGE]),
+        (text, np.arange(len(text)), list(_KINDS)),
+    ):
+        words = pc.replace_substring_regex(source.fill_null(""), r"(?:\([^)]*\)|\b(?:usd|eur|gbp|cad|aud)\b|\PL)+", " ")
+        for kind in reversed(wanted):
+            kinds[rows[pc.match_substring_regex(words, f"^ ?(?:{_KINDS[kind]}) ?$").to_numpy(False)]] = kind
+    return pd.Series(kinds, names.index)
+
+
+def left_out(
+    products: pd.DataFrame, unknown: pd.DataFrame, counts: pd.DataFrame, riders: Callable[[list[str]], list[str]]
+) -> pd.DataFrame:
+    """The products, and the `unknown` ids of the events, that are not merchandise. `counts` are of each one's lines."""
+    unknown = unknown.assign(name=unknown["name"].map(as_shown, na_action="ignore").combine_first(unknown.product_id))
+    rows = pd.concat([products, unknown], ignore_index=True) if len(unknown) else products
+    sold = counts.reindex(rows.product_id, fill_value=0).set_axis(rows.index)
+    reason = charges(rows["name"]).mask(rows.gift_card.eq(True), GIFT_CARD)
+    shelves = pd.Series(rows.category.dropna().unique())
+    by_shelf = rows.category.map(dict(zip(shelves, charges(shelves), strict=True)))
+    reason = reason.mask(reason.isna() & by_shelf.isin([GIFT_CARD, FEE, COVER]), by_shelf)
+
+    # A price of nothing is a gift only in a shop that does have prices.
+    priced = rows.price.notna()
+    free = (sold.free >= FEWEST_GIFTS) & (sold.paid.sum() > sold.free.sum() / 10)
+    listed_free = rows.priced_at_zero.eq(True) & (rows.priced_at_zero.eq(True).sum() <= priced.sum() / 10)
+    reason = reason.mask(reason.isna() & ~priced & (sold.paid == 0) & (free | listed_free), GIVEN_AWAY)
+
+    # So are downloads and services not shipped, but shoppers choose those for what else they buy.
+    unshipped = rows.unshipped.eq(True) | (sold.unshipped > sold.shipped)
+    cheap = ~(rows.price > rows.price.median() / 3) if priced.any() else False
+    suspects = rows.product_id[reason.isna() & unshipped & cheap & (sold.lines >= 20)]
+    if len(suspects) and unshipped.mean() < 0.5:
+        reason = reason.mask(rows.product_id.isin(riders(list(suspects))), RIDER)
+    found = rows[["product_id", "name"]].assign(reason=reason, lines=sold.lines)[reason.notna()]
+    found = found.sort_values(["lines", "product_id"], ascending=[False, True], ignore_index=True)
+    return found.astype(dict.fromkeys(["product_id", "name", "reason"], "string") | {"lines": int})
+
+
+def told(left_out: pd.DataFrame) -> list[str]:
+    if left_out.empty:
+        return []
+    first = left_out.drop_duplicates("name").head(NAMED)
+    kinds = [f"{', '.join(names)} ({reason})" for reason, names in first.groupby("reason", sort=False)["name"]]
+    return [
+        f"Not merchandise, and so left out of baskets and bundles ({len(left_out):,} in all): {'; '.join(kinds)}. "
+        "`bundling export left_out` lists them all. To keep one, add its name or id to input.merchandise."
+    ]

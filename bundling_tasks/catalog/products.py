@@ -1,0 +1,110 @@
+"""The night's products as one table: the vocabulary in its order, then the rest of what can be sold."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bundling_tasks.core import tables
+from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.lake import Night
+
+LEVELS = ["department", "aisle", "category"]
+DESCRIBED = ["product_id", "name", "brand", *LEVELS, "price", "cost", "rating", "in_stock", "excluded"]
+NO_AISLE = "Other"
+FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
+
+
+def load_products(night: Night) -> pd.DataFrame:
+    """With the aisles that were found. Their codes stay the catalogue's, since a found aisle is no evidence."""
+    products = listed_products(night)
+    if night.has(tables.FOUND_AISLES):
+        found = products.product_id.map(night.read(tables.FOUND_AISLES).set_index("product_id").aisle)
+        products["aisle"] = found.where(found.notna() & (products.aisle == NO_AISLE), products.aisle)
+    return products
+
+
+def listed_products(night: Night) -> pd.DataFrame:
+    """As the catalogue has them, with no found aisles."""
+    return in_vocabulary_order(night.arrow(tables.PRODUCTS, DESCRIBED), night.arrow(tables.DEMAND))
+
+
+def in_vocabulary_order(catalog: pa.Table, demand: pa.Table) -> pd.DataFrame:
+    """A product that has left the catalogue since the vocabulary was chosen keeps its row, out of stock."""
+    catalog = catalog.filter(pc.invert(catalog["excluded"]))
+    listed_ids, demand_ids = (rows["product_id"].cast(pa.string()).combine_chunks() for rows in (catalog, demand))
+    vocabulary = demand_ids.filter(demand["in_vocabulary"].combine_chunks())
+    others = listed_ids.filter(pc.invert(pc.is_in(listed_ids, vocabulary)))
+    ids = pa.concat_arrays([vocabulary, others])
+
+    listed = catalog.take(pc.index_in(ids, listed_ids))
+    sold = demand.take(pc.index_in(ids, demand_ids))
+    columns = {
+        "product_id": ids,
+        "name": pc.coalesce(listed["name"].cast(pa.string()), ids),
+        "brand": listed["brand"],
+        **{level: listed[level].fill_null(NO_AISLE) for level in LEVELS},
+        **{name: listed[name] for name in ("price", "cost", "rating")},
+        "in_stock": listed["in_stock"].fill_null(False),
+        "views": sold["views"].fill_null(0),
+        "purchases": sold["purchases"].fill_null(0),
+        "number": sold["number"].fill_null(-1).cast(pa.int64()),
+        "in_vocabulary": sold["in_vocabulary"].fill_null(False),
+    }
+    return with_codes(pa.table(columns).to_pandas())
+
+
+def with_codes(products: pd.DataFrame) -> pd.DataFrame:
+    """Add integer codes. A category is its whole path, since one name may stand in many aisles."""
+    return products.assign(
+        department_code=pd.factorize(products.department)[0].astype(np.int32),
+        aisle_code=pd.factorize(products.aisle)[0].astype(np.int32),
+        category_code=products.groupby(LEVELS, sort=False).ngroup().astype(np.int32),
+        brand_code=pd.factorize(products.brand)[0].astype(np.int32),
+    )
+
+
+def rows_of(products: pd.DataFrame, ids: pd.Series | list[str]) -> np.ndarray:
+    """The row of each id; -1 where there is none."""
+    return pd.Index(products.product_id).get_indexer(ids)
+
+
+def pair_rows(products: pd.DataFrame, pairs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    ids = pd.Index(products.product_id)
+    return ids.get_indexer(pairs.focal_id), ids.get_indexer(pairs.addon_id)
+
+
+def pair_keys(products: pd.DataFrame, pairs: pd.DataFrame) -> np.ndarray:
+    """A number for each pair, which is far quicker to match than its ids; -1 if either product is unknown."""
+    focal, addon = pair_rows(products, pairs)
+    return np.where(np.minimum(focal, addon) < 0, -1, focal * len(products) + addon)
+
+
+def parent_ids(night: Night, ids: pd.Series) -> pd.Series:
+    """The same ids, with each variant replaced by its parent."""
+    parents = ids.map(night.read(tables.VARIANTS).astype(object).set_index("product_id").parent_id)
+    return parents.where(parents.notna(), ids)
+
+
+def find_product(night: Night, products: pd.DataFrame, wanted: str) -> int:
+    """The row of the product that a person means by an id or by words of its name; the best seller if several."""
+    row = rows_of(products, parent_ids(night, pd.Series([wanted])))[0]
+    if row >= 0:
+        return int(row)
+    names = products.name.str.casefold()
+    for matches in (names == wanted.casefold(), names.str.contains(wanted.casefold(), regex=False)):
+        if matches.any():
+            return int(products.purchases[matches].idxmax())
+    raise BundlingError(f"No product on sale has the id or name {wanted!r}. Check the catalogue and input.exclude.")
+
+
+def complement_groups(products: pd.DataFrame) -> np.ndarray:
+    """A complement comes from another category, unless the catalogue has only one."""
+    codes = products.category_code.to_numpy()
+    return codes if len(np.unique(codes[products.in_vocabulary])) > 1 else np.arange(len(codes))
+
+
+def has_category(products: pd.DataFrame) -> pd.Series:
+    """Whether the catalogue gives it a category that is narrower than its aisle. A whole aisle holds complements too."""
+    category = products.category.to_numpy()
+    return pd.Series((category != products.aisle.to_numpy()) & (category != NO_AISLE), products.index)

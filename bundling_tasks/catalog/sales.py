@@ -1,0 +1,135 @@
+"""What the window's events say of each product. DuckDB streams through them, and every answer is catalogue-sized."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from bundling_tasks.core.engines.duckdb import duckdb_engine
+from bundling_tasks.core.engines.transforms import literal
+from bundling_tasks.core.lake import Night
+from bundling_tasks.inputs import EVENT_SCHEMA, FREE, PART, PRESETS, UNDATED, event_folders, files_in_window
+
+_USED = "status, event_time, user_id, event_type, product_id, order_id, quantity, price, paid, currency, name, brand, path, shipped, mark"
+FEWEST_KITS = 3  # orders that must show a kit with a part
+FEWEST_RIDES = 20  # orders that must show a charge riding along
+
+
+@dataclass(frozen=True)
+class Sales:
+    database: duckdb.DuckDBPyConnection  # its `events` are the window's kept rows
+    layouts: frozenset[str]  # the presets that read them
+
+    @property
+    def names_variants(self) -> bool:
+        return any(preset.names_variants and preset.name in self.layouts for preset in PRESETS)
+
+    def add(self, rows: pa.Table) -> None:
+        """Take in kept rows that are not in the lake."""
+        self.database.register("batch", rows)
+        day = f"coalesce(event_time::DATE::TEXT, '{UNDATED}')"
+        self.database.execute(f"INSERT INTO stored SELECT {day}, {_USED} FROM batch")
+
+    def limit(self, first: date, last: date) -> None:
+        self.database.execute(f"""
+            CREATE OR REPLACE VIEW events AS FROM stored
+            WHERE status = 'kept' AND day <= '{last}' AND (day >= '{first}' OR day = '{UNDATED}')""")
+
+    def sightings(self, by_name: list[str]) -> pd.DataFrame:
+        """A row for each way in which a product has been described. Lines with a SKU of `by_name` go by their name."""
+        renamed = f"CASE WHEN product_id IN {literal(by_name)} THEN name END" if by_name else "NULL"
+        self.database.execute(f"""
+            CREATE OR REPLACE VIEW seen AS
+            SELECT * REPLACE (coalesce({renamed}, product_id) AS product_id), event_type = 'purchase' AS sold,
+                   coalesce(paid, price) * greatest(quantity, 1) AS amount,
+                   sold AND (amount <= {FREE} OR mark = '{PART}') AS free
+            FROM events WHERE event_type <> 'refund'""")
+        return self.database.sql(f"""
+            SELECT product_id, name, brand, path, currency, count(*) AS events, count(*) FILTER (sold) AS lines,
+                   count(*) FILTER (sold AND amount > {FREE}) AS paid, count(*) FILTER (free) AS free,
+                   count(*) FILTER (shipped) AS shipped, count(*) FILTER (NOT shipped) AS unshipped,
+                   epoch(min(event_time) FILTER (sold)) AS first_sold, epoch(max(event_time) FILTER (sold)) AS last_sold,
+                   epoch(max(event_time)) AS last_seen
+            FROM seen GROUP BY ALL ORDER BY ALL""").df()
+
+    def roll_up(self, variants: pd.DataFrame) -> None:
+        """From here on, a line is of its top-level product."""
+        self.database.register("variants", pa.table(variants.astype("string")))
+        self.database.execute("""
+            CREATE OR REPLACE VIEW lines AS
+            SELECT seen.* REPLACE (coalesce(parent_id, product_id) AS product_id)
+            FROM seen LEFT JOIN variants USING (product_id)""")
+
+    def prices(self, currency: str | None, latest: bool) -> pd.Series:
+        """Each product's median price: on the last day that shows one, or else over the window's purchases."""
+        ours = (
+            f"price * greatest(quantity, 1) > {FREE}"
+            + f" AND coalesce(currency = {literal(currency or '')}, true)" * bool(currency)
+        )
+        query = f"SELECT product_id, median(price) AS price FROM lines WHERE sold AND {ours} GROUP BY ALL"
+        if latest:
+            daily = f"SELECT product_id, day, median(price) AS price FROM lines WHERE {ours} GROUP BY ALL"
+            query = f"SELECT product_id, arg_max(price, day) AS price FROM ({daily}) GROUP BY ALL"
+        return self.database.sql(query).df().set_index("product_id").price.round(2).loc[lambda price: price > 0]
+
+    def kits(self) -> pd.DataFrame:
+        """`kit` and `part`: a part comes free with most of a kit's orders, or is one of the choices that do."""
+        return self.database.sql(f"""
+            WITH bought AS MATERIALIZED (
+                SELECT order_id, product_id, bool_and(coalesce(free, false)) AS free FROM lines
+                WHERE sold AND order_id IS NOT NULL GROUP BY ALL),
+            parts AS (SELECT order_id, product_id AS part, count(*) OVER (PARTITION BY product_id) AS given FROM bought WHERE free),
+            kits AS (
+                SELECT product_id AS kit, count(*) AS orders, count(*) FILTER (order_id IN (FROM parts SELECT order_id)) AS filled
+                FROM bought WHERE NOT free GROUP BY ALL HAVING filled >= {FEWEST_KITS} AND filled >= 0.8 * orders)
+            SELECT kit, part FROM kits JOIN bought ON product_id = kit AND NOT free JOIN parts USING (order_id)
+            GROUP BY kit, part, orders, given
+            HAVING count(*) >= {FEWEST_KITS} AND (count(*) >= 0.5 * orders OR count(*) >= 0.5 * given)
+            ORDER BY ALL""").df()
+
+    def riders(self, candidates: list[str]) -> list[str]:
+        """Those that are in many orders, hardly ever alone, and with no product in particular, as a checkout's tick box is."""
+        found = self.database.sql(f"""
+            WITH bought AS MATERIALIZED (SELECT DISTINCT order_id, product_id FROM lines WHERE sold AND order_id IS NOT NULL),
+            beside AS MATERIALIZED (
+                SELECT ours.order_id, ours.product_id, other.product_id AS other FROM bought ours
+                LEFT JOIN bought other ON ours.order_id = other.order_id AND ours.product_id <> other.product_id
+                WHERE ours.product_id IN {literal(candidates)}),
+            totals AS (
+                SELECT product_id, count(DISTINCT order_id) AS orders, count(*) FILTER (other IS NULL) AS alone
+                FROM beside GROUP BY ALL),
+            everyone AS (SELECT count(DISTINCT order_id) AS all_orders FROM bought),
+            others AS (SELECT product_id AS other, count(*) AS its_orders FROM bought GROUP BY ALL),
+            lifts AS (
+                SELECT product_id, count(*) AS together, together / (orders * its_orders / all_orders) AS lift
+                FROM beside JOIN totals USING (product_id) JOIN others USING (other), everyone
+                GROUP BY product_id, other, orders, its_orders, all_orders)
+            SELECT product_id FROM totals JOIN lifts USING (product_id), everyone
+            GROUP BY product_id, orders, alone, all_orders
+            HAVING orders >= greatest({FEWEST_RIDES}, 0.15 * all_orders) AND alone <= 0.02 * orders
+               AND coalesce(sum(together) FILTER (lift > 1.5 AND together >= 10), 0) < 0.4 * orders""")
+        return [product for (product,) in found.fetchall()]
+
+
+@contextmanager
+def ingested_sales(night: Night) -> Iterator[Sales]:
+    first = night.config.first_day(night.day)
+    with duckdb_engine(night.config.input.timezone, night.config.duckdb.memory_gb) as engine:
+        engine.attach("stored", event_folders(night, first), EVENT_SCHEMA)
+        sales = Sales(engine.connection, frozenset(file["layout"] for file in files_in_window(night)))
+        sales.limit(first, night.day)
+        yield sales
+
+
+@contextmanager
+def unstored_sales(timezone: str) -> Iterator[Sales]:
+    """None yet: they are to be added."""
+    with duckdb_engine(timezone) as engine:
+        engine.load("no_rows", EVENT_SCHEMA.empty_table())
+        engine.connection.execute(f"CREATE TABLE stored AS SELECT day, {_USED} FROM no_rows")
+        engine.connection.execute("CREATE VIEW events AS FROM stored")
+        yield Sales(engine.connection, frozenset())

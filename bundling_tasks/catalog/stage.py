@@ -1,0 +1,60 @@
+"""The `catalog` stage: the products as they were on the night's day, or as they are now if the night goes on show."""
+
+from bundling_tasks.catalog import history
+from bundling_tasks.catalog.building import Catalog, build
+from bundling_tasks.catalog.history import Snapshot, content_of
+from bundling_tasks.catalog.listing import MONEY, TEXTS
+from bundling_tasks.catalog.sales import ingested_sales
+from bundling_tasks.core import tables
+from bundling_tasks.core.lake import Night, Output, as_arrow, digest
+from bundling_tasks.inputs import Gathered, files_in_window, gather
+
+
+def run(night: Night, out: Output) -> None:
+    settings, snapshot = night.config.input, history.snapshot_for(night, "catalog")
+    gathered = _restore(snapshot) if snapshot else gather(night.config, "catalog")
+    is_listed = bool(gathered.files or settings.catalog)
+    with ingested_sales(night) as sales:
+        catalog = build(gathered if is_listed else None, sales, settings, history.day_in_force(night))
+    if snapshot:
+        history.say_if_too_early(snapshot, night, "catalog", out)
+    elif is_listed:
+        _keep(night, gathered, catalog)
+
+    advice = set() if is_listed else {text for file in files_in_window(night) for text in file["advice"]}
+    for note in (*catalog.notes, *sorted(advice)):
+        out.note(note)
+    out.write(tables.CATALOG_REJECTS, gathered.rejects)
+    out.facts = {"files": gathered.files, "by_name": catalog.by_name, "currency": catalog.currency}
+    _write(catalog, out)
+
+
+def _write(catalog: Catalog, out: Output) -> None:
+    """Each digest covers what some later stages depend on alone, so that a change of stock retrains nothing."""
+    products = tables.PRODUCTS.checked(as_arrow(catalog.products))
+    out.write(tables.PRODUCTS, products)
+    out.write(tables.VARIANTS, catalog.variants)
+    out.write(tables.LEFT_OUT, catalog.left_out)
+    out.write(tables.APART, catalog.apart)
+    kits, left_out = content_of(catalog.apart), sorted(catalog.left_out.product_id)
+    out.digests = {
+        "sessions": digest(content_of(catalog.variants), left_out, kits, catalog.by_name, catalog.currency),
+        "structure": digest(content_of(products.select([*TEXTS, "excluded"])), kits),
+        "prices": content_of(products.select(["product_id", *MONEY])),
+        "stock": content_of(products.select(["product_id", "in_stock"])),
+    }
+
+
+def _keep(night: Night, gathered: Gathered, catalog: Catalog) -> None:
+    """The files' rows are kept, and not the products, since those also depend on each night's own sales."""
+    parts = {f"rows-{n}": rows for n, rows in enumerate(gathered.rows.values())}
+    parts[history.PRICES] = catalog.products[["product_id", "price", "cost"]]
+    facts = {"layouts": list(gathered.rows), "files": gathered.files, "notes": gathered.notes}
+    history.keep_snapshot(night, "catalog", gathered.content, parts, **facts)
+
+
+def _restore(snapshot: Snapshot) -> Gathered:
+    """Its files passed the input checkpoint or were mended since, so their rejects no longer count."""
+    facts = snapshot.facts
+    rows = {layout: snapshot.read(f"rows-{n}") for n, layout in enumerate(facts["layouts"])}
+    return Gathered(rows, files=[file | {"rejected": {}} for file in facts["files"]], notes=facts["notes"])

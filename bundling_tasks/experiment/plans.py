@@ -1,0 +1,109 @@
+"""Test plans in the lake, and what they draw for each exposure."""
+
+from dataclasses import asdict, dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bundling_tasks.core import storage
+from bundling_tasks.core.config import Config
+from bundling_tasks.core.lake import open_lake, read_table
+from bundling_tasks.experiment.assignment import assign, is_held_out, ticket
+
+UNPLANNED = "unplanned"  # the test of an exposure that belongs to no plan
+ADAPTIVE_SLOTS = 40  # an adaptive plan deals each focal's shoppers out in this many equal shares
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    salt: str
+    night: str  # whose bundles and features it froze
+    start: str
+    end: str | None
+    discounts: list[float]  # randomised; empty if each bundle has its own
+    token: str
+    holdout: float = 0.0  # the share of shoppers who see no bundle
+    adaptive: bool = False  # later nights deal its slots out again
+
+    @property
+    def discount_slots(self) -> int:
+        """In an adaptive plan, a slot holds its discount too."""
+        return 1 if self.adaptive else len(self.discounts) or 1
+
+    def running(self, days: pd.Series) -> pd.Series:
+        return days.between(pd.Timestamp(self.start), pd.Timestamp(self.end or "2100-01-01"))
+
+    def folder(self, config: Config) -> str:
+        return f"{open_lake(config)}/experiments/{self.name}"
+
+    def bundles_uri(self, config: Config, night: date | str | None = None) -> str:
+        name = self.token if str(night or self.night) == self.night else f"deals/{night}"
+        return f"{self.folder(config)}/{name}.parquet"
+
+    def bundles(self, config: Config, night: str | None = None) -> pd.DataFrame:
+        """As they were frozen, or as one of `deal_nights` dealt them."""
+        return read_table(self.bundles_uri(config, night)).to_pandas()
+
+    def deal_nights(self, config: Config) -> list[str]:
+        """The nights that set what shoppers see, oldest first."""
+        files = storage.listing(f"{self.folder(config)}/deals").values() if self.adaptive else []
+        return [self.night, *sorted(file.base_name[:10] for file in files if file.base_name[10:] == ".parquet")]
+
+    def slotted(self, bundles: pd.DataFrame) -> pd.DataFrame:
+        """A row for each focal, slot and discount slot that shows a bundle, with its discount and price."""
+        if self.adaptive:
+            rows = bundles.explode("slot").astype({"slot": int}).assign(discount_slot=0)
+        else:
+            levels = enumerate(self.discounts or [bundles.discount])
+            rows = pd.concat([bundles.assign(discount_slot=slot, discount=level) for slot, level in levels])
+        price = (rows.focal_price + rows.addon_price * (1 - rows.discount)).round(2)
+        return rows.assign(bundle_price=price).reset_index(drop=True)
+
+    def row(self) -> pd.DataFrame:
+        """As the warehouse lists it."""
+        days = {"start_date": date.fromisoformat(self.start), "end_date": self.end and date.fromisoformat(self.end)}
+        split = {"discounts": self.discount_slots, "holdout": self.holdout, "adaptive": self.adaptive}
+        return pd.DataFrame([{"experiment": self.name, "salt": self.salt} | days | split])
+
+    def save(self, config: Config) -> None:
+        storage.write_json(f"{self.folder(config)}/plan.json", asdict(self))
+
+
+def load_plans(config: Config) -> list[Plan]:
+    found = (storage.read_json(f"{folder}/plan.json") for folder in storage.listing(f"{open_lake(config)}/experiments"))
+    return sorted((Plan(**plan) for plan in found if plan), key=lambda plan: (plan.start, plan.name))
+
+
+def with_draws(exposures: pd.DataFrame, config: Config, parents: pd.Series) -> pd.DataFrame:
+    """Add what the day's plan drew for each row, so that nothing later needs the id that the storefront knew.
+
+    `parents` maps a variant's id to its parent's. Only the results are kept, since the hash would give the id away.
+    """
+    rows = exposures.reset_index(drop=True).assign(slot=-1, discount_slot=-1, held_out=False, ticket=0)
+    parent = rows.focal_id.astype(object).map(parents.astype(object))
+    focals = parent.where(parent.notna(), rows.focal_id)
+    for plan in load_plans(config):
+        if (running := plan.running(rows.day) & rows.user_id.notna()).any():
+            drawn = draws(plan, plan.bundles(config), rows.user_id[running], focals[running])
+            rows.loc[drawn.index, drawn.columns] = drawn
+    return rows
+
+
+def draws(plan: Plan, bundles: pd.DataFrame, users: pd.Series, focals: pd.Series) -> pd.DataFrame:
+    """`slot`, `discount_slot`, `held_out` and `ticket`. A focal that is not on test has the slot -1."""
+    slots = dict(zip(bundles.focal_id, bundles.slots, strict=True))
+    found = np.zeros((len(users), 3), np.int64)
+    for row, (user, focal) in enumerate(zip(users, focals, strict=True)):
+        if plan.adaptive:
+            found[row] = *assign(plan.salt, user, focal, ADAPTIVE_SLOTS), ticket(plan.salt, user, focal)
+        else:
+            found[row, :2] = assign(plan.salt, user, focal, slots[focal], plan.discount_slots) if focal in slots else -1
+    drawn = pd.DataFrame(found, users.index, ["slot", "discount_slot", "ticket"])
+    return drawn.assign(held_out=held_out(plan, users))
+
+
+def held_out(plan: Plan, users: pd.Series) -> pd.Series:
+    held = [user for user in users.unique() if is_held_out(plan.salt, user, plan.holdout)] if plan.holdout else []
+    return users.isin(held)

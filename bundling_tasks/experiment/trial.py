@@ -1,0 +1,55 @@
+"""The bundles that a test would show, and what the night's model expects of them."""
+
+import numpy as np
+import pandas as pd
+
+from bundling_tasks.aisle_model import Posterior, describe
+from bundling_tasks.bundles import Baseline, Offer, allowed_arms, load_rules
+from bundling_tasks.catalog import load_products, pair_rows, rows_of
+from bundling_tasks.core import tables
+from bundling_tasks.core.lake import Night
+from bundling_tasks.core.tables import RATES, TERMS
+from bundling_tasks.core.tables.partners import PAIR
+from bundling_tasks.partners import ARMS, look_up_or_measure
+
+OUR_ARM = "TOP"
+
+
+def usual_rate(night: Night) -> float:
+    """The add-to-cart rate that the night's model expects of the four arms."""
+    products = load_products(night)
+    arms = night.read(tables.CANDIDATES)
+    return float(Posterior.load(night).predict(describe(arms, products)).p_add_to_cart.mean())
+
+
+def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.DataFrame:
+    """Each focal's arms in their slots, with their features as they are tonight."""
+    products = load_products(night)
+    offer = Offer(products, load_rules(night), night.config.bundles.discount)
+    deepest = max(discounts, default=None)
+    bundles = allowed_arms(night, offer, deepest)
+    if top_arm:
+        ours = night.read(tables.PRODUCT_BUNDLES)
+        allowed = offer.allowed(*pair_rows(products, ours), deepest)
+        ours = ours[allowed & ours.focal_id.isin(bundles.focal_id)].drop_duplicates("focal_id").assign(arm=OUR_ARM)
+        bundles = pd.concat([bundles, ours[["arm", *PAIR]]])
+    bundles = bundles[bundles.duplicated("focal_id", keep=False)]  # one arm alone tests nothing
+    bundles = bundles.assign(order=bundles.arm.map([*ARMS, OUR_ARM].index)).sort_values(
+        ["focal_id", "order"], ignore_index=True
+    )
+    bundles = Baseline.load(night, products).with_rates(look_up_or_measure(night, products, bundles), products)
+    slots = {"slot": bundles.groupby("focal_id").cumcount(), "slots": bundles.groupby("focal_id").arm.transform("size")}
+    return frozen(
+        bundles.assign(
+            **slots, discount=np.nan if discounts else offer.prices(*pair_rows(products, bundles))["discount"]
+        ),
+        products,
+    )
+
+
+def frozen(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
+    """Measured bundles as a plan stores them: with their slots, and with their prices and features as they are now."""
+    price = products.price.to_numpy()
+    prices = {f"{side}_price": price[rows_of(products, bundles[f"{side}_id"])] for side in ("focal", "addon")}
+    kept = bundles.filter([*PAIR, "arm", "slot", "slots", "propensity"])
+    return kept.assign(**prices).join(describe(bundles, products)[["aisle", *TERMS, *RATES]])

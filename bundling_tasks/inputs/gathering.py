@@ -1,0 +1,55 @@
+"""All the files of one of the smaller inputs (catalogue, exposures, rules), as pandas frames."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import pyarrow.compute as pc
+
+from bundling_tasks.core.config import Config, Reading
+from bundling_tasks.core.lake import digest
+from bundling_tasks.inputs.privacy import ADDRESS, MASK
+from bundling_tasks.inputs.reader import cause, rows_of
+from bundling_tasks.inputs.source import survey
+from bundling_tasks.inputs.sources.files import RawFile, find
+
+
+@dataclass
+class Gathered:
+    rows: dict[str, pd.DataFrame] = field(default_factory=dict)  # the kept rows of each preset
+    rejects: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["file", "reason"], dtype="string"))
+    files: list[dict[str, Any]] = field(default_factory=list)  # counts, for the input checkpoint
+    notes: list[str] = field(default_factory=list)
+    content: str = ""  # a digest of the files' bytes, and of the settings that they were read with
+
+
+def gather(config: Config, kind: str) -> Gathered:
+    return gather_files(find(config, kind), config.input.reading, kind)
+
+
+def gather_files(files: list[RawFile], reading: Reading, kind: str) -> Gathered:
+    gathered = Gathered(content=digest([file.content() for file in files], reading.model_dump()))
+    kept: dict[str, list[pd.DataFrame]] = {}
+    rejects = [gathered.rejects]
+    for file in files:
+        source = survey(file, reading, kind)
+        with rows_of(source, reading) as relation:
+            table = relation.to_arrow_table()
+        rows = table.filter(pc.field("status") != "kept").select(["file", "status", "reason"]).to_pandas()
+        preset = source.layout.preset
+        rejects.append(rows.loc[rows.status == "rejected", ["file", "reason"]].astype("string"))
+        kept.setdefault(preset.name, []).append(
+            table.filter(pc.field("status") == "kept").drop_columns(["status", "reason", "listed"]).to_pandas()
+        )
+        causes = rejects[-1].reason.map(cause).value_counts().to_dict()
+        ignored = rows.reason[rows.status == "ignored"].unique() if kind == "catalog" else []
+        advice = [f"Left out {' and '.join(ignored)}."] * bool(len(ignored)) + source.layout.advice()
+        gathered.notes += [f"{file.uri}: {text}" for text in advice]
+        gathered.files.append({"uri": file.uri, "kept": len(kept[preset.name][-1]), "rejected": causes})
+    for name, frames in kept.items():
+        gathered.rows[name] = pd.concat(
+            [frame for frame in frames if len(frame)] or frames, ignore_index=True, copy=False
+        )
+    gathered.rejects = pd.concat(rejects, ignore_index=True)
+    gathered.rejects["reason"] = gathered.rejects.reason.str.replace(ADDRESS, MASK, regex=True)
+    return gathered

@@ -1,0 +1,1 @@
+"""Where the files come from: folders, object stores and SQL tables."""

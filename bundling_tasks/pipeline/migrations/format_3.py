@@ -1,0 +1,84 @@
+"""Bring a lake of format 2 to format 3, in which a night stores what later stages used to work out again.
+
+That is its pair counts, its measured pins and what is on sale. No list changes.
+"""
+
+import logging
+
+from bundling_tasks.bundles.offer import Offer, load_rules
+from bundling_tasks.bundles.on_sale import write_on_sale
+from bundling_tasks.catalog.products import complement_groups, load_products
+from bundling_tasks.clickstream.counting import count_shown, define_demand
+from bundling_tasks.clickstream.pairs import store_counts
+from bundling_tasks.core import storage, tables
+from bundling_tasks.core.config import Config
+from bundling_tasks.core.engines import open_engine
+from bundling_tasks.core.lake import Night, nights, read_table
+from bundling_tasks.partners.pool import look_up_or_measure
+from bundling_tasks.pipeline.migrations import release_0_2
+from bundling_tasks.pipeline.migrations.amending import amending
+
+log = logging.getLogger(__name__)
+
+
+def migrate(config: Config, root: str) -> None:
+    release_0_2.upgrade_ingested(config, root)
+    for day in nights(config):
+        log.info("Upgrading the night of %s", day)
+        night = Night(config, day)
+        _drop_superseded(night)
+        release_0_2.upgrade_catalog(night)
+        release_0_2.upgrade_sessions(night)
+        _count_pairs(night)
+        release_0_2.upgrade_pool(night)
+        release_0_2.upgrade_posterior(night)
+        _count_shown(night)
+        _store_offer(night)
+
+
+def _drop_superseded(night: Night) -> None:
+    """Earlier attempts at `pairs` may hold numbered baskets, which name shoppers in a way that `forget` no longer seeks."""
+    current = (night.manifest("pairs") or {}).get("token")
+    for uri, entry in storage.listing(f"{night.folder}/pairs").items():
+        if entry.base_name != current:
+            storage.remove(uri)
+
+
+def _count_pairs(night: Night) -> None:
+    """Products keep their numbers, since the night's vectors are in that order."""
+    if not night.manifest("pairs") or night.has(tables.GROUPS):
+        return
+    everything = night.committed("pairs")["rows"]
+    with (
+        open_engine(night.config, night.facts("sessionize")["kept"]) as engine,
+        amending(night, "pairs", everything) as out,
+    ):
+        define_demand(engine, night)
+        page_purchases = engine.fetch("demand").to_pandas().set_index("product_id").page_purchases
+        demand = night.read(tables.DEMAND)
+        demand["page_purchases"] = page_purchases.reindex(demand.product_id, fill_value=0).to_numpy()
+        store_counts(engine, night, demand, out)
+
+
+def _count_shown(night: Night) -> None:
+    """The readout kept who was shown what, and each later stage joined that to the orders."""
+    readout = night.manifest("readout")
+    if not readout or "shown" not in readout["rows"] or not night.manifest("pairs"):
+        return
+    shown, products = read_table(f"{night.folder}/readout/{readout['token']}/shown").to_pandas(), load_products(night)
+    with open_engine(night.config, night.rows(tables.SESSIONS)) as engine, amending(night, "readout", ["shown"]) as out:
+        engine.attach_table("stored_sessions", night.uri(tables.SESSIONS), tables.SESSIONS)
+        shown_pairs, shown_bundles = count_shown(engine, shown, products.product_id, complement_groups(products))
+        out.write(tables.SHOWN_PAIRS, shown_pairs)
+        out.write(tables.SHOWN_BUNDLES, shown_bundles)
+
+
+def _store_offer(night: Night) -> None:
+    if not night.manifest("score") or night.has(tables.APPROVED):
+        return
+    products, rules = load_products(night), load_rules(night)
+    offer = Offer(products, rules, night.config.bundles.discount)
+    with amending(night, "candidates") as out:
+        out.write(tables.PINNED, look_up_or_measure(night, products, offer.pinned_pairs))
+    with amending(night, "score") as out:
+        write_on_sale(out, offer, rules, night.uri(tables.PRODUCT_BUNDLES))

@@ -1,0 +1,38 @@
+-- Demand: how often each product was viewed and bought.
+--
+-- stored_sessions   The `sessions` of sessions.sql, read back from the lake.
+--
+-- Everything is counted as it stood on $last_day. A session's age is the days from its end until then.
+
+CREATE VIEW aged_sessions AS
+SELECT session_id, visitor, purchase, search, viewed_and_bought, days_between(shop_date(ended_at), $last_day) AS age
+FROM stored_sessions
+WHERE set_aside IS NULL AND days_between(shop_date(ended_at), $last_day) >= 0;
+
+-- `viewed` tells a purchase from the product's own page, where a bundle would be met.
+CREATE VIEW purchase_lines AS
+WITH lines AS (
+    SELECT session_id, visitor, age, item_count(purchase) AS basket_size, viewed_and_bought, unnest(purchase) AS product_id
+    FROM aged_sessions
+)
+SELECT session_id, visitor, age, basket_size, product_id, list_contains(viewed_and_bought, product_id) AS viewed FROM lines;
+
+CREATE VIEW demand AS
+WITH sightings AS (
+    SELECT unnest(search) AS product_id, 1 AS views, 0 AS purchases, 0 AS page_purchases FROM aged_sessions
+    UNION ALL
+    SELECT unnest(viewed_and_bought), 1, 0, 0 FROM aged_sessions
+    UNION ALL
+    SELECT product_id, 0, 1, CASE WHEN viewed THEN 1 ELSE 0 END FROM purchase_lines
+)
+SELECT product_id,
+    CAST(sum(views) AS BIGINT) AS views,
+    CAST(sum(purchases) AS BIGINT) AS purchases,
+    CAST(sum(page_purchases) AS BIGINT) AS page_purchases
+FROM sightings GROUP BY product_id;
+
+CREATE VIEW basket_sizes AS
+SELECT item_count(purchase) AS purchase, item_count(search) AS search, count(*) AS sessions FROM aged_sessions GROUP BY 1, 2;
+
+CREATE VIEW visitor_count AS
+SELECT count(DISTINCT visitor) AS visitors FROM aged_sessions;

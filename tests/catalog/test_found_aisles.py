@@ -1,0 +1,44 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from bundling_tasks.catalog import sentences
+from bundling_tasks.catalog.found_aisles import by_word, place_others
+from bundling_tasks.catalog.words import name_vectors
+from bundling_tasks.core.config import Vocabulary
+
+MUGS = ["Spotty mug", "Tall mug, blue", "SET OF 2 GARDEN MUGS", "Mug with candle motif", "Enamel mug red 300 ml"]
+CANDLES = ["Vanilla candle", "Dinner candles", "Garden candle in a tin", "Beeswax candle (large)", "Mug candle"]
+NAMES = pd.Series([*MUGS, *CANDLES, "Porcelain teacup", "Wick trimmer", "Umbrella"])
+
+
+def test_an_aisle_is_the_word_that_names_end_in_and_one_more_product_moves_nothing():
+    assert by_word(NAMES).fillna("").tolist() == ["Mug"] * 5 + ["Candle"] * 5 + [""] * 3
+    more = by_word(pd.concat([pd.Series(["Travel mugs"]), NAMES[::-1]], ignore_index=True))
+    assert more[1:].fillna("").tolist()[::-1] == by_word(NAMES).fillna("").tolist()
+
+
+def test_a_product_with_no_such_word_joins_the_aisle_that_it_is_bought_with():
+    lists = [[11, 5 + n % 5] for n in range(300)] + [[10, n % 5] for n in range(300)]
+    baskets = sparse.csr_matrix((np.ones(1200), np.ravel(lists), np.arange(0, 1201, 2)), (600, len(NAMES)))
+    aisle = by_word(NAMES).mask(NAMES.index.isin([4, 9]), "Third")
+    assert place_others(aisle, NAMES, baskets, name_vectors)[10:].fillna("").tolist() == ["Mug", "Candle", ""]
+
+
+@pytest.mark.heavy
+def test_the_sentence_model_knows_what_words_alone_cannot():
+    try:
+        encode = sentences.load(Vocabulary().name_model)
+    except OSError:
+        pytest.skip("the model hub cannot be reached")
+    cup, mug, candle = encode(pd.Series(["Porcelain teacup", "Spotty mug with a very long handle", "Vanilla candle"]))
+    assert cup @ mug > cup @ candle + 0.1 and encode(pd.Series(["porcelain teacup"]))[0] == pytest.approx(cup, abs=1e-4)
+
+
+def test_a_night_goes_on_without_the_model_and_says_so(tmp_path):
+    night = SimpleNamespace(config=SimpleNamespace(vocabulary=Vocabulary(name_model=str(tmp_path))))
+    meaning, note = sentences.sentence_model(night)
+    assert meaning is None and f"vocabulary.name_model ({tmp_path}) did not load" in note
