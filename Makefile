@@ -3,7 +3,7 @@ BIN := .venv/bin
 CONFIG ?= demo/real/bundling.toml
 PORT ?= 8080
 
-.PHONY: demo test test-quick test-release install lint up docs lock
+.PHONY: demo test test-quick test-release install lint up shop docs lock
 
 demo: .venv/core
 	@$(BIN)/bundling demo
@@ -30,7 +30,7 @@ INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pytho
 	@touch $@
 
 .venv/installed: .venv/core
-	$(INSTALL) -e '.[bigquery,snowflake,compose,names,dev]'
+	$(INSTALL) -e '.[bigquery,snowflake,compose,names,shop,dev]'
 	@touch $@
 
 lint: install
@@ -41,6 +41,10 @@ lint: install
 
 up: .venv/core $(CONFIG)
 	@$(BIN)/bundling up --config $(CONFIG) --port $(PORT)
+
+shop: .venv/core
+	@$(INSTALL) -e '.[shop]'
+	@PYTHONPATH=integrations/oscar $(BIN)/python -m sample_shop
 
 demo/real/bundling.toml: | .venv/core
 	$(BIN)/python -c "from pathlib import Path; from bundling_tasks.demo.tour import write_shop; write_shop('real', Path('demo/real'))"

@@ -108,6 +108,19 @@ services:
         reservations:
           devices: [{ driver: nvidia, count: 1, capabilities: [gpu] }]
 
+  serve:
+    <<: *image
+    command: [bundling, serve, --config, /shop/bundling.toml, --host, 0.0.0.0, --port, "8090"]
+    ports: ["127.0.0.1:8090:8090"]
+    environment:
+      # Only a proxy on the host can reach the port, so it is believed about its clients' addresses.
+      FORWARDED_ALLOW_IPS: 172.16.0.0/12,192.168.0.0/16
+    depends_on:
+      init: { condition: service_completed_successfully }
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://localhost:8090/healthz')"]
+
   spark-master:
     <<: *image
     command: [spark-class, org.apache.spark.deploy.master.Master, --host, spark-master]

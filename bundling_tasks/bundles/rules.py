@@ -8,6 +8,7 @@ import pandas as pd
 from bundling_tasks.bundles import decisions
 from bundling_tasks.catalog import content_of, day_in_force, keep_snapshot, say_if_too_early, snapshot_for
 from bundling_tasks.core import tables
+from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR_RULES, SCOPE
@@ -32,13 +33,17 @@ def run(night: Night, out: Output) -> None:
         if len(rules):
             say_if_too_early(snapshot, night, "rules", out)
     else:
-        rules = with_decisions(checked_rules(gather(night.config, "rules")), decisions.standing(night.config))
+        rules = todays_rules(night.config)
         keep_snapshot(night, "rules", content_of(rules), {"rules": rules})
     # Bundles are offered from the morning after their night, but a rule's dates are those of `as_of_date`.
     day = str(day_in_force(night))
     rules["in_force"] = ((rules.start.fillna(day) <= day) & (day <= rules.end.fillna(day))).astype(bool)
     out.write(tables.RULES, rules)
     out.digests["rules"] = content_of(rules)
+
+
+def todays_rules(config: Config) -> pd.DataFrame:
+    return with_decisions(checked_rules(gather(config, "rules")), decisions.standing(config))
 
 
 def checked_rules(gathered: Gathered) -> pd.DataFrame:

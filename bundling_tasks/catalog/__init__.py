@@ -2,12 +2,15 @@
 
 from bundling_tasks.catalog.groups import Groups, group_products
 from bundling_tasks.catalog.history import (
+    PRICES,
+    Snapshot,
     content_of,
     day_in_force,
     keep_snapshot,
     prices_on,
     say_if_too_early,
     snapshot_for,
+    snapshots,
 )
 from bundling_tasks.catalog.products import (
     DESCRIBED,
@@ -31,6 +34,8 @@ __all__ = [
     "FOUND",
     "Groups",
     "NO_AISLE",
+    "PRICES",
+    "Snapshot",
     "complement_groups",
     "content_of",
     "day_in_force",
@@ -50,4 +55,5 @@ __all__ = [
     "rows_of",
     "say_if_too_early",
     "snapshot_for",
+    "snapshots",
 ]

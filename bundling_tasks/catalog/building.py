@@ -18,6 +18,7 @@ from bundling_tasks.inputs import Gathered
 class Catalog:
     products: pd.DataFrame
     variants: pd.DataFrame
+    options: pd.DataFrame
     left_out: pd.DataFrame
     apart: pd.DataFrame
     by_name: list[str]  # SKUs that several products share, so that a line's name must say which it is
@@ -37,7 +38,9 @@ def build(gathered: Gathered | None, sales: Sales, settings: Input, day: date) -
         rows = skus.products_of_events(seen, sightings, sales.names_variants)
         rows = listing.in_our_columns(rows)
     rows = listing.tidy(rows, day, currency)
-    products, top = listing.roll_up(listing.distinct(rows))
+    distinct = listing.distinct(rows)
+    products, top = listing.roll_up(distinct)
+    options = listing.variant_options(distinct if gathered else distinct[:0], top, products)
     for column in ("alias", "shared_sku"):
         aliases = rows[rows[column].notna()].sort_values("in_stock", ascending=False, kind="stable")
         aliases = aliases[top.index.get_indexer(aliases[column]) < 0].drop_duplicates(column)
@@ -69,7 +72,7 @@ def build(gathered: Gathered | None, sales: Sales, settings: Input, day: date) -
     notes += merchandise.told(left_out[~left_out.product_id.isin(excluded)])
     products["excluded"] = products.product_id.isin([*excluded, *left_out.product_id])
     apart = _apart(rows, top, sales.kits() if counts.free.any() else None)
-    return Catalog(products, variants.astype("string"), left_out, apart, by_name, currency, notes)
+    return Catalog(products, variants.astype("string"), options, left_out, apart, by_name, currency, notes)
 
 
 NO_CATALOG = "No catalogue was given (input.catalog), so names, categories and prices come from the events."

@@ -20,7 +20,9 @@ from bundling_tasks.core.shop_day import last_complete_day
 from bundling_tasks.core.showing import goes_on_show, newest_published
 
 KINDS = {"catalog": "catalogue", "rules": "rules"}
-PRICES = "prices"  # the table of a catalogue's snapshot that values old orders
+PRICES = (
+    "prices"  # the table of a catalogue's snapshot that values old orders, and has the links that the shop then had
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Snapshot:
     @property
     def since(self) -> date:
         return date.fromisoformat(self.name[:10])
+
+    @property
+    def taken_at(self) -> str:
+        """In UTC, as text that sorts."""
+        return self.name[11:]
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -107,7 +114,7 @@ def prices_on(night: Night, ids: pd.Series, days: pd.Series) -> pd.DataFrame:
     prices = look_up(night.read(tables.PRODUCTS, ["product_id", "price", "cost"]), ids)
     if kept := snapshots(night.config, "catalog"):
         for place, wanted in ids.groupby(_places_in_force(kept, days)):
-            prices.update(look_up(kept[place].read(PRICES), wanted))
+            prices.update(look_up(kept[place].read(PRICES)[["product_id", "price", "cost"]], wanted))
     return prices
 
 

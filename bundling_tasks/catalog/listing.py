@@ -12,10 +12,11 @@ from bundling_tasks.catalog.levels import with_levels
 from bundling_tasks.catalog.names import all_as_shown
 from bundling_tasks.catalog.products import LEVELS
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.inputs import CATALOG, PRESETS
+from bundling_tasks.inputs import CATALOG, FED_PRODUCTS, PRESETS
 
 TEXTS = ["product_id", "name", "brand", *LEVELS]
 MONEY = ["price", "cost", "rating"]
+PICTURED = ["image", "url"]
 PLATFORM = ["platform", "platform_id", "platform_title", "platform_links"]
 # What a platform's `products` may add to our columns.
 EXTRAS = [
@@ -26,6 +27,7 @@ EXTRAS = [
     "gift_card",
     *PLATFORM,
 ]
+LIVE = ["price", "sale_price", "currency", "in_stock", "visible"]
 COLUMNS = ["file", "unreadable", *CATALOG.columns, *EXTRAS]
 _YES = {"true", "t", "yes", "y", "in stock", "instock", "available", "backorder", "onbackorder", "preorder", "x"}
 _NO = {"false", "f", "no", "n", "out of stock", "outofstock", "sold out", "unavailable", "discontinued"}
@@ -46,9 +48,46 @@ def in_our_columns(rows: pd.DataFrame) -> pd.DataFrame:
 
 def catalog_rows(files: dict[str, pd.DataFrame]) -> pd.DataFrame:
     listed = [preset for preset in (CATALOG, *PRESETS) if len(files.get(preset.name, ()))]
-    found = [in_our_columns(preset.products(files[preset.name], files)) for preset in listed]
-    found = [rows for rows in found if len(rows)] or [in_our_columns(pd.DataFrame())]
-    return pd.concat(found, ignore_index=True, copy=False)
+    found = {preset.name: in_our_columns(preset.products(files[preset.name], files)) for preset in listed}
+    fed = found.pop(FED_PRODUCTS, None)
+    filled = [rows for rows in found.values() if len(rows)] or [in_our_columns(pd.DataFrame())]
+    rows = pd.concat(filled, ignore_index=True, copy=False)
+    return rows if fed is None else _with_feed(rows, fed)
+
+
+def _with_feed(rows: pd.DataFrame, fed: pd.DataFrame) -> pd.DataFrame:
+    """The feed is live, so it has the last word on what can be bought and for how much. A file has it on the rest."""
+    in_both = rows.product_id.isin(fed.product_id)
+    live = fed.sort_values("in_stock").drop_duplicates("product_id", keep="last").set_index("product_id")
+    updated = live.reindex(rows.product_id[in_both]).set_axis(rows.index[in_both])
+    rows = rows.copy()
+    for name in live.columns.difference(LIVE):
+        rows.loc[in_both, name] = rows.loc[in_both, name].where(rows.loc[in_both, name].notna(), updated[name])
+    rows.loc[in_both, LIVE] = updated[LIVE]
+    new = fed[~fed.product_id.isin(rows.product_id)]
+    return pd.concat([part for part in (rows, new) if len(part)], ignore_index=True)
+
+
+def variant_options(rows: pd.DataFrame, top: pd.Series, products: pd.DataFrame) -> pd.DataFrame:
+    """The table OPTIONS, from distinct rows."""
+    variants = rows[rows.parent_id.notna()]
+    parent = variants.product_id.map(top)
+    parent_name = parent.map(products.set_index("product_id").name) if len(variants) else parent
+    # A variant with no option of its own is usually named as its parent is, and then its options.
+    from_name = [
+        name.removeprefix(title).strip(" -–,/") if isinstance(name, str) and isinstance(title, str) else ""
+        for name, title in zip(variants["name"], parent_name, strict=True)
+    ]
+    labels = [
+        option if isinstance(option, str) else named or variant_id
+        for option, named, variant_id in zip(variants.option, from_name, variants.product_id, strict=True)
+    ]
+    options = variants[["price", "in_stock", "platform_id"]].assign(
+        product_id=parent, variant_id=variants.product_id, label=labels
+    )
+    return options.astype(
+        dict.fromkeys(["product_id", "variant_id", "label", "platform_id"], "string") | {"in_stock": bool}
+    )
 
 
 def keyed_by_name(rows: pd.DataFrame) -> pd.DataFrame:
@@ -148,10 +187,10 @@ def roll_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
         )
     flags = ["priced_at_zero", "unshipped", "gift_card"]
     is_variant = rows.parent_id.notna()
-    products = rows.loc[~is_variant, [*TEXTS, *PLATFORM, *MONEY, "in_stock", *flags]].set_index("product_id")
+    products = rows.loc[~is_variant, [*TEXTS, *PICTURED, *PLATFORM, *MONEY, "in_stock", *flags]].set_index("product_id")
     if is_variant.any():
         families = rows[is_variant].set_index("product_id").groupby(top.rename("family"))
-        inherited = families[[*TEXTS[1:], *PLATFORM]].first().join(families[MONEY].median())
+        inherited = families[[*TEXTS[1:], *PICTURED, *PLATFORM]].first().join(families[MONEY].median())
         own = products.reindex(inherited.index)
         filled = {name: own[name].where(own[name].notna(), inherited[name]) for name in inherited}
         filled |= {name: own[name].eq(True) | families[name].any() for name in flags}

@@ -34,6 +34,7 @@ def _write(catalog: Catalog, out: Output) -> None:
     products = tables.PRODUCTS.checked(as_arrow(catalog.products))
     out.write(tables.PRODUCTS, products)
     out.write(tables.VARIANTS, catalog.variants)
+    out.write(tables.OPTIONS, catalog.options)
     out.write(tables.LEFT_OUT, catalog.left_out)
     out.write(tables.APART, catalog.apart)
     kits, left_out = content_of(catalog.apart), sorted(catalog.left_out.product_id)
@@ -48,7 +49,7 @@ def _write(catalog: Catalog, out: Output) -> None:
 def _keep(night: Night, gathered: Gathered, catalog: Catalog) -> None:
     """The files' rows are kept, and not the products, since those also depend on each night's own sales."""
     parts = {f"rows-{n}": rows for n, rows in enumerate(gathered.rows.values())}
-    parts[history.PRICES] = catalog.products[["product_id", "price", "cost"]]
+    parts[history.PRICES] = catalog.products[["product_id", "price", "cost", "platform_links"]]
     facts = {"layouts": list(gathered.rows), "files": gathered.files, "notes": gathered.notes}
     history.keep_snapshot(night, "catalog", gathered.content, parts, **facts)
 

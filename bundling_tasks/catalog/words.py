@@ -7,7 +7,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
-from sklearn.feature_extraction.text import TfidfTransformer
 
 
 def name_words(names: pd.Series, word: str = r"[^\W\d_]{2,}") -> pd.Series:
@@ -23,6 +22,8 @@ def name_words(names: pd.Series, word: str = r"[^\W\d_]{2,}") -> pd.Series:
 
 def name_vectors(names: pd.Series) -> sparse.csr_matrix:
     """Unit tf-idf vectors of the names' words. A word counts once in a name."""
+    from sklearn.feature_extraction.text import TfidfTransformer  # a second to import, which most stages are spared
+
     words = name_words(names)
     shape = len(names), max(len(words.cat.categories), 1)
     counts = sparse.csr_matrix((np.ones(len(words), np.float32), (words.index, words.cat.codes)), shape)

@@ -7,7 +7,7 @@ import os
 import sys
 
 from bundling_tasks import __version__
-from bundling_tasks.cli import airflow, experiments, nights, reading, shop
+from bundling_tasks.cli import airflow, experiments, nights, reading, serving, shop
 from bundling_tasks.core import process
 from bundling_tasks.core.errors import BundlingError
 
@@ -16,7 +16,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="bundling", description="Ranked two-product bundles from a shop's clickstream.")
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(required=True, metavar="COMMAND")
-    for group in (shop, nights, reading, experiments, airflow):
+    for group in (shop, nights, reading, experiments, serving, airflow):
         group.add(commands)
     return top
 

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,6 +48,15 @@ def night_of(args: Arguments, needs: str | None = None, only_reads: bool = False
     if args.date is None and needs:
         return Night(config, date.max).latest_with(needs)
     return Night(config, args.date or last_complete_day(config.input.timezone), getattr(args, "accept_volume", False))
+
+
+def night_on_sale(args: Arguments) -> "Night":
+    """The night of --date, or else the one that is on show. Before any is, the newest that has passed its checks."""
+    from bundling_tasks.core.showing import night_on_show
+
+    newest = night_of(args, needs="check_bundles")
+    on_show = None if args.date else night_on_show(newest.config)
+    return replace(newest, day=on_show) if on_show else newest
 
 
 def _date(text: str) -> date:

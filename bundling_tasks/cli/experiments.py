@@ -20,6 +20,7 @@ def add(commands: Any) -> None:
     kind = starting.add_mutually_exclusive_group()
     kind.add_argument("--top-arm", action="store_true", help="add our own top-ranked bundle as a fifth arm")
     kind.add_argument("--adaptive", action="store_true", help="move shoppers to the better bundles every night")
+    kind.add_argument("--approved", action="store_true", help="show only the approved bundles, against a holdout")
     starting.add_argument("--discounts", type=_shares, default=[], help="randomise the discount, as in 0.05,0.1,0.2")
     for sub in (sizing, starting):
         sub.add_argument("--lift", type=float, default=0.2, help="the relative lift to detect; default: 0.2")
@@ -45,30 +46,35 @@ def size(args: Arguments) -> None:
 
 def start(args: Arguments) -> None:
     from bundling_tasks.experiment import adaptive, planning, trial
-    from bundling_tasks.warehouse.publish import publish_plans
+    from bundling_tasks.pipeline.republishing import republish_tests
 
     night = night_of(args, needs="check_bundles")
     if args.adaptive:
         choose = partial(adaptive.tonights_deal, night, sorted(set(args.discounts)), args.name)
+    elif args.approved:
+        choose = partial(trial.approved_plan_bundles, night, args.discounts)
     else:
         choose = partial(trial.plan_bundles, night, args.top_arm, args.discounts)
         print(planning.size_text(trial.usual_rate(night), args.lift, 4 + args.top_arm))
     print(planning.duration_text(night, args.gain, args.holdout))
-    plan, bundles = planning.start(night, args.name, args.discounts, args.holdout, args.adaptive, choose)
-    publish_plans(night.config)
+    plan, bundles = planning.start(night, args.name, args.discounts, args.holdout, choose, args.adaptive, args.approved)
+    republish_tests(night.config, night)
     print(
         f"Froze {plan.name}: {len(bundles):,} bundles for {bundles.focal_id.nunique():,} focal products, starting "
-        f"{plan.start}. The storefront reads the view experiment_plan; log what shoppers do to input.exposures."
+        f"{plan.start}. `bundling serve` runs it by itself. A storefront of your own reads the view experiment_plan, "
+        "and logs what shoppers do to input.exposures."
     )
+    if not args.approved:
+        print(trial.unvetted_text(night, bundles))
 
 
 def stop(args: Arguments) -> None:
     from bundling_tasks.experiment import planning
-    from bundling_tasks.warehouse.publish import publish_plans
+    from bundling_tasks.pipeline.republishing import republish_tests
 
     night = night_of(args)
     planning.stop(night.config, args.name, night.day)
-    publish_plans(night.config)
+    republish_tests(night.config)
     print(f"The last day of {args.name} is {night.day}.")
 
 

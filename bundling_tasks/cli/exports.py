@@ -1,15 +1,21 @@
 """`bundling export`: the tables that it offers."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from bundling_tasks.core import tables
+from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, read_table
+from bundling_tasks.core.tables import PAIR
 from bundling_tasks.inputs.ingested import files_in_window
+from bundling_tasks.warehouse.publish import showing, warehouse
+from bundling_tasks.warehouse.schema import views
 
+EVERY_NIGHT = ("ranked_bundles_history", "pipeline_runs", "nightly_quality")  # views that keep each night's rows
 NOT_RANKED = ["addon_aisle", "discount", "affinity", "strength"]  # columns that `ranked_bundles` does not show
 
 
@@ -102,3 +108,36 @@ WORKBOOK = (
     "aisle_status",
     "held_back",
 )
+
+VIEWS = {view.name for view in views()}
+PRICE_LIST = [
+    "aisle",
+    "focal_name",
+    "addon_name",
+    "list_price",
+    "bundle_price",
+    "discount",
+    "margin",
+    "problem",
+    "rule",
+    *PAIR,
+]
+
+
+def workbook(night: Night) -> dict[str, pd.DataFrame]:
+    """The merchandiser's sheets."""
+    sheets = {name: TABLES[name][1](night) for name in WORKBOOK}
+    return sheets | {"approved_bundles": night.read(tables.APPROVED, PRICE_LIST)}
+
+
+def read_view(config: Config, name: str, day: date | None) -> pd.DataFrame:
+    """One of VIEWS, as a BI tool sees it. With a `day`, only that night's rows."""
+    with warehouse(config, write=False) as database:
+        rows, on_show = database.frame(f"SELECT * FROM {name}"), showing(database)
+    if on_show is None:
+        raise BundlingError("No night has been published to the warehouse yet. Run `bundling run` with this config.")
+    if day and name in EVERY_NIGHT:
+        return rows[rows.as_of_date == day]
+    if day and day != on_show:
+        raise BundlingError(f"The view {name} shows only the night of {on_show}. Leave out --date.")
+    return rows

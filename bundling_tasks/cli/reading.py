@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from bundling_tasks.cli.arguments import Arguments, command, night_of
+from bundling_tasks.cli.arguments import Arguments, command, night_of, night_on_sale
 from bundling_tasks.core.errors import BundlingError
 
 EXPORTS = (
@@ -18,7 +18,11 @@ STOREFRONTS = ("shopify", "woocommerce", "magento")
 
 def add(commands: Any) -> None:
     sub = command(commands, export, "write a table as CSV on stdout, or an Excel workbook")
-    sub.add_argument("table", nargs="?", help=f"{EXPORTS}; or a storefront's file: {', '.join(STOREFRONTS)}")
+    sub.add_argument(
+        "table",
+        nargs="?",
+        help=f"{EXPORTS}; any view of the warehouse; or a storefront's file: {', '.join(STOREFRONTS)}",
+    )
     sub.add_argument("--all", action="store_true", help="for a storefront: every bundle, not only the approved")
     sub.add_argument(
         "--excel",
@@ -35,18 +39,24 @@ def add(commands: Any) -> None:
 
 
 def export(args: Arguments) -> None:
-    from bundling_tasks.cli.exports import TABLES, WORKBOOK
+    from bundling_tasks.cli.exports import TABLES, VIEWS, read_view, workbook
     from bundling_tasks.cli.spreadsheets import write_csv, write_workbook
+    from bundling_tasks.core.config import load_config
 
     if args.table in STOREFRONTS:
         return _export_storefront(args)
-    names = [args.table] if args.table else list(WORKBOOK)
-    if names[0] not in TABLES or not (args.table or args.excel):
+    if args.table in VIEWS and args.table not in TABLES:
+        sheets = {args.table: read_view(load_config(args.config), args.table, args.date)}
+    elif args.table in TABLES:
+        stage, read = TABLES[args.table]
+        sheets = {args.table: read(night_of(args, needs=stage, only_reads=True))}
+    elif args.excel and not args.table:
+        sheets = workbook(night_on_sale(args))
+    else:
         raise BundlingError(
-            f"Name one of these tables, or give --excel FILE for the workbook: {EXPORTS}. Or a storefront: {', '.join(STOREFRONTS)}."
+            f"Name one of these tables, or give --excel FILE for the workbook: {EXPORTS}. Or a view of the warehouse: "
+            f"{', '.join(sorted(VIEWS))}. Or a storefront: {', '.join(STOREFRONTS)}."
         )
-    night = night_of(args, needs=TABLES[names[0]][0], only_reads=True)
-    sheets = {name: TABLES[name][1](night) for name in names}
     if args.excel:
         write_workbook(sheets, args.excel)
         print(f"Wrote {args.excel}", file=sys.stderr)
@@ -59,7 +69,7 @@ def _export_storefront(args: Arguments) -> None:
 
     if args.excel:
         raise BundlingError(f"{args.table} imports CSV. Leave out --excel, and send the output to a file.")
-    rows = storefront_file(night_of(args, needs="check_bundles"), args.table, args.all)
+    rows = storefront_file(night_on_sale(args), args.table, args.all)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     # A title is written back to the shop, so it gets no apostrophe to guard a spreadsheet.

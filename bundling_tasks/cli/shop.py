@@ -27,7 +27,7 @@ def init(args: Arguments) -> None:
 
 def check(args: Arguments) -> None:
     from bundling_tasks.core.config import Config, load_config
-    from bundling_tasks.inputs.sources.files import RawFile
+    from bundling_tasks.inputs.sources.raw_file import RawFile
     from bundling_tasks.pipeline.preflight import check_file, check_shop
 
     if args.file is None:

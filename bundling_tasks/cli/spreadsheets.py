@@ -1,6 +1,7 @@
 """Write tables as CSV or as an Excel workbook, in which users' text stays text."""
 
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
@@ -44,7 +45,7 @@ def write_workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
     book = Workbook(write_only=True)
 
     def cell(sheet: object, value: object, column: str) -> object:
-        if isinstance(value, pd.Timestamp):
+        if isinstance(value, datetime):
             value = value.isoformat()
         if not isinstance(value, str | float) or value != value:
             return None if pd.isna(value) else value

@@ -7,6 +7,7 @@
     nights/DATE/STAGE/TOKEN/TABLE       Parquet
     shoppers/                           the key that hashes personal ids, and who has been forgotten
     history/KIND/DATE-TIME/             the catalogue and the rules, each time that they changed
+    serving/, inbox/                    what `bundling serve` reads, and what it appends to
     showing.json                        the night that is on show
     decisions/, experiments/NAME/, tuning/DATE.json
 

@@ -28,3 +28,12 @@ def mark_on_show(config: Config, day: date) -> None:
 def goes_on_show(night: Night) -> bool:
     """Whether shoppers see this night, or will once it is published. Any other night is a backfill."""
     return night.restoring or night.day >= (night_on_show(night.config) or date.min)
+
+
+def serving_folder(config: Config) -> str:
+    return f"{config.lake.path.rstrip('/')}/serving"
+
+
+def serving_pointer(config: Config) -> str:
+    """The small file that names the snapshot which `bundling serve` should answer from."""
+    return f"{serving_folder(config)}/current.json"

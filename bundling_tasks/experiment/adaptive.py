@@ -1,15 +1,13 @@
-"""The `adapt` stage: deal an adaptive plan's shoppers out again, by Thompson sampling from tonight's posterior."""
-
-import io
+"""Deal an adaptive plan's shoppers out again, by Thompson sampling from tonight's posterior."""
 
 import numpy as np
 import pandas as pd
 
 from bundling_tasks.bundles import Profit, Scorer
-from bundling_tasks.core import storage, tables
-from bundling_tasks.core.lake import Night, Output, digest, lock
+from bundling_tasks.core import tables
+from bundling_tasks.core.lake import Night, digest
 from bundling_tasks.core.tables import PAIR
-from bundling_tasks.experiment.plans import ADAPTIVE_SLOTS, load_plans
+from bundling_tasks.experiment.plans import ADAPTIVE_SLOTS
 from bundling_tasks.experiment.trial import frozen
 
 BEST_ARM, NEW_ARM = "BEST", "NEW"
@@ -18,18 +16,6 @@ UNTRIED_BELOW = 100  # viewers
 # Of the posterior's spread. A shop has too many bundles and too few weeks to settle every doubt, and full draws spend
 # much of its traffic trying.
 BOLDNESS = 0.4
-
-
-def run(night: Night, out: Output) -> None:
-    """A deal is a record of what shoppers were shown, so none is ever replaced, or slipped in before another."""
-    for plan in load_plans(night.config):
-        if plan.adaptive and (plan.end is None or plan.end > str(night.day)):
-            with lock(night.config, "plans"):
-                if plan.deal_nights(night.config)[-1] < str(night.day):
-                    dealt, file = tonights_deal(night, plan.discounts, plan.salt), io.BytesIO()
-                    dealt.to_parquet(file, index=False)
-                    storage.write_bytes(plan.bundles_uri(night.config, night.day), file.getvalue())
-                    out.facts[plan.name] = {"bundles": len(dealt), "focals": dealt.focal_id.nunique()}
 
 
 def tonights_deal(night: Night, discounts: list[float], salt: str) -> pd.DataFrame:

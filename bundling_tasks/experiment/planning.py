@@ -62,9 +62,17 @@ def _check_holdout(holdout: float) -> None:
 
 
 def start(
-    night: Night, name: str, discounts: list[float], holdout: float, adaptive: bool, choose: Callable[[], pd.DataFrame]
+    night: Night,
+    name: str,
+    discounts: list[float],
+    holdout: float,
+    choose: Callable[[], pd.DataFrame],
+    adaptive: bool = False,
+    approved: bool = False,
 ) -> tuple[Plan, pd.DataFrame]:
     _check_holdout(holdout)
+    if approved and not (holdout or discounts):
+        raise BundlingError("A test of the approved bundles compares them with a holdout. Give a --holdout above 0.")
     if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", name, re.ASCII) or name == UNPLANNED:
         raise BundlingError(f"{name!r} cannot name a test. Use letters, digits, - and _, such as spring-2026.")
     if len(set(discounts)) == 1 or not all(0 <= level < 1 for level in discounts):
@@ -87,7 +95,7 @@ def start(
                 f"No product has {'a bundle' if adaptive else 'two arms'} on {night.day}, so there is nothing to test. Check stock and rules."
             )
         plan = Plan(name, secrets.token_hex(8), str(night.day), first_day, None, sorted(set(discounts)), new_token())
-        plan = replace(plan, holdout=holdout, adaptive=adaptive)
+        plan = replace(plan, holdout=holdout, adaptive=adaptive, approved=approved)
         write_table(plan.bundles_uri(night.config), bundles)
         plan.save(night.config)
     return plan, bundles

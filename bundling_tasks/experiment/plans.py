@@ -1,7 +1,7 @@
 """Test plans in the lake, and what they draw for each exposure."""
 
 from dataclasses import asdict, dataclass
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import open_lake, read_table
+from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.experiment.assignment import assign, is_held_out, ticket
 
 UNPLANNED = "unplanned"  # the test of an exposure that belongs to no plan
@@ -26,6 +27,7 @@ class Plan:
     token: str
     holdout: float = 0.0  # the share of shoppers who see no bundle
     adaptive: bool = False  # later nights deal its slots out again
+    approved: bool = False  # its bundles are the merchandisers' own, and each ends when its approval does
 
     @property
     def discount_slots(self) -> int:
@@ -52,20 +54,35 @@ class Plan:
         return [self.night, *sorted(file.base_name[:10] for file in files if file.base_name[10:] == ".parquet")]
 
     def slotted(self, bundles: pd.DataFrame) -> pd.DataFrame:
-        """A row for each focal, slot and discount slot that shows a bundle, with its discount and price."""
+        """A row for each focal, slot and discount slot that shows a bundle, with its discount."""
         if self.adaptive:
             rows = bundles.explode("slot").astype({"slot": int}).assign(discount_slot=0)
         else:
             levels = enumerate(self.discounts or [bundles.discount])
             rows = pd.concat([bundles.assign(discount_slot=slot, discount=level) for slot, level in levels])
-        price = (rows.focal_price + rows.addon_price * (1 - rows.discount)).round(2)
-        return rows.assign(bundle_price=price).reset_index(drop=True)
+        return rows.reset_index(drop=True)
 
-    def row(self) -> pd.DataFrame:
+    def ends_at(self, timezone: str) -> datetime | None:
+        return day_start(timezone, date.fromisoformat(self.end) + timedelta(days=1)) if self.end else None
+
+    def record_deal(self, config: Config, night: date, dealt: bytes) -> None:
+        """Call it once shoppers are being given the deal. It is a record of that, so it is never replaced."""
+        uri = self.bundles_uri(config, night)
+        storage.write_json(f"{uri}.json", {"served_from": datetime.now(UTC).isoformat()})
+        storage.write_bytes(uri, dealt)
+
+    def served_from(self, config: Config, night: str) -> datetime:
+        """Where that was not recorded, the deal is taken to have been published within a day."""
+        if recorded := storage.read_json(f"{self.bundles_uri(config, night)}.json"):
+            return datetime.fromisoformat(recorded["served_from"])
+        return day_start(config.input.timezone, date.fromisoformat(night) + timedelta(days=2))
+
+    def row(self, timezone: str) -> pd.DataFrame:
         """As the warehouse lists it."""
         days = {"start_date": date.fromisoformat(self.start), "end_date": self.end and date.fromisoformat(self.end)}
         split = {"discounts": self.discount_slots, "holdout": self.holdout, "adaptive": self.adaptive}
-        return pd.DataFrame([{"experiment": self.name, "salt": self.salt} | days | split])
+        row = pd.DataFrame([{"experiment": self.name, "salt": self.salt} | days | split])
+        return row.assign(ends_at=pd.to_datetime([self.ends_at(timezone)], utc=True))
 
     def save(self, config: Config) -> None:
         storage.write_json(f"{self.folder(config)}/plan.json", asdict(self))

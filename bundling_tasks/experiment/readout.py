@@ -13,6 +13,7 @@ from bundling_tasks.core.engines import open_engine
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.plans import load_plans
+from bundling_tasks.experiment.sales import bundle_sales
 from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.inputs import same_shopper
 
@@ -35,14 +36,19 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
 
     products, exposures = load_products(source), night.read(tables.EXPOSURES)
     exposures = exposures.assign(**{column: parent_ids(source, exposures[column]) for column in PAIR})
+    if not exposures.vouched.all():
+        out.note(
+            "No visitor id so far was issued by the shop's server, so the model does not learn from these exposures."
+        )
     started = [plan for plan in load_plans(night.config) if plan.start <= str(night.day)]
     plans = {plan.name: viewings.Served.load(plan, night.config, str(night.day)) for plan in started}
     rows = viewings.attribute(exposures, list(plans.values()))
     rows = rows.assign(shopper=same_shopper(source, rows.user_id))
+    yield tables.SALES, bundle_sales(source, rows, products)
     with open_engine(night.config, source.rows(tables.SESSIONS)) as engine:
         engine.attach_table("stored_sessions", source.uri(tables.SESSIONS), tables.SESSIONS)
         shown_pairs, shown_bundles = count_shown(
-            engine, viewings.shown(rows), products.product_id, complement_groups(products)
+            engine, viewings.shown(rows[rows.vouched]), products.product_id, complement_groups(products)
         )
     yield tables.SHOWN_PAIRS, shown_pairs
     yield tables.SHOWN_BUNDLES, shown_bundles
@@ -70,7 +76,7 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
         found = [
             (tables.HEALTH, test.health()),
             (tables.VIEWINGS, seen),
-            (tables.TESTED, bundles),
+            (tables.TESTED, bundles if logged.vouched.all() else bundles[:0]),
             (tables.BEST, summaries.best_bundles(seen)),
             (tables.QUINTILES, summaries.quintiles(bundles)),
             (tables.BALANCE, summaries.balance(seen, sessions[ended < seen.day.min()])),

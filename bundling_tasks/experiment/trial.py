@@ -5,14 +5,15 @@ import pandas as pd
 
 from bundling_tasks.aisle_model import Posterior, describe
 from bundling_tasks.bundles import Baseline, Offer, allowed_arms, load_rules
-from bundling_tasks.catalog import load_products, pair_rows, rows_of
+from bundling_tasks.catalog import load_products, pair_rows
 from bundling_tasks.core import tables
+from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import RATES, TERMS
 from bundling_tasks.core.tables.partners import PAIR
 from bundling_tasks.partners import ARMS, look_up_or_measure
 
-OUR_ARM = "TOP"
+OUR_ARM, APPROVED_ARM = "TOP", "APPROVED"
 
 
 def usual_rate(night: Night) -> float:
@@ -47,9 +48,34 @@ def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.Data
     )
 
 
+def approved_plan_bundles(night: Night, discounts: list[float]) -> pd.DataFrame:
+    """Each focal's first approved bundle, as the one arm of a test against a holdout."""
+    products = load_products(night)
+    approved = night.read(tables.APPROVED).query("problem.isna()").drop_duplicates("focal_id")
+    if approved.empty:
+        raise BundlingError(
+            f"No approved bundle can be offered on {night.day}, so there is nothing to test. Approve some on the "
+            "Bundles page or in the rules file, and run `bundling apply`."
+        )
+    bundles = look_up_or_measure(night, products, approved[[*PAIR, "discount"]])
+    bundles = Baseline.load(night, products).with_rates(bundles, products).assign(arm=APPROVED_ARM, slot=0, slots=1)
+    return frozen(bundles.assign(discount=np.nan) if discounts else bundles, products)
+
+
+def unvetted_text(night: Night, bundles: pd.DataFrame) -> str:
+    """What a test will show that the shop's lists would not."""
+    pairs = pd.MultiIndex.from_frame(bundles[PAIR]).unique()
+    unapproved = (~pairs.isin(pd.MultiIndex.from_frame(night.read(tables.APPROVED, PAIR)))).sum()
+    pool = night.read(tables.POOL, [*PAIR, "confidence"])
+    supported = pd.MultiIndex.from_frame(pool.loc[pool.confidence >= night.config.bundles.page_bar, PAIR])
+    return (
+        f"This test shows {len(pairs):,} pairs, of which {unapproved:,} are not approved and {(~pairs.isin(supported)).sum():,} "
+        "lack evidence that they go together. Blocks, stock, margins and restrictions are obeyed. To show only "
+        "approved bundles, stop it and start one with --approved."
+    )
+
+
 def frozen(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
-    """Measured bundles as a plan stores them: with their slots, and with their prices and features as they are now."""
-    price = products.price.to_numpy()
-    prices = {f"{side}_price": price[rows_of(products, bundles[f"{side}_id"])] for side in ("focal", "addon")}
+    """Measured bundles as a plan stores them: with their slots and discounts, and their features as they are now."""
     kept = bundles.filter([*PAIR, "arm", "slot", "slots", "propensity"])
-    return kept.assign(**prices).join(describe(bundles, products)[["aisle", *TERMS, *RATES]])
+    return kept.join(describe(bundles, products)[["aisle", *TERMS, *RATES]])

@@ -1,6 +1,7 @@
 """From raw exposures to one row for each shopper and bundle, with what had to be left out counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -22,11 +23,13 @@ class Served:
 
     plan: Plan
     deals: dict[str, pd.DataFrame]
+    served_from: dict[str, datetime] = field(default_factory=dict)  # when each deal was really published
 
     @classmethod
     def load(cls, plan: Plan, config: Config, before: str) -> "Served":
         nights = [night for night in plan.deal_nights(config) if night < before or night == plan.night]
-        return cls(plan, {night: plan.bundles(config, night) for night in nights})
+        deals = {night: plan.bundles(config, night) for night in nights}
+        return cls(plan, deals, {night: plan.served_from(config, night) for night in nights})
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -40,24 +43,34 @@ class Served:
     def slots(self, deal: int) -> pd.DataFrame:
         """`chance` is that of a slot, and `share` that of its add-on, among the shoppers who are shown any bundle."""
         rows = self.plan.slotted(list(self.deals.values())[deal])
-        rows = rows[[*SLOT, "arm", "addon_id", "discount", "bundle_price"]]
+        rows = rows[[*SLOT, "arm", "addon_id", "discount"]]
         rows = rows.assign(chance=1 / rows.groupby("focal_id").slot.transform("size"))
         return rows.assign(share=rows.groupby(PAIR).chance.transform("sum"))
 
     def due(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """What the plan gave each exposure's shopper, on the day that they first met its focal."""
-        deal = self.deal_of(rows.groupby(["user_id", "focal_id"]).day.transform("min"))
+        """What the plan gave each exposure's shopper, under the deal that was being served when they first met its focal."""
+        first = rows.groupby(["user_id", "focal_id"])[["day", "event_time"]].transform("min")
+        named = pd.Index(list(self.deals)).get_indexer(rows.deal)  # our own service says which it was
+        deal = np.where(named >= 0, named, self.deal_of(first.day))
+        due = self._under(rows, deal)
 
-        def under(deals: np.ndarray) -> pd.DataFrame:
-            parts = rows[SLOT].groupby(deals)
-            found = [part.merge(self.slots(int(n)), on=SLOT, how="left").set_index(part.index) for n, part in parts]
-            return pd.concat(found).loc[rows.index]
+        # A deal stays in force until a later night is published, which may be days late.
+        served_from = pd.to_datetime([self.served_from.get(night) for night in self.deals], utc=True)
+        first_met = pd.DatetimeIndex(pd.to_datetime(first.event_time, utc=True))
+        while True:
+            not_yet_served = served_from[deal] > first_met
+            doubtful = (due.addon_id != rows.addon_id).to_numpy() & not_yet_served & (named < 0) & (deal > 0)
+            if not doubtful.any():
+                return due
+            deal = deal - doubtful
+            earlier = self._under(rows[doubtful], deal[doubtful])
+            matches = earlier[earlier.addon_id == rows.addon_id[doubtful]]
+            due.loc[matches.index] = matches
 
-        due = under(deal)
-        if self.plan.adaptive:  # the deal before stays in force until the night is published
-            earlier = under((deal - 1).clip(0))
-            due = due.mask((due.addon_id != rows.addon_id) & (earlier.addon_id == rows.addon_id), earlier)
-        return due
+    def _under(self, rows: pd.DataFrame, deals: np.ndarray) -> pd.DataFrame:
+        parts = rows[SLOT].groupby(deals)
+        found = [part.merge(self.slots(int(n)), on=SLOT, how="left").set_index(part.index) for n, part in parts]
+        return pd.concat(found).loc[rows.index]
 
     def intended(self, days: pd.DataFrame) -> pd.DataFrame:
         """Each arm's `share` and add-on, for each `focal_id` and `day`."""
@@ -69,15 +82,18 @@ class Served:
 
 
 def attribute(exposures: pd.DataFrame, plans: list[Served]) -> pd.DataFrame:
-    """Add `experiment` and `misassigned`, and fill in a planned exposure's arm, discount, price and `share`.
+    """Add `experiment` and `misassigned`, and fill in a planned exposure's arm, discount and `share`.
 
-    An exposure belongs to a plan if it shows one of the plan's bundles on one of the plan's days.
+    An exposure belongs to a plan if it shows one of the plan's bundles on one of the plan's days, unless our own
+    service says that it offered the bundle outside the test.
     """
     rows = exposures.reset_index(drop=True).astype({"arm": object, "focal_id": object, "addon_id": object})
-    rows = rows.assign(experiment=UNPLANNED, misassigned=False, share=np.nan, bundle_price=np.nan)
+    named = rows.get("experiment", pd.Series(None, rows.index, object)).astype("string")
+    rows = rows.assign(deal=rows.get("deal"), experiment=UNPLANNED, misassigned=False, share=np.nan)
     for served in plans:
         pairs = served.pairs.set_index(PAIR)
-        ours = rows[served.plan.running(rows.day) & pd.MultiIndex.from_frame(rows[PAIR]).isin(pairs.index)]
+        is_its_pair = pd.MultiIndex.from_frame(rows[PAIR]).isin(pairs.index)
+        ours = rows[served.plan.running(rows.day) & is_its_pair & (named.fillna(served.plan.name) == served.plan.name)]
         if ours.empty:
             continue
         due, shown = served.due(ours), pairs.loc[pd.MultiIndex.from_frame(ours[PAIR])].set_index(ours.index)
@@ -90,7 +106,6 @@ def attribute(exposures: pd.DataFrame, plans: list[Served]) -> pd.DataFrame:
             "arm": due.arm.where(right, shown.arm),
             "discount": ours.discount.fillna(discount),
             "share": due.share.where(right),
-            "bundle_price": due.bundle_price.where(right),
         }
         for column, values in found.items():
             rows.loc[ours.index, column] = values

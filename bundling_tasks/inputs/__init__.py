@@ -18,15 +18,18 @@ from bundling_tasks.inputs.ingested import (
     tally,
 )
 from bundling_tasks.inputs.platforms import PRESETS
+from bundling_tasks.inputs.platforms.feed import FED_PRODUCTS
 from bundling_tasks.inputs.preset import CATALOG, EXPOSURES, RULES
 from bundling_tasks.inputs.privacy import HASHED, MOST_BROWSERS, accounts_of, is_hashed, load_privacy, same_shopper
 from bundling_tasks.inputs.reader import rejected_share
+from bundling_tasks.inputs.sources.feeds import orders_and_refunds
 
 __all__ = [
     "BUSY_DAY",
     "CATALOG",
     "EVENT_SCHEMA",
     "EXPOSURES",
+    "FED_PRODUCTS",
     "FREE",
     "Gathered",
     "HASHED",
@@ -47,6 +50,7 @@ __all__ = [
     "gather",
     "is_hashed",
     "load_privacy",
+    "orders_and_refunds",
     "plain",
     "rejected_share",
     "same_shopper",

@@ -13,7 +13,7 @@ from bundling_tasks.core.terminal import columns_text
 from bundling_tasks.inputs.layout import shown
 from bundling_tasks.inputs.reader import cause, rows_of
 from bundling_tasks.inputs.source import Source, survey
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 SHOWN_ROWS = 8
 ID_MISMATCH = (

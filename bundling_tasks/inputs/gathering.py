@@ -11,7 +11,8 @@ from bundling_tasks.core.lake import digest
 from bundling_tasks.inputs.privacy import ADDRESS, MASK
 from bundling_tasks.inputs.reader import cause, rows_of
 from bundling_tasks.inputs.source import survey
-from bundling_tasks.inputs.sources.files import RawFile, find
+from bundling_tasks.inputs.sources.files import find
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 
 @dataclass
@@ -41,6 +42,8 @@ def gather_files(files: list[RawFile], reading: Reading, kind: str) -> Gathered:
         kept.setdefault(preset.name, []).append(
             table.filter(pc.field("status") == "kept").drop_columns(["status", "reason", "listed"]).to_pandas()
         )
+        if "platform_links" in source.layout.fields:  # so that a product with no links differs from unknown links
+            kept[preset.name][-1].fillna({"platform_links": ""}, inplace=True)
         causes = rejects[-1].reason.map(cause).value_counts().to_dict()
         ignored = rows.reason[rows.status == "ignored"].unique() if kind == "catalog" else []
         advice = [f"Left out {' and '.join(ignored)}."] * bool(len(ignored)) + source.layout.advice()

@@ -8,7 +8,8 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.lake import Night, Output, lock, new_token
 from bundling_tasks.inputs.ingested import UNDATED, events_digest, file_key, tally
 from bundling_tasks.inputs.parse import parse_files
-from bundling_tasks.inputs.sources.files import RawFile, find
+from bundling_tasks.inputs.sources.files import find
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 log = logging.getLogger(__name__)
 

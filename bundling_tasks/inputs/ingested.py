@@ -10,11 +10,11 @@ import pyarrow as pa
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night, digest
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 READER = 4  # raise it when the same file would be read differently, and every file is read again
 UNDATED = ""  # the day of a row that has no time, or whose time could not be read
-RENEWAL, PART, UNDONE = "renewal", "part", "undone"  # a line's marks
+RENEWAL, PART, UNDONE, BUNDLED = "renewal", "part", "undone", "bundled"  # a line's marks
 FREE = 0.01  # for a whole line; some checkouts cannot give a gift for less
 FORGOTTEN, IN_A_LIST = "a shopper who was forgotten", "view in a list"  # reasons under which rows are counted
 BUSY_DAY = 8  # orders; one shopper's visits do not hold so many on an average day

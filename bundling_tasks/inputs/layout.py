@@ -10,7 +10,7 @@ from bundling_tasks.inputs.formats.table import ITEM, PROBLEM, Path, Records, Ta
 from bundling_tasks.inputs.guess import guess_columns, holds_times, sample_of
 from bundling_tasks.inputs.platforms import PRESETS
 from bundling_tasks.inputs.preset import OWN, Preset
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 REQUIRED = {
     "events": ("event_time", "product_id", "order_id|event_type", "user_id|order_id"),
@@ -22,6 +22,7 @@ LEVELS = ("department", "aisle", "category", "subcategory", "path")
 _CATEGORY = re.compile(
     "[ck]at[eé]gor|depart|dept|aisle|collection|productline|producttype|family|group|section|rayon|^type$|class$"
 )
+_METAFIELD = re.compile(r"\((product\.metafields\.[^()]+)\)\s*$")  # Shopify translates the label before it
 _PERSONAL = re.compile("phone|mobile|^tel|(customer|client|buyer|full)name")
 
 
@@ -190,6 +191,8 @@ def match(file: RawFile, paths: list[Path], preset: Preset, reading: Reading) ->
     by_name: dict[str, list[Path]] = {}
     for path in paths:
         by_name.setdefault(plain(shown(path)), []).append(path)
+        if key := _METAFIELD.search(shown(path)):
+            by_name.setdefault(plain(key[1]), []).append(path)
     allowed = OWN[preset.kind].columns | preset.columns
     for name in mapping.keys() - allowed.keys():
         raise file.error(f"input.columns.{preset.kind}.{name} is not one of our columns: {', '.join(allowed)}.")

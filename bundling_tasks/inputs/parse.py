@@ -16,7 +16,7 @@ from bundling_tasks.inputs.ingested import EVENT_SCHEMA, FORGOTTEN
 from bundling_tasks.inputs.privacy import ADDRESS, HASHED, MASK, PHONE, Privacy, load_privacy
 from bundling_tasks.inputs.reader import stream_rows
 from bundling_tasks.inputs.source import ODD, Source, survey, survey_start
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 log = logging.getLogger(__name__)
 

@@ -122,6 +122,8 @@ CATALOG = Preset(
         "sale_end": "sale_end sale_to sale_until sale_ends sale_end_date",
         "cost": "cost unit_cost cost_price",
         "visible": "visible published is_active active",
+        "image": "image image_url image_link picture photo thumbnail",
+        "url": "url product_url link permalink",
         "option": "variant variant_title option size colour color",
     }
     | {name: name for name in ("rating", "in_stock", "parent_id")}

@@ -22,7 +22,7 @@ from bundling_tasks.inputs.formats.parquet import Parquet
 from bundling_tasks.inputs.formats.table import PROBLEM, NotNative, Table
 from bundling_tasks.inputs.layout import Layout, known_names, lay_out
 from bundling_tasks.inputs.platforms import PRESETS
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 SAMPLE_BYTES = 1 << 18
 ODD = "not as clean as its start"  # why Spark rejects a row of a sampled file, which must then be surveyed whole

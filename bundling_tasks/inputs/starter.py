@@ -17,7 +17,8 @@ from bundling_tasks.inputs.guess import guess_columns, sample_of
 from bundling_tasks.inputs.layout import LEVELS, choose_preset, match, seems_category, shown
 from bundling_tasks.inputs.preset import OWN
 from bundling_tasks.inputs.source import opened
-from bundling_tasks.inputs.sources.files import RawFile, glob_pattern
+from bundling_tasks.inputs.sources.files import glob_pattern
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 DATA = re.compile(r"\.(csv|tsv|txt|dat|jsonl?|ndjson|parquet|xlsx)(\.gz)?$", re.IGNORECASE)
 PURPOSES = {

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from bundling_tasks.catalog import Groups
 from bundling_tasks.core.baskets import members
@@ -33,11 +33,13 @@ LEVEL_NAMES = np.array([level.name.lower().replace("_", " ") for level in Level]
 
 def benjamini_hochberg(p_values: np.ndarray, tests: float, rate: float) -> np.ndarray:
     """Which p-values are significant at that false discovery rate, if the rest of the `tests` all had a p-value of 1."""
+    from scipy.stats import false_discovery_control  # slow to import, and most stages only read what it found
+
     if not len(p_values):
         return np.zeros(0, bool)
     # SciPy takes its p-values for all that there are, so they are scaled up by the share that they are of the tests.
     scaled = np.minimum(p_values * max(tests, 1) / len(p_values), 1)
-    return stats.false_discovery_control(scaled) <= rate
+    return false_discovery_control(scaled) <= rate
 
 
 def significant(shoppers: np.ndarray, lift: np.ndarray, tests: float, min_shoppers: int) -> np.ndarray:

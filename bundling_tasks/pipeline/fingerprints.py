@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from bundling_tasks import __version__
 from bundling_tasks.bundles import decisions
 from bundling_tasks.catalog import history
+from bundling_tasks.core import inbox
 from bundling_tasks.core.lake import Night, digest
 from bundling_tasks.core.tuned import current_settings
 from bundling_tasks.experiment.plans import load_plans
@@ -35,6 +36,8 @@ def _of_outside(night: Night, kind: str) -> Any:
     match kind:
         case "plans":
             return [plan for plan in load_plans(config) if plan.start <= str(night.day)]
+        case "inbox":
+            return inbox.files(config, inbox.EXPOSURES), inbox.files(config, inbox.ORDERS)
         case "half_life":
             return current_settings(night)["affinity"]["half_life_days"]
         case "accept_volume":

@@ -8,12 +8,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bundling_tasks.core import storage
+from bundling_tasks.core import inbox, storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.inbox import Record
 from bundling_tasks.core.lake import digest, lock
 from bundling_tasks.inputs.ingested import FORGOTTEN, IN_A_LIST, events_digest
-from bundling_tasks.inputs.privacy import MOST_BROWSERS, keep_out, load_privacy
+from bundling_tasks.inputs.privacy import MOST_BROWSERS, Privacy, keep_out, load_privacy
 from bundling_tasks.pipeline.migrations import upgrade
 from bundling_tasks.pipeline.rewriting import batches, edit_manifests, files_with, rewrite
 
@@ -45,7 +46,23 @@ def forget(config: Config, user_id: str) -> int:
                 rewrite(uri, lambda rows: rows.filter(pc.invert(_matches(rows, wanted))))
                 _outdate(root, uri, found[uri])
         edit_manifests(config, "ingest", lambda manifest: _recount_night(root, manifest))
-    return sum(found.values())
+    return sum(found.values()) + _forget_in_inbox(config, set(map(privacy.hashed, ids)), privacy)
+
+
+def _forget_in_inbox(config: Config, hashes: set[str], privacy: Privacy) -> int:
+    """Their orders go whole, with the refunds of those."""
+
+    def is_theirs(record: Record) -> bool:
+        return bool(record.get("shopper")) and privacy.hashed(record["shopper"]) in hashes
+
+    orders = {record["order_id"] for record in inbox.read(config, inbox.ORDERS) if is_theirs(record)}
+
+    def keep(record: Record) -> Record | None:
+        return None if is_theirs(record) or record.get("order_id") in orders else record
+
+    return sum(
+        inbox.keep_only(uri, keep) for kind in (inbox.EXPOSURES, inbox.ORDERS) for uri in inbox.files(config, kind)
+    )
 
 
 def _matches(rows: pa.Table, wanted: dict[str, pa.Array]) -> pa.Array:

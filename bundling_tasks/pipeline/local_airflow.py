@@ -70,8 +70,8 @@ def run_dag(config_path: Path, dag_id: str, day: date) -> None:
         raise BundlingError(f"`airflow dags test {dag_id} {day}` failed. Its log is {log_path}.")
 
 
-def serve(config_path: Path, port: int) -> None:
-    """Run the UI, the scheduler and the DAG processor until interrupted.
+def serve(config_path: Path, port: int, offers_port: int) -> None:
+    """Run the UI, the scheduler, the DAG processor and `bundling serve` until interrupted.
 
     `airflow standalone` would do, but its log servers listen on every interface.
     """
@@ -79,9 +79,10 @@ def serve(config_path: Path, port: int) -> None:
 
     env = environment(config_path, port)
     home = Path(env["AIRFLOW_HOME"])
-    with socket.socket() as probe:
-        if probe.connect_ex(("127.0.0.1", port)) == 0:
-            raise BundlingError(f"Port {port} is in use. Choose another with --port, or `make up PORT=8081`.")
+    for wanted in (port, offers_port):
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", wanted)) == 0:
+                raise BundlingError(f"Port {wanted} is in use. Choose another with --port, or `make up PORT=8081`.")
     home.mkdir(exist_ok=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (home / "services.log").open("w") as log:
@@ -89,14 +90,26 @@ def serve(config_path: Path, port: int) -> None:
             raise BundlingError(f"Airflow's database could not be set up. See {log.name}.")
         commands = (["api-server"], ["scheduler", "--skip-serve-logs"], ["dag-processor"])
         services = [subprocess.Popen(["airflow", *command], env=env, stdout=log, stderr=log) for command in commands]
+        offers = [
+            sys.executable,
+            "-m",
+            "bundling_tasks",
+            "serve",
+            "--config",
+            str(config_path),
+            "--port",
+            str(offers_port),
+        ]
+        services.append(subprocess.Popen(offers, stdout=log, stderr=log))
         print(
+            f"Offers are served at http://127.0.0.1:{offers_port}.\n"
             f"Airflow is starting at {env['AIRFLOW__API__BASE_URL']} for {config_path}. Ctrl-C stops it.\n"
             f"Log in as admin, with the password in {home / 'simple_auth_manager_passwords.json.generated'}",
             flush=True,
         )
         try:
             os.wait()
-            raise BundlingError(f"One of Airflow's services stopped. See {log.name}.")
+            raise BundlingError(f"One of the services stopped. See {log.name}.")
         finally:
             for service in services:
                 service.terminate()

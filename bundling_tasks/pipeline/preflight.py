@@ -21,7 +21,8 @@ from bundling_tasks.inputs.describe import Description, describe, description_te
 from bundling_tasks.inputs.gathering import gather_files
 from bundling_tasks.inputs.ingested import BUSY_DAY, MOST_UNKNOWN, day_volume
 from bundling_tasks.inputs.reader import rejected_share
-from bundling_tasks.inputs.sources.files import RawFile, find
+from bundling_tasks.inputs.sources.files import find
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 
 @dataclass
@@ -94,7 +95,9 @@ def check_shop(config: Config, day: date | None) -> Findings:
             rules.checked_rules(gathered["rules"])
         with findings.going_on():
             if whole["catalog"]:
-                catalog = build(gathered["catalog"] if settings.catalog else None, sales, settings, night)
+                catalog = build(
+                    gathered["catalog"] if settings.catalog or files["catalog"] else None, sales, settings, night
+                )
                 findings.lines += [_on_sale(catalog), *catalog.notes]
                 if whole["events"]:
                     _judge_baskets(catalog, sales, config, findings)

@@ -1,4 +1,4 @@
-"""`bundling apply` and `bundling rollback`: put a night that has been learnt on show, under today's terms."""
+"""Put a night that has been learnt on show under today's terms: `apply`, `rollback`, and a test's start or stop."""
 
 import logging
 from datetime import date
@@ -9,7 +9,7 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.showing import mark_on_show
+from bundling_tasks.core.showing import mark_on_show, night_on_show
 from bundling_tasks.pipeline.migrations import upgrade
 from bundling_tasks.pipeline.runner import run_stages
 from bundling_tasks.pipeline.stages import APPLY
@@ -18,7 +18,7 @@ from bundling_tasks.warehouse import publish
 log = logging.getLogger(__name__)
 
 READING = APPLY[: APPLY.index("candidates")]
-SCORING = APPLY[APPLY.index("candidates") : APPLY.index("publish")]
+SCORING = APPLY[APPLY.index("candidates") : APPLY.index("adapt")]
 
 
 def apply(config: Config, day: date | None) -> None:
@@ -49,8 +49,17 @@ def roll_back(config: Config, day: date | None) -> date:
         )
         publish.restore_as_published(config, night.day)
     else:
-        run_stages(night, APPLY[APPLY.index("publish") : APPLY.index("report")])
+        run_stages(night, ["adapt", "publish"])
     return night.day
+
+
+def republish_tests(config: Config, frozen_on: Night | None = None) -> None:
+    """After a test's start or stop. Its bundles are priced by the night on show, or else by the one that it froze."""
+    day = night_on_show(config)
+    night = Night(config, day) if day and Night(config, day).manifest("score") else frozen_on
+    if night:
+        run_stages(night, ["adapt"])
+    publish.publish_tests(config, night)
 
 
 def _rescore(night: Night) -> None:

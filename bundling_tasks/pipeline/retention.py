@@ -6,9 +6,12 @@ from datetime import timedelta
 
 from bundling_tasks.catalog.history import expire_snapshots
 from bundling_tasks.core import storage
+from bundling_tasks.core.config import Config
 from bundling_tasks.core.connections import is_database
 from bundling_tasks.core.lake import Night, Output, lock, nights
+from bundling_tasks.core.showing import serving_folder, serving_pointer
 from bundling_tasks.inputs.ingested import file_key
+from bundling_tasks.inputs.sources.feeds import expire_inbox
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.pipeline.stages import STAGES
 
@@ -43,6 +46,8 @@ def run(night: Night, out: Output) -> None:
         if _idle(uri, CACHED):
             storage.remove(uri)
     expire_snapshots(config, newest - timedelta(days=max(config.model.days, config.window.days)))
+    expire_inbox(config)
+    _expire_served(config)
     with lock(config, "ingest"):
         _expire_ingested(night.root, in_use)
     log.info("Removed %d nights older than %d days", removed, config.lake.retention_days)
@@ -60,6 +65,13 @@ def _expire_ingested(root: str, in_use: set[str]) -> None:
         for uri in parts if folders & parts.keys() else [batch]:
             if uri not in folders and _idle(uri):
                 storage.remove(uri)
+
+
+def _expire_served(config: Config) -> None:
+    current = (storage.read_json(serving_pointer(config)) or {}).get("file")
+    for uri, entry in storage.listing(serving_folder(config)).items():
+        if uri != serving_pointer(config) and entry.base_name != current and _idle(uri):
+            storage.remove(uri)
 
 
 def _idle(uri: str, since: timedelta = GRACE) -> bool:

@@ -36,7 +36,7 @@ _NIGHTLY = (
           ("input.reading", "input.catalog", "input.exclude", "input.merchandise", "window"), reads=("catalog",), source=True),
     Stage("rules", "bundles.rules:run", "Read the merchandiser's rules", (), ("input.reading",), reads=("rules",), source=True),
     Stage("exposures", "experiment.exposures:run", "Read what shoppers did with the bundles on test", ("catalog:sessions",),
-          ("input.reading", "model.days"), reads=("exposures", "plans"), source=True, borrows=("catalog",)),
+          ("input.reading", "model.days"), reads=("exposures", "inbox", "plans"), source=True, borrows=("catalog",)),
     Stage("check_input", "checkpoints.intake:check_input", "Check the rejected rows and the day's volume",
           ("ingest:events", "catalog", "exposures"), ("checks", "input.closed_days", "window"),
           reads=("accept_volume",), after=("rules",), rereads=True),
@@ -73,7 +73,7 @@ _NIGHTLY = (
     Stage("score", "bundles.score:run", "Score and rank the bundles", ("candidates", "fit_aisle_model"), ("bundles",),
           after=("check_model",)),
     Stage("check_bundles", "checkpoints.suites:check_bundles", "Check the bundles", ("score",)),
-    Stage("adapt", "experiment.adaptive:run", "Move an adaptive test's shoppers to the better bundles",
+    Stage("adapt", "experiment.offering:run", "Price the tests' bundles, and move an adaptive test's shoppers to the better ones",
           after=("check_bundles",), always=True),
     Stage("publish", "warehouse.publish:run", "Publish the night in one transaction", ("score", "evaluate"),
           after=("adapt",), always=True),
@@ -101,7 +101,7 @@ TUNING = ["tune"]
 # The first stage of each of the nightly DAG's task groups.
 GROUPS = {"ingest": "input", "sessionize": "baskets", "choose_settings": "learning", "candidates": "ranking", "publish": "publishing"}  # fmt: skip
 INGEST_ONLY = NIGHTLY[: NIGHTLY.index("check_input") + 1]
-APPLY = ["catalog", "rules", "candidates", "score", "check_bundles", "publish", "report"]
+APPLY = ["catalog", "rules", "candidates", "score", "check_bundles", "adapt", "publish", "report"]
 COSMETIC = ("exhibits", "report", "redraw_report")  # their failure does not undo or fail a published night
 
 

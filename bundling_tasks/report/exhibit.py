@@ -9,7 +9,7 @@ from bundling_tasks.report import figures
 NO_TEST = "This needs an experiment, and there is none yet. `bundling experiment start` begins one."
 ARM_KEY = (
     "CP offers the product most often bought with it, CC the best complement from another category of its department, "
-    "DC the best from another department, VR the most alike, and TOP our own best. "
+    "DC the best from another department, VR the most alike, and TOP our own best. APPROVED is what a merchandiser approved. "
     "In an adaptive test, BEST offers what may earn most, and NEW what has been little tried."
 )
 

@@ -12,10 +12,13 @@ import pyarrow as pa
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.lake import Night, Output, lock
 from bundling_tasks.core.process import give_back
 from bundling_tasks.core.showing import mark_on_show
+from bundling_tasks.core.tables import PAIR
+from bundling_tasks.experiment.offering import KEPT_ONLY, record_deals
 from bundling_tasks.experiment.plans import load_plans
+from bundling_tasks.storefronts import serve_only_approved, serve_snapshot, write_snapshot
 from bundling_tasks.warehouse.database import Database, shown, transaction
 from bundling_tasks.warehouse.schema import migrate
 
@@ -41,31 +44,38 @@ def showing(database: Database) -> date | None:
 
 
 def run(night: Night, out: Output) -> None:
-    with warehouse(night.config) as database:
-        before = showing(database)
-        loaded = database.value("SELECT neighbours_token FROM nights_v1 WHERE as_of_date = ?", [before])
-        published = {*_published(database), night.day}
-        for table in ("nights_v1", "bundles_v1"):
-            database.run(f"DELETE FROM {table} WHERE as_of_date = ?", [night.day])
-        database.load("nights_v1", _run_row(night, out.earlier))
-        for name, listed in LISTS.items():
-            database.load("bundles_v1", _marked(night.arrow(listed), as_of_date=night.day, list=name))
-        _replace(database, night, {table.stage for table in tables.DECLARED} - {*EXPERIMENT_ONLY})
-        _load_plans(database, night.config)
-        newest = night.day if night.restoring else max(before or night.day, night.day)
-        if night.restoring:
-            database.run("UPDATE nights_v1 SET withdrawn = TRUE WHERE as_of_date > ?", [night.day])
-        _prune(database, sorted(published)[: -night.config.warehouse.history_nights], newest)
-        if newest == night.day:
-            _load_products(database, night, neighbours=loaded != night.committed("neighbours")["token"])
-            database.run("DELETE FROM plan_kept_v1")
-            if night.has(tables.KEPT):
-                database.load("plan_kept_v1", night.read(tables.KEPT))
-        give_back()  # DuckDB needs the most when it commits
-    mark_on_show(night.config, newest)
-    log.info("Published %s to %s", night.day, shown(night.config.warehouse))
-    if newest != night.day:
-        log.info("It is in ranked_bundles_history; ranked_bundles still shows the newer %s", newest)
+    config = night.config
+    with lock(config, "publishing"):
+        with warehouse(config) as database:
+            before = showing(database)
+            loaded = database.value("SELECT neighbours_token FROM nights_v1 WHERE as_of_date = ?", [before])
+            published = {*_published(database), night.day}
+            on_show = night.day if night.restoring else max(before or night.day, night.day)
+            _load_night(database, night, out.earlier)
+            _prune(database, sorted(published)[: -config.warehouse.history_nights], on_show)
+            if night.restoring:
+                database.run("UPDATE nights_v1 SET withdrawn = TRUE WHERE as_of_date > ?", [night.day])
+            if on_show == night.day:
+                _load_products(database, night, neighbours=loaded != night.committed("neighbours")["token"])
+                _load_tests(database, config, night)
+                snapshot = write_snapshot(night)  # first, so that a failure here publishes nothing
+            give_back()  # DuckDB needs the most when it commits
+        mark_on_show(config, on_show)
+        if on_show == night.day:
+            serve_snapshot(config, snapshot, night.day)
+            record_deals(night)
+    log.info("Published %s to %s", night.day, shown(config.warehouse))
+    if on_show != night.day:
+        log.info("It is in ranked_bundles_history; ranked_bundles still shows the newer %s", on_show)
+
+
+def _load_night(database: Database, night: Night, stages: Sequence[str]) -> None:
+    for table in ("nights_v1", "bundles_v1"):
+        database.run(f"DELETE FROM {table} WHERE as_of_date = ?", [night.day])
+    database.load("nights_v1", _run_row(night, stages))
+    for name, listed in LISTS.items():
+        database.load("bundles_v1", _marked(night.arrow(listed), as_of_date=night.day, list=name))
+    _replace(database, night, {table.stage for table in tables.DECLARED} - {*EXPERIMENT_ONLY})
 
 
 def run_experiment(night: Night, out: Output) -> None:
@@ -73,9 +83,14 @@ def run_experiment(night: Night, out: Output) -> None:
         _replace(database, night, {"readout", *EXPERIMENT_ONLY})
 
 
-def publish_plans(config: Config) -> None:
-    with warehouse(config) as database:
-        _load_plans(database, config)
+def publish_tests(config: Config, night: Night | None) -> None:
+    """The plans, with their bundles as `night` priced them."""
+    with lock(config, "publishing"):
+        with warehouse(config) as database:
+            _load_tests(database, config, night)
+        if night and night.manifest("publish"):
+            serve_snapshot(config, write_snapshot(night), night.day)
+            record_deals(night)
 
 
 def night_to_restore(config: Config, day: date | None) -> date:
@@ -101,6 +116,7 @@ def restore_as_published(config: Config, day: date) -> None:
         database.run("DELETE FROM neighbours_v1")
         database.run("UPDATE nights_v1 SET neighbours_token = NULL WHERE as_of_date = ?", [day])
     mark_on_show(config, day)
+    serve_only_approved(config, day)
 
 
 def _published(database: Database) -> list[date]:
@@ -131,22 +147,29 @@ def _marked(rows: pa.Table, **values: object) -> pa.Table:
 
 def _load_products(database: Database, night: Night, neighbours: bool) -> None:
     sources = {"products_v1": tables.ON_SALE, "approved_v1": tables.APPROVED, "blocked_pairs_v1": tables.BLOCKED}
+    sources["sales_v1"] = tables.SALES
     if neighbours:
         sources["neighbours_v1"] = tables.NEIGHBOURS
     for name, table in sources.items():
         database.run(f"DELETE FROM {name}")  # TRUNCATE would block PostgreSQL's readers
-        database.load(name, night.arrow(table))
+        if night.has(table):
+            database.load(name, night.arrow(table))
 
 
-def _load_plans(database: Database, config: Config) -> None:
+def _load_tests(database: Database, config: Config, night: Night | None) -> None:
     for plan in load_plans(config):
-        stored = database.value("SELECT 1 FROM plans_v1 WHERE experiment = ?", [plan.name])
         database.run("DELETE FROM plans_v1 WHERE experiment = ?", [plan.name])
-        database.load("plans_v1", plan.row())
-        if plan.adaptive or not stored:
-            database.run("DELETE FROM plan_bundles_v1 WHERE experiment = ?", [plan.name])
-            newest = plan.slotted(plan.bundles(config, plan.deal_nights(config)[-1]))
-            database.load("plan_bundles_v1", newest.assign(experiment=plan.name))
+        database.load("plans_v1", plan.row(config.input.timezone))
+    if not night or not night.has(tables.TEST_OFFERS):
+        return
+    offers = night.read(tables.TEST_OFFERS)
+    database.run("DELETE FROM plan_bundles_v1")
+    database.load("plan_bundles_v1", offers[offers.slot != KEPT_ONLY])
+    database.run("DELETE FROM plan_kept_v1")
+    if night.has(tables.KEPT):
+        bundle = ["experiment", *PAIR, "discount"]
+        priced = offers[[*bundle, "bundle_price", "allowed"]].drop_duplicates(bundle)
+        database.load("plan_kept_v1", night.read(tables.KEPT, list(tables.KEPT.types)).merge(priced))
 
 
 def _run_row(night: Night, stages: Sequence[str]) -> pd.DataFrame:

@@ -36,10 +36,11 @@ WITH keyed AS (
     FROM visitor_events WHERE event_type NOT IN ('view', 'cart') OR event_id IS NOT NULL
 ), placed AS (
     SELECT *,
+        -- What the shop fed us outranks an export of the same order, since it has the visitor's id.
         -- Where an order has a product twice, once paid for and once free, the paid line stands. The rest breaks ties.
         row_number() OVER (
             PARTITION BY delivery, product_id
-            ORDER BY event_time, user_id, mark NULLS FIRST, price DESC, quantity, free, thread, order_id
+            ORDER BY coalesce(substr(event_id, 1, 4), '') = 'fed:' DESC, event_time, user_id, mark NULLS FIRST, price DESC, quantity, free, thread, order_id
         ) AS place,
         count(CASE WHEN NOT before_window THEN 1 END) OVER (PARTITION BY delivery, product_id) AS copies
     FROM keyed

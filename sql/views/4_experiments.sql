@@ -9,9 +9,10 @@ CREATE OR REPLACE VIEW experiment_plan AS SELECT
     b.slots,  -- How many arms this main product has; 40 in an adaptive test, where a slot with no row shows nothing.
     b.discount_slot,  -- This row is shown when the hash's second part, modulo discount_slots, is this.
     p.discounts AS discount_slots,  -- How many discounts are tested.
-    b.arm,  -- How the add-on was chosen. CP: most often bought with it. CC: best complement in its department. DC: best from another department. VR: most alike. TOP: our best. In an adaptive test, BEST: it may be the best. NEW: it is little tried.
+    b.arm,  -- How the add-on was chosen. CP: most often bought with it. CC: best complement in its department. DC: best from another department. VR: most alike. TOP: our best. APPROVED: a merchandiser approved it. In an adaptive test, BEST: it may be the best. NEW: it is little tried.
     b.addon_id, b.discount, b.bundle_price,
-    coalesce(f.available AND a.available, FALSE) AND x.product_id IS NULL AS available,  -- False while either product is out of stock, excluded or blocked: show nothing.
+    coalesce(f.available AND a.available, FALSE) AND x.product_id IS NULL AND coalesce(b.allowed, TRUE)
+        AND coalesce(CURRENT_TIMESTAMP < p.ends_at, CURRENT_DATE <= p.end_date, TRUE) AS available,  -- False once the test has ended, and while stock, a rule or the margin forbids the bundle: show nothing.
     coalesce(p.holdout, 0) AS holdout,  -- The share of shoppers who see no bundle at all.
     coalesce(p.adaptive, FALSE) AS adaptive  -- True if the rows change every night. Look in experiment_kept first.
 FROM plan_bundles_v1 b JOIN plans_v1 p ON p.experiment = b.experiment
@@ -24,7 +25,8 @@ CREATE OR REPLACE VIEW experiment_kept AS SELECT
     k.experiment, p.salt, k.focal_id,
     k.ticket,  -- The hash's third part, which stands for the shopper.
     k.arm, k.addon_id, k.discount, k.bundle_price,
-    coalesce(f.available AND a.available, FALSE) AND x.product_id IS NULL AS available,
+    coalesce(f.available AND a.available, FALSE) AND x.product_id IS NULL AND coalesce(k.allowed, TRUE)
+        AND coalesce(CURRENT_TIMESTAMP < p.ends_at, CURRENT_DATE <= p.end_date, TRUE) AS available,
     p.holdout
 FROM plan_kept_v1 k JOIN plans_v1 p ON p.experiment = k.experiment
 LEFT JOIN products_v1 f ON f.product_id = k.focal_id

@@ -30,3 +30,15 @@ CREATE OR REPLACE VIEW confidence_check AS SELECT
     seen,  -- The share that did.
     days
 FROM calibration_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);
+
+-- What each bundle did on each day, with or without a test.
+CREATE OR REPLACE VIEW bundle_sales AS SELECT
+    day,  -- The shop day.
+    focal_name, addon_name,
+    views,  -- Times that shoppers saw it.
+    carts,  -- Times that it was added to a cart.
+    orders,  -- Orders that bought it.
+    revenue,  -- What those orders paid for its two products, after the discount and before any refund.
+    discount_given,  -- What the discount took off those orders.
+    focal_id, addon_id
+FROM sales_v1;

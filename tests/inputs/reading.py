@@ -10,7 +10,8 @@ from bundling_tasks.inputs.describe import describe
 from bundling_tasks.inputs.gathering import gather
 from bundling_tasks.inputs.reader import rows_of
 from bundling_tasks.inputs.source import survey
-from bundling_tasks.inputs.sources.files import RawFile, find
+from bundling_tasks.inputs.sources.files import find
+from bundling_tasks.inputs.sources.raw_file import RawFile
 from bundling_tasks.pipeline.preflight import check_file
 
 

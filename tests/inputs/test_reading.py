@@ -12,7 +12,8 @@ from bundling_tasks.inputs.describe import describe, description_text
 from bundling_tasks.inputs.formats.spelling import respell_number, respell_time
 from bundling_tasks.inputs.privacy import Privacy
 from bundling_tasks.inputs.source import survey
-from bundling_tasks.inputs.sources.files import RawFile, find
+from bundling_tasks.inputs.sources.files import find
+from bundling_tasks.inputs.sources.raw_file import RawFile
 from bundling_tasks.inputs.spark_files import read_by_layout
 from tests.inputs import samples
 from tests.inputs.reading import read

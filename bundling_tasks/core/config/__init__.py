@@ -20,7 +20,7 @@ from bundling_tasks.core.config.learning import (
     Tuning,
     Vocabulary,
 )
-from bundling_tasks.core.config.running import Airflow, Checks, DuckDB, Lake, Spark, Warehouse
+from bundling_tasks.core.config.running import Airflow, Checks, DuckDB, Lake, Serving, Spark, Warehouse
 from bundling_tasks.core.config.section import Section
 from bundling_tasks.core.config.testing import Experiment, Model
 from bundling_tasks.core.errors import BundlingError
@@ -45,6 +45,7 @@ class Config(Section):
     duckdb: DuckDB
     spark: Spark
     airflow: Airflow
+    serving: Serving
 
     @property
     def uses_spark(self) -> bool:

@@ -76,6 +76,7 @@ class Input(Reading):
     catalog: Origin | None = None
     exposures: Origin | None = None
     rules: Origin | None = None
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
     tables: Tables = Tables()
     exclude: list[str] = []
     merchandise: list[str] = []

@@ -1,6 +1,6 @@
 """Where a night runs, is checked and is stored."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -35,6 +35,14 @@ class Spark(Section):
     master: str = "local[*]"
     memory: str = "2g"
     conf: dict[str, str] = Field({}, repr=False)
+
+
+class Serving(Section):
+    offer: Literal["approved", "strong"] = "approved"
+    origins: list[str] = ["*"]
+    requests_per_minute: Count = 600
+    inbox_gb: Positive = 10
+    inbox_days: Count = 400
 
 
 class Airflow(Section):

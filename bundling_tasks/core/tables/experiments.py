@@ -64,7 +64,19 @@ SHOWN_BUNDLES = Table("readout", "shown_bundles", "The same for each bundle and 
 KEPT = Table("readout", "kept", "The bundle that each shopper keeps, in an adaptive test that is still running.", """
     experiment,user_id,focal_id,arm,addon_id text
     ticket int  stands for the shopper in the warehouse
-    discount,bundle_price float""")
+    discount float""")
+SALES = Table("readout", "sales", "Each bundle and day; sql/views/5_accounts.sql describes the columns.", """
+    day date
+    focal_id,focal_name,addon_id,addon_name text
+    views,carts,orders int
+    revenue,discount_given float""")
+
+TEST_OFFERS = Table("adapt", "test_offers", "Each test's frozen pairs and discounts, under today's prices and checks.", """
+    experiment,focal_id,arm,addon_id text
+    slot,slots,discount_slot int  the slot is -1 for a bundle of an earlier deal, which a shopper may have kept
+    discount,bundle_price float
+    allowed bool""")
+
 EARNINGS = Table("readout", "earnings", "What shoppers spent with bundles, beside those who were held out.", """
     experiment,measure,verdict text  sql/views/4_experiments.sql describes each of these columns for its readers
     first_day,last_day date

@@ -16,12 +16,13 @@ EVENTS = Table("ingest", "events", "One input file's rows. Nights share them, un
     quantity,price,paid float  prices are for one unit; paid is after the line's discount, if the file has any
     currency,name,brand,path text  as the line describes its product
     shipped bool  empty if the file does not say
-    mark text  a renewal, a kit's part, or a line of an order that was refunded whole""")
+    mark text  a renewal, a kit's part, a bundle's add-on, or a line of an order that was refunded whole""")
 PRODUCTS = Table("catalog", "products", "Each product of the catalogue, with its variants rolled up.", """
     product_id,name,brand text  the name is the id where there is none
     department,aisle,category text  a missing level repeats its neighbour
     price,cost,rating float  empty if unknown
     in_stock,excluded bool  excluded: input.exclude names it, or it is not merchandise
+    image,url text  its picture and its page
     platform,platform_id,platform_title,platform_links text  its export's own id, title and cross-sells, as written""")
 LEFT_OUT = Table("catalog", "left_out", "What is not merchandise.", """
     product_id,name,reason text
@@ -30,6 +31,11 @@ APART = Table("catalog", "apart", "A kit and one of its parts, both ways round. 
     product_id,other_id text
     holds bool  the first is the kit""")
 VARIANTS = Table("catalog", "variants", "Ids that stand for another product.", "product_id,parent_id text")
+OPTIONS = Table("catalog", "options", "The variants that a shopper chooses among.", """
+    product_id,variant_id,label,platform_id text
+    price float
+    in_stock bool""")
+
 CATALOG_REJECTS = Table("catalog", "rejects", "Rows that could not be used.", "file,reason text")
 EXPOSURE_REJECTS = Table("exposures", "rejects", "Rows that could not be used.", "file,reason text")
 EXPOSURES = Table("exposures", "exposures", "What shoppers did with bundles. It is absent if they saw none.", """
@@ -38,7 +44,10 @@ EXPOSURES = Table("exposures", "exposures", "What shoppers did with bundles. It 
     discount float  a share of the add-on's price
     slot,discount_slot int  that the day's plan drew for the shopper and focal; -1 if there is none
     held_out bool  by the day's plan
-    ticket int  what an adaptive plan remembers the shopper by""")
+    ticket int  what an adaptive plan remembers the shopper by
+    experiment,deal text  the test and the night's shares that our own service assigned it under; empty for a file's row
+    vouched bool  false if the shop did not issue the shopper's id
+    revenue,discount_given float  of a purchase that the shop fed to the service""")
 RULES = Table("rules", "rules", "The merchandiser's rules.", """
     number int  its place in the file
     rule,product_id,brand,category,aisle,department,addon_id text  its kind and its scope

@@ -6,7 +6,7 @@ from bundling_tasks.inputs.formats.jsonlines import open_json
 from bundling_tasks.inputs.formats.parquet import Parquet
 from bundling_tasks.inputs.formats.table import Table, plain
 from bundling_tasks.inputs.formats.text import detect_encoding
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel file (.xls); save it as .xlsx or CSV",

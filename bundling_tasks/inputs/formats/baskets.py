@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from bundling_tasks.core.lake import digest
 from bundling_tasks.inputs.formats.header import is_time, trimmed
 from bundling_tasks.inputs.formats.table import PROBLEM, Record, Records, Table, plain
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 LIST_NAMES = ("items", "products", "skus", "product_ids")
 _PLACE = re.compile(r"(item|product|sku|article|col|column|v)?\d+")

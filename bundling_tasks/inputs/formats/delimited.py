@@ -22,7 +22,7 @@ from bundling_tasks.inputs.formats.header import (
     trimmed,
 )
 from bundling_tasks.inputs.formats.table import LISTED, PROBLEM, NotNative, Path, Record, Table, Wanted, flatten
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 MAX_FIELD = 1 << 20  # characters

@@ -10,7 +10,7 @@ from typing import Any
 from bundling_tasks.inputs.formats.baskets import basket_lines
 from bundling_tasks.inputs.formats.header import HEADER_WITHIN, SAMPLE, Recognise, find_header, numbered_columns
 from bundling_tasks.inputs.formats.table import Records, as_text
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 
 def open_excel(file: RawFile, recognise: Recognise) -> Records:

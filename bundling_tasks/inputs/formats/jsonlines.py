@@ -7,7 +7,7 @@ from typing import Any
 
 from bundling_tasks.inputs.formats import text
 from bundling_tasks.inputs.formats.table import MAX_DEPTH, PROBLEM, Record, Records
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 MAX_ARRAY = 256 << 20  # characters; an array has to be parsed whole
 

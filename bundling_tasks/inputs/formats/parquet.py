@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from bundling_tasks.inputs.formats.table import BATCH, ITEM, Path, Record, Wanted
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 MEASURES = ("price", "quantity", "cost", "rating", "discount", "line_")
 

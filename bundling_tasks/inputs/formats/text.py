@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 MAX_LINE = 16 << 20  # characters
 BAD_BYTE = "\ufffd\0"  # stands for one. The NUL costs an id its row, and is dropped from any other text

@@ -6,13 +6,13 @@ from bundling_tasks.inputs.category_paths import telling_levels
 from bundling_tasks.inputs.ingested import RENEWAL
 from bundling_tasks.inputs.preset import MARKS, NOT_SALES, Preset
 
-LINKS = "complementary_products_product_metafields_shopify_discovery_product_recommendation_complementary_products"
+LINKS = "product_metafields_shopify_discovery_product_recommendation_complementary_products"
 
 
 def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     """A product's first row describes it; later rows are its other variants, or only images."""
     rows = rows[rows.handle.notna()].copy()
-    shared = ["name", "brand", "path", "category", "state", "published", "gift_card", "platform_links"]
+    shared = ["name", "brand", "path", "category", "state", "published", "gift_card", "platform_links", "image"]
     rows[shared] = rows.groupby("handle")[shared].transform("first")
     rows = rows[rows[["product_id", "price", "option1"]].notna().any(axis=1)].copy()
     options = rows[["option1", "option2", "option3"]].replace("Default Title", None)
@@ -34,6 +34,8 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     hidden |= published.eq("false") & published.eq("true").any()
     return rows.assign(
         in_stock=(~(sold_out | hidden)).astype(str),
+        option=variant.where(variant != ""),
+        url="/products/" + rows.handle,
         platform="shopify",
         platform_id=rows.handle,
         platform_title=rows.name,
@@ -94,6 +96,7 @@ PRESETS = (
             "backorder": "variant_inventory_policy continue_selling_when_out_of_stock",
             "state": "status",
             "shipped": "variant_requires_shipping requires_shipping",
+            "image": "image_src product_image_url",
             "gift_card": "gift_card",
             "platform_links": LINKS,
             "published": "published published_on_online_store",

@@ -114,6 +114,8 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
         shipped=(~rows.type.fillna("").str.contains("virtual")).astype(str),
         gift_card=rows.type.fillna("").str.contains("gift.?card").astype(str),
         parts=rows.parts.map(lambda cell: [by_number.get(part, part) for part in _parts(cell)], na_action="ignore"),
+        image=rows.image.str.split(", ").str[0],
+        url=("/?p=" + rows.number).where(parent.isna()),
         platform="woocommerce",
         platform_id=rows.number,
     )
@@ -169,6 +171,7 @@ PRESETS = (
             "visibility": "visibility_in_catalog visibility_in_catalogue",
             "parts": "bundled_items_json_encoded",
             "platform_links": "cross_sells",
+            "image": "images",
             "cost": "cost_of_goods",
             "in_stock": "in_stock",
             "state": "published",

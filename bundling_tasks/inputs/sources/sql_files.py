@@ -24,7 +24,7 @@ import pyarrow.parquet as pq
 from bundling_tasks.core import connections
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.inputs.sources.files import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile
 
 BATCH = 20_000
 MARGIN = timedelta(days=35)  # before the window: for time zones, and for the volume of a usual day

@@ -33,6 +33,7 @@ def migrate(config: Config, root: str) -> None:
         release_0_2.upgrade_pool(night)
         release_0_2.upgrade_posterior(night)
         _count_shown(night)
+        _vouch(night)
         _store_offer(night)
 
 
@@ -71,6 +72,13 @@ def _count_shown(night: Night) -> None:
         shown_pairs, shown_bundles = count_shown(engine, shown, products.product_id, complement_groups(products))
         out.write(tables.SHOWN_PAIRS, shown_pairs)
         out.write(tables.SHOWN_BUNDLES, shown_bundles)
+
+
+def _vouch(night: Night) -> None:
+    """Every exposure so far came from the shop's own files."""
+    if night.has(tables.EXPOSURES) and night.arrow(tables.EXPOSURES, ["vouched"])["vouched"].null_count:
+        with amending(night, "exposures") as out:
+            out.write(tables.EXPOSURES, night.read(tables.EXPOSURES).assign(vouched=True))
 
 
 def _store_offer(night: Night) -> None:

@@ -1,0 +1,70 @@
+"""The `adapt` stage: what each test offers under today's prices and checks, and an adaptive test's next deal.
+
+The deal is only proposed here. Publishing records it, since until then no shopper gets it.
+"""
+
+import pandas as pd
+
+from bundling_tasks.bundles import Offer, load_rules
+from bundling_tasks.catalog import load_products, pair_rows
+from bundling_tasks.core import storage, tables
+from bundling_tasks.core.lake import Night, Output, lock, write_table
+from bundling_tasks.core.showing import goes_on_show
+from bundling_tasks.core.tables import PAIR
+from bundling_tasks.experiment.adaptive import tonights_deal
+from bundling_tasks.experiment.plans import Plan, load_plans
+
+KEPT_ONLY = -1  # the slot of a bundle that is no longer dealt
+
+
+def run(night: Night, out: Output) -> None:
+    plans = load_plans(night.config)
+    if not plans or not goes_on_show(night):
+        return
+    offer = Offer(load_products(night), load_rules(night), night.config.bundles.discount)
+    out.facts["deals"], offers = {}, []
+    for plan in plans:
+        deals = {day: plan.bundles(night.config, day) for day in _deals_that_count(plan, night)}
+        if _deals_again(plan, night) and max(deals) < str(night.day):
+            deals[str(night.day)] = tonights_deal(night, plan.discounts, plan.salt)
+            write_table(f"{out.folder}/deal-{plan.name}", deals[str(night.day)])
+        out.facts["deals"][plan.name] = max(deals)
+        offers.append(_offers(plan, list(deals.values()), offer, night))
+    out.write(tables.TEST_OFFERS, pd.concat(offers))
+
+
+def _deals_again(plan: Plan, night: Night) -> bool:
+    return plan.adaptive and (plan.end is None or plan.end > str(night.day))
+
+
+def _deals_that_count(plan: Plan, night: Night) -> list[str]:
+    """While a test runs, a shopper may have kept a bundle from any of its deals."""
+    nights = plan.deal_nights(night.config)
+    return nights if _deals_again(plan, night) else nights[-1:]
+
+
+def _offers(plan: Plan, deals: list[pd.DataFrame], offer: Offer, night: Night) -> pd.DataFrame:
+    """A plan froze each pair and its discount. Their price, and whether they may be offered, are today's."""
+    *earlier, newest = deals
+    rows = plan.slotted(newest)
+    if earlier:
+        kept = pd.concat(earlier).drop_duplicates([*PAIR, "discount"]).assign(slot=KEPT_ONLY, discount_slot=0)
+        rows = pd.concat([rows, kept], ignore_index=True)
+    focal, addon = pair_rows(offer.products, rows)
+    on_sale, discount = (focal >= 0) & (addon >= 0), rows.discount.to_numpy(float)
+    allowed = on_sale & offer.allowed(focal, addon, discount)
+    if plan.approved:
+        approved = night.read(tables.APPROVED, PAIR)
+        allowed &= pd.MultiIndex.from_frame(rows[PAIR]).isin(pd.MultiIndex.from_frame(approved))
+    price = pd.Series(offer.prices(focal, addon, discount)["bundle_price"]).where(on_sale)
+    return rows.assign(experiment=plan.name, bundle_price=price, allowed=allowed)[list(tables.TEST_OFFERS.types)]
+
+
+def record_deals(night: Night) -> None:
+    """Once the night is on show. No deal is ever replaced, or slipped in before another."""
+    manifest = night.manifest("adapt")
+    with lock(night.config, "plans"):
+        for plan in load_plans(night.config) if manifest else ():
+            proposed = f"{night.folder}/adapt/{night.committed('adapt')['token']}/deal-{plan.name}"
+            if storage.exists(proposed) and plan.deal_nights(night.config)[-1] < str(night.day):
+                plan.record_deal(night.config, night.day, storage.read_bytes(proposed))

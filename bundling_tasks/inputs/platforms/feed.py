@@ -1,0 +1,42 @@
+"""What a shop's server feeds to `bundling serve`, as `inputs/sources/feeds.py` presents it."""
+
+import pandas as pd
+
+from bundling_tasks.inputs.ingested import BUNDLED
+from bundling_tasks.inputs.preset import Preset
+
+FED_PRODUCTS = "the shop's feed of products"
+
+
+def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
+    return rows.assign(platform="feed", platform_id=rows.number, alias=rows.number)
+
+
+PRESETS = (
+    Preset(
+        "the shop's feed of orders",
+        "events",
+        "fed_at fed_id",
+        {
+            "event_time": "fed_at",
+            "user_id": "shopper",
+            "event_type": "event",
+            "event_id": "fed_id",
+            "line_price": "total",
+        }
+        | {name: name for name in ("order_id", "product_id", "name", "quantity", "currency", "bundled")},
+        {"purchase": "purchase", "refund": "refund"},
+        line_marks=((BUNDLED, {"bundled": "^true$"}),),
+    ),
+    Preset(
+        FED_PRODUCTS,
+        "catalog",
+        "fed_product",
+        {"product_id": "fed_product", "number": "platform_id", "option": "label", "path": "category_path"}
+        | {
+            name: name
+            for name in ("parent_id", "name", "brand", "price", "cost", "currency", "in_stock", "image", "url")
+        },
+        products=_products,
+    ),
+)

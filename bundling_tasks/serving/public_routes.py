@@ -1,0 +1,76 @@
+"""The routes that anyone may call."""
+
+from contextlib import suppress
+from importlib.resources import files
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, Field
+
+from bundling_tasks.core import inbox
+from bundling_tasks.serving import shapes
+from bundling_tasks.serving.choosing import choose, holds_out
+from bundling_tasks.serving.pricing import priced
+from bundling_tasks.serving.service import Service
+from bundling_tasks.serving.tokens import RefusedError, Token
+
+MOST_IN_CART, MOST_TOKENS = 100, 20
+NEVER_CACHED = {"Cache-Control": "no-store"}
+WIDGET = (files("bundling_tasks.serving") / "widget.js").read_bytes()
+
+
+class Asked(BaseModel):
+    product: str | None = Field(None, max_length=256, description="The id of the product on the page, or of a variant.")
+    shopper: shapes.VisitorId | None = Field(None, description="Leave it out for a shopper who has not consented.")
+    cart: list[Annotated[str, Field(max_length=256)]] = Field(
+        [], max_length=MOST_IN_CART, description="What the cart holds."
+    )
+    token: list[shapes.TokenText] = Field([], max_length=MOST_TOKENS, description="The shopper's earlier tokens.")
+
+
+def public_routes(service: Service) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/v1/offers", response_model=shapes.Offers, summary="The bundles for a product or a cart")
+    async def offers(asked: Annotated[Asked, Query()]) -> Response:
+        snapshot, shopper = service.snapshot, asked.shopper
+        earlier: list[Token] = []
+        for text in asked.token:
+            with suppress(RefusedError):  # one whose key has been retired only loses its place
+                earlier.append(service.signer.read(text))
+        bundles = choose(snapshot, asked.product, asked.cart, shopper, earlier)
+        answer: dict[str, Any]
+        if bundles and holds_out(snapshot, shopper):
+            answer = {"offers": [], "token": service.signer.sign(bundles[0], shopper, held_out=True)}
+        else:
+            answer = {
+                "offers": [{"token": service.signer.sign(each, shopper)} | priced(snapshot, each) for each in bundles]
+            }
+        return JSONResponse(answer, headers=NEVER_CACHED)
+
+    @router.post("/v1/events", status_code=204, summary="Log that a bundle was seen, clicked or withheld")
+    async def events(event: shapes.Event) -> Response:
+        token = service.signer.read(event.token)
+        if token.expired:
+            raise RefusedError("expired", "The token has expired.")
+        if token.shopper is None:
+            raise RefusedError("no_consent", "The token names no shopper, so nothing is logged.")
+        if token.held_out != (event.action == "holdout"):
+            raise RefusedError(
+                "invalid", "A held-out shopper's token is for the action holdout, and no other token is."
+            )
+        await service.recorder.record(inbox.EXPOSURES, [service.exposure(token, event.action)], public=True)
+        return Response(status_code=204)
+
+    @router.get("/healthz", response_model=shapes.Health, summary="The night being served")
+    async def healthz() -> Response:
+        snapshot = service.snapshot
+        test = snapshot.running_test()
+        return JSONResponse({"night": snapshot.pointer["night"], "test": test and test.name}, headers=NEVER_CACHED)
+
+    @router.get("/widget.js", response_class=Response, summary="The script that defines <bundling-offer>")
+    async def widget() -> Response:
+        return Response(WIDGET, media_type="text/javascript", headers={"Cache-Control": "public, max-age=3600"})
+
+    return router

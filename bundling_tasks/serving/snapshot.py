@@ -1,0 +1,108 @@
+"""The snapshot that the service answers from. `sql/snapshot.sql` describes it, and publishing writes it."""
+
+import json
+import sqlite3
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bundling_tasks import resources
+from bundling_tasks.core import storage
+from bundling_tasks.core.config import Config
+from bundling_tasks.core.money import NO_CURRENCY
+from bundling_tasks.core.showing import serving_folder, serving_pointer
+
+
+class Listed(NamedTuple):
+    addon_id: str
+    discount: float
+    chance: float
+    pinned: bool
+
+
+class Slot(NamedTuple):
+    slot: int
+    slots: int
+    discount_slot: int
+    addon_id: str
+    discount: float
+    allowed: bool
+
+
+@dataclass(frozen=True)
+class Test:
+    name: str
+    salt: str
+    holdout: float
+    discount_slots: int
+    deal: str
+    starts: float  # seconds since 1970
+    ends: float | None
+
+
+class Snapshot:
+    def __init__(self, database: sqlite3.Connection, pointer: dict[str, Any]) -> None:
+        self.database, self.pointer = database, pointer
+        [(text,)] = database.execute("SELECT facts FROM about")
+        facts = json.loads(text)
+        self.currency: str = facts["currency"]
+        self.decimals: int = facts["decimals"]
+        self.tests = [Test(**test) for test in facts["tests"]]
+
+    @classmethod
+    def empty(cls) -> "Snapshot":
+        """Until a night is published."""
+        database = sqlite3.connect(":memory:", check_same_thread=False)
+        database.executescript((resources.folder("sql") / "snapshot.sql").read_text())
+        facts = {"currency": NO_CURRENCY, "decimals": 2, "tests": []}
+        database.execute("INSERT INTO about VALUES (?)", [json.dumps(facts)])
+        return cls(database, {"night": None, "approved_only": True})
+
+    def newest(self, config: Config) -> "Snapshot":
+        """Itself, unless another has been published."""
+        pointer = storage.read_json(serving_pointer(config))
+        if pointer is None or pointer == self.pointer:
+            return self
+        uri = f"{serving_folder(config)}/{pointer['file']}"
+        if storage.is_local(uri):
+            return Snapshot(_open(Path(uri)), pointer)
+        with tempfile.TemporaryDirectory(prefix="bundling-snapshot-") as folder:  # an open file outlives its name
+            storage.copy(uri, f"{folder}/snapshot")
+            return Snapshot(_open(Path(folder, "snapshot")), pointer)
+
+    def running_test(self) -> Test | None:
+        now = time.time()
+        return next(
+            (test for test in self.tests if test.starts <= now and (test.ends is None or now < test.ends)), None
+        )
+
+    def product_id(self, alias: str) -> str:
+        found = self.database.execute("SELECT product_id FROM aliases WHERE alias = ?", [alias]).fetchone()
+        return found[0] if found else alias
+
+    def product(self, product_id: str) -> dict[str, Any]:
+        [(shown,)] = self.database.execute("SELECT shown FROM products WHERE product_id = ?", [product_id])
+        return json.loads(shown)
+
+    def listed(self, focal_id: str) -> list[Listed]:
+        query = (
+            "SELECT addon_id, discount, chance, pinned FROM offers WHERE focal_id = ? AND approved >= ? ORDER BY place"
+        )
+        return list(map(Listed._make, self.database.execute(query, [focal_id, self.pointer["approved_only"]])))
+
+    def slots(self, test: Test, focal_id: str) -> list[Slot]:
+        columns = ", ".join(Slot._fields)
+        query = f"SELECT {columns} FROM test_offers WHERE experiment = ? AND focal_id = ?"
+        return list(map(Slot._make, self.database.execute(query, [test.name, focal_id])))
+
+    def blocked_with(self, product_id: str) -> set[str]:
+        return {
+            other
+            for (other,) in self.database.execute("SELECT other_id FROM blocked WHERE product_id = ?", [product_id])
+        }
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True, check_same_thread=False)

@@ -1,0 +1,70 @@
+"""An offer's token: a JSON Web Token, signed with HMAC-SHA-256, that names the visitor, the pair and the discount."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import jwt
+
+ALGORITHM = "HS256"
+LIFETIME_SECONDS = 24 * 3600  # long enough to sleep on a cart
+
+
+class RefusedError(Exception):
+    """`reason` is one word for the shop's code, and the message is for its developer."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Bundle:
+    main: str
+    addon: str
+    discount: float
+    test: str | None = None
+    deal: str | None = None  # the night whose shares of the test assigned it
+
+
+@dataclass(frozen=True)
+class Token:
+    bundle: Bundle
+    shopper: str | None  # none without consent
+    held_out: bool
+    expires: int
+    digest: str  # tells a repeat of an event from a new one
+
+    @property
+    def expired(self) -> bool:
+        return time.time() >= self.expires
+
+
+class Signer:
+    def __init__(self, keys: list[str]) -> None:
+        self.keys = {_digest(key)[:8]: key for key in keys}
+        self.key_id = next(iter(self.keys))
+
+    def sign(self, bundle: Bundle, shopper: str | None, held_out: bool = False) -> str:
+        claims: dict[str, Any] = {"main": bundle.main, "addon": bundle.addon, "discount": bundle.discount}
+        claims["exp"] = int(time.time()) + LIFETIME_SECONDS
+        optional = {"sub": shopper, "test": bundle.test, "deal": bundle.deal, "held_out": held_out}
+        claims |= {name: value for name, value in optional.items() if value}
+        return jwt.encode(claims, self.keys[self.key_id], ALGORITHM, headers={"kid": self.key_id})
+
+    def read(self, text: str) -> Token:
+        """An expired token is read too: it still shows what a shopper was assigned, and what an order bought."""
+        try:
+            key = self.keys[jwt.get_unverified_header(text)["kid"]]
+            claims = jwt.decode(text, key, [ALGORITHM], options={"verify_exp": False})
+        except (jwt.PyJWTError, KeyError, UnicodeError):
+            raise RefusedError("invalid", "The token was not signed by this service.") from None
+        bundle = Bundle(claims["main"], claims["addon"], claims["discount"], claims.get("test"), claims.get("deal"))
+        # The digest leaves out the signature, whose last letter can be written in more than one way.
+        signed_part = text.rpartition(".")[0]
+        return Token(bundle, claims.get("sub"), claims.get("held_out", False), claims["exp"], _digest(signed_part))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:20]

@@ -1,0 +1,132 @@
+"""Write the snapshot that `bundling serve` answers from. `sql/snapshot.sql` describes it."""
+
+import json
+import sqlite3
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bundling_tasks import resources
+from bundling_tasks.core import storage, tables
+from bundling_tasks.core.config import Config
+from bundling_tasks.core.lake import Night, new_token
+from bundling_tasks.core.money import NO_CURRENCY, decimals_of, rounded
+from bundling_tasks.core.shop_day import day_start
+from bundling_tasks.core.showing import serving_folder, serving_pointer
+from bundling_tasks.core.tables import PAIR
+from bundling_tasks.experiment.plans import Plan, load_plans
+
+UNSCORED_CHANCE = 0.001  # for an approved pair that the night does not list
+
+
+def write_snapshot(night: Night) -> str:
+    """The new file's name. Nobody reads it until `serve_snapshot` is called."""
+    config = night.config
+    currency = config.input.currency or night.facts("catalog")["currency"] or NO_CURRENCY
+    decimals = decimals_of(currency)
+    plans = [
+        plan for plan in load_plans(config) if night.has(tables.TEST_OFFERS) and (plan.end or "9") >= str(night.day)
+    ]
+    plans = [plan for plan in plans if plan.name in night.facts("adapt")["deals"]]
+    offers, test_offers = _offers(night), _test_offers(night, plans)
+    named = pd.concat([rows[side] for rows in (offers, test_offers[test_offers.allowed]) for side in PAIR]).unique()
+    products = night.read(tables.PRODUCTS, filters=_among("product_id", named))
+
+    facts = {"currency": currency, "decimals": decimals, "tests": [_test(plan, night) for plan in plans]}
+    contents = {
+        "products": pd.DataFrame(_shown(night, products, decimals), columns=["product_id", "shown"]),
+        "aliases": night.read(tables.VARIANTS, filters=_among("parent_id", named)).set_axis(
+            ["alias", "product_id"], axis=1
+        ),
+        "offers": offers,
+        "test_offers": test_offers,
+        "blocked": night.read(tables.BLOCKED),
+        "about": pd.DataFrame({"facts": [json.dumps(facts)]}),
+    }
+    name = f"{night.day}-{new_token()}.sqlite"
+    with tempfile.TemporaryDirectory(prefix="bundling-snapshot-") as folder:
+        with closing(sqlite3.connect(f"{folder}/{name}")) as database:
+            database.executescript((resources.folder("sql") / "snapshot.sql").read_text())
+            for table, rows in contents.items():
+                rows.to_sql(table, database, if_exists="append", index=False)
+        storage.write_bytes(f"{serving_folder(config)}/{name}", storage.read_bytes(f"{folder}/{name}"))
+    return name
+
+
+def serve_snapshot(config: Config, name: str, day: date) -> None:
+    storage.write_json(serving_pointer(config), {"file": name, "night": day, "approved_only": False})
+
+
+def serve_only_approved(config: Config, day: date) -> None:
+    """After a rollback to a night that has no lists in the lake. Approvals are no night's own, so they stay."""
+    if pointer := storage.read_json(serving_pointer(config)):
+        storage.write_json(serving_pointer(config), pointer | {"night": day, "approved_only": True})
+
+
+def _among(column: str, values: Any) -> pc.Expression:
+    return pc.field(column).isin(pa.array(list(values), pa.string()))
+
+
+def _offers(night: Night) -> pd.DataFrame:
+    """Each focal's approved bundles in their order, and then its strong ones if the shop has opened those."""
+    approved = night.read(tables.APPROVED).query("problem.isna()")
+    wanted = _among("focal_id", approved.focal_id)
+    if offers_strong := night.config.serving.offer == "strong":
+        wanted |= pc.field("strength") == "strong"
+    columns = [*PAIR, "rank", "discount", "bundle_price", "p_add_to_cart", "strength"]
+    listed = night.read(tables.PRODUCT_BUNDLES, columns, wanted).sort_values("rank", kind="stable")
+
+    rows = approved.merge(listed[[*PAIR, "p_add_to_cart"]], on=PAIR, how="left")
+    rows = rows.assign(approved=True, pinned=rows.rule == "pin")
+    if offers_strong:
+        strong = listed[listed.strength == "strong"].assign(approved=False, pinned=False)
+        rows = pd.concat([part for part in (rows, strong) if len(part)] or [rows]).drop_duplicates(PAIR)
+    rows = rows[rows.bundle_price.notna()]
+    rows = rows.assign(
+        place=rows.groupby("focal_id").cumcount(), chance=rows.p_add_to_cart.astype(float).fillna(UNSCORED_CHANCE)
+    )
+    return rows[["focal_id", "place", "addon_id", "discount", "chance", "approved", "pinned"]]
+
+
+def _test_offers(night: Night, plans: list[Plan]) -> pd.DataFrame:
+    rows = night.read(tables.TEST_OFFERS) if plans else tables.TEST_OFFERS.empty()
+    rows = rows[rows.experiment.isin([plan.name for plan in plans])]
+    return rows.assign(allowed=rows.allowed & rows.bundle_price.notna()).drop(columns=["arm", "bundle_price"])
+
+
+def _test(plan: Plan, night: Night) -> dict[str, Any]:
+    timezone = night.config.input.timezone
+    ends_at = plan.ends_at(timezone)
+    return {
+        "name": plan.name,
+        "salt": plan.salt,
+        "holdout": plan.holdout,
+        "discount_slots": plan.discount_slots,
+        "deal": night.facts("adapt")["deals"][plan.name],
+        "starts": day_start(timezone, date.fromisoformat(plan.start)).timestamp(),
+        "ends": ends_at and ends_at.timestamp(),
+    }
+
+
+def _shown(night: Night, products: pd.DataFrame, decimals: int) -> Iterator[tuple[str, str]]:
+    """Each product's id, and what anyone may know of it as JSON."""
+
+    def records(rows: pd.DataFrame) -> list[dict[Any, Any]]:
+        return rows.astype(object).where(rows.notna(), None).to_dict("records")
+
+    variants = defaultdict(list)
+    if night.has(tables.OPTIONS):
+        for variant in records(night.read(tables.OPTIONS, filters=_among("product_id", products.product_id))):
+            variants[variant.pop("product_id")].append(variant)
+    for product in records(products[["product_id", "name", "price", "image", "url", "platform_id"]]):
+        own = variants[product["product_id"]]
+        for each in (*own, product):
+            each["price"] = str(rounded(each["price"] or product["price"] or 0, decimals))
+        yield product["product_id"], json.dumps(product | {"variants": own})

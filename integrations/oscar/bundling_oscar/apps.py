@@ -1,0 +1,15 @@
+from django.apps import AppConfig
+from django.db.models.signals import post_migrate
+
+
+class BundlingConfig(AppConfig):
+    name = "bundling_oscar"
+    default_auto_field = "django.db.models.BigAutoField"
+
+    def ready(self) -> None:
+        from oscar.apps.checkout.signals import post_checkout
+
+        from bundling_oscar import discount, feed
+
+        post_migrate.connect(discount.create_offer, sender=self)
+        post_checkout.connect(feed.note_order)

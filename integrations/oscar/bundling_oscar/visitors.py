@@ -1,0 +1,58 @@
+"""The visitor id: random, issued by this server, and tagged so that the service can tell it from a bot's invention."""
+
+import hmac
+import ipaddress
+import secrets
+
+from django.conf import settings
+from django.core.cache import cache
+from django.http import HttpRequest, HttpResponse
+from django.utils.module_loading import import_string
+
+from bundling_oscar import service
+
+COOKIE = "bundling_visitor"
+COOKIE_SECONDS = 180 * 86400
+NEW_IDS_AN_HOUR = 30  # for one address, which limits what clearing cookies can win
+
+
+def consents(request: HttpRequest) -> bool:
+    """BUNDLING_CONSENT names the shop's own function of the request. A browser's Global Privacy Control is a refusal."""
+    own = getattr(settings, "BUNDLING_CONSENT", None)
+    return request.headers.get("Sec-GPC") != "1" and (own is None or import_string(own)(request))
+
+
+def known(request: HttpRequest) -> str | None:
+    visitor = request.COOKIES.get(COOKIE, "")
+    is_ours = hmac.compare_digest(visitor.encode(), _tagged(visitor.partition(".")[0]).encode())
+    return visitor if is_ours and consents(request) else None
+
+
+def known_or_new(request: HttpRequest) -> str | None:
+    """A shopper with no id sees the approved bundles, outside any test."""
+    if visitor := known(request):
+        return visitor
+    return _tagged(secrets.token_hex(16)) if consents(request) and _may_issue(request) else None
+
+
+def remember(request: HttpRequest, response: HttpResponse, visitor: str | None) -> None:
+    if visitor:
+        response.set_cookie(COOKIE, visitor, COOKIE_SECONDS, secure=request.is_secure(), httponly=True, samesite="Lax")
+    elif COOKIE in request.COOKIES:
+        response.delete_cookie(COOKIE)
+
+
+def _tagged(random_part: str) -> str:
+    tag = hmac.digest(service.key().encode(), f"visitor:{random_part}".encode(), "sha256").hex()[:16]
+    return f"{random_part}.{tag}"
+
+
+def _may_issue(request: HttpRequest) -> bool:
+    address = request.META.get("REMOTE_ADDR") or "127.0.0.1"
+    if ipaddress.ip_address(address).is_private:  # a proxy of the shop's own, which adds its client's address last
+        address = request.headers.get("X-Forwarded-For", address).rpartition(",")[2].strip()
+    if address in ("127.0.0.1", "::1"):
+        return True
+    counter = f"bundling-ids-{hmac.digest(service.key().encode(), address.encode(), 'sha256').hex()}"
+    cache.add(counter, 0, 3600)
+    return cache.incr(counter) <= NEW_IDS_AN_HOUR
