@@ -33,11 +33,18 @@ INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pytho
 	$(INSTALL) -e '.[bigquery,snowflake,compose,names,shop,dev]'
 	@touch $@
 
-lint: install
+lint: install node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
+	find integrations tests -name '*.php' -print0 | xargs -0 -n 1 php -l >/dev/null
+	phpcs --standard=PSR12 --exclude=PSR1.Files.SideEffects --extensions=php integrations tests
+
+node_modules: package-lock.json
+	npm ci --silent
+	@touch $@
 
 up: .venv/core $(CONFIG)
 	@$(BIN)/bundling up --config $(CONFIG) --port $(PORT)

@@ -73,8 +73,11 @@ async def _as_problem(_: Request, error: Exception) -> Response:
 
 
 def serve(config_path: Path, host: str, port: int) -> None:
+    run(create_app(Service(load_config(config_path), load_keys(config_path))), host, port)
+
+
+def run(app: FastAPI, host: str, port: int) -> None:
     """Until interrupted. There is no access log, since an address of /v1/offers holds a visitor id."""
-    app = create_app(Service(load_config(config_path), load_keys(config_path)))
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:

@@ -92,19 +92,23 @@ def test_an_adaptive_test_holds_a_shopper_to_the_deal_of_their_first_day():
         )
 
     plan = Plan("t", "s", "2026-03-01", "2026-03-02", None, [], "", adaptive=True)
-    served = Served(plan, {"2026-03-01": deal("x", "y"), "2026-03-02": deal("y", "z"), "2026-03-03": deal("z", "x")})
+    deals = {"2026-03-01": deal("x", "y"), "2026-03-02": deal("y", "z"), "2026-03-03": deal("z", "x")}
+    on_time = {night: pd.Timestamp(night, tz="UTC") + pd.Timedelta(hours=27) for night in deals}
     rows = [
         ("ann", 0, "x"), ("ann", 2, "x"), ("bob", 2, "z"),
         ("cat", 1, "x"),  # after midnight, before the night was published
         ("dan", 0, "y"),
+        ("eve", 5, "x"),
     ]  # fmt: skip
     rows = pd.DataFrame(rows, columns=["user_id", "day", "addon_id"])
     rows = logged(rows, day=START + pd.to_timedelta(rows.day, "D"), focal_id="f", slot=3, ticket=rows.user_id.map(hash))
-    found = attribute(rows, [served])
-    assert found.misassigned.tolist() == [False] * 4 + [True] and (found.share[:4] == 0.75).all()
-    assert kept(found)[["user_id", "addon_id", "bundle_price"]].values.tolist() == [
-        ["ann", "x", 5.8], ["cat", "x", 5.8], ["bob", "z", 5.8]
-    ]  # fmt: skip
+    found = attribute(rows, [Served(plan, deals, on_time)])
+    assert found.misassigned.tolist() == [False] * 4 + [True] * 2 and (found.share[:4] == 0.75).all()
+    assert kept(found)[["user_id", "addon_id"]].values.tolist() == [["ann", "x"], ["cat", "x"], ["bob", "z"]]
+
+    # If publishing failed for a week, the first deal was still being served when Eve came.
+    late = dict.fromkeys(deals, pd.Timestamp("2026-03-10", tz="UTC"))
+    assert not attribute(rows, [Served(plan, deals, late)]).misassigned.iloc[-1]
 
 
 def test_flawed_exposures_are_counted_and_left_out():

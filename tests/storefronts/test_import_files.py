@@ -7,8 +7,8 @@ from bundling_tasks.bundles import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.pipeline.runner import run_stages
 from bundling_tasks.storefronts.import_files import COMPLEMENTARY, import_rows
+from bundling_tasks.storefronts.selection import Selection
 
 # Each shop already links tea to jam and to a product that the catalogue lacks, and bun to jam.
 EXPORTS = {
@@ -41,7 +41,12 @@ IMPORTS = {
         ["green-tea", "=Tea &amp; <b>more</b>", "berry-jam; by-hand; mug"],
         ["mug", 'Mug, 12"', "green-tea"],
     ],
-    "woocommerce": [["ID", "Cross-sells"], ["14", ""], ["12", "id:11"], ["11", "id:13, id:99, id:12"]],
+    "woocommerce": [
+        ["ID", "Cross-sells", "SKU"],
+        ["14", "", "bun"],
+        ["12", "id:11", "mug"],
+        ["11", "id:13, id:99, id:12", "tea"],
+    ],
     "magento": [["sku", "crosssell_skus", "crosssell_position"], ["mug", "tea", "1"], ["tea", "mug", "3"]],
 }
 
@@ -51,41 +56,106 @@ def test_a_file_has_the_platforms_ids_keeps_its_links_and_holds_no_other_column(
     shop.write("catalog.csv", EXPORTS[platform])
     night = shop.run("catalog")
     tea = night.read(tables.VARIANTS).set_index("product_id").parent_id["tea-l"]
-    pairs = pd.DataFrame([(tea, "mug"), (tea, "jam"), ("mug", tea)])
-    rows = import_rows(platform, night.read(tables.PRODUCTS), pairs, blocks=pd.DataFrame([("jam", "bun")]))
+    selection = Selection([(tea, "mug"), (tea, "jam"), ("mug", tea)], {("jam", "bun"), ("bun", "jam")}, {})
+    rows = import_rows(platform, night.read(tables.PRODUCTS), selection)
     assert [list(rows), *rows.values.tolist()] == IMPORTS[platform]
 
 
 def test_a_catalogue_without_the_platforms_ids_is_refused(shop):
     products = shop.run("catalog").read(tables.PRODUCTS)
     with pytest.raises(BundlingError, match="product export of shopify"):
-        import_rows("shopify", products, pd.DataFrame([("tea", "mug")]), pd.DataFrame())
+        import_rows("shopify", products, Selection([("tea", "mug")], set(), {}))
 
 
-def test_only_approved_bundles_that_can_be_sold_are_exported_once_there_are_any(two_nights, tmp_path, capsys):
-    def exported(*options):
-        assert main(["export", "magento", "--config", str(shop.config), *options]) == 0
-        out, err = capsys.readouterr()
-        rows = pd.read_csv(io.StringIO(out))
-        return {(row.sku, addon) for row in rows.itertuples() for addon in row.crosssell_skus.split(",")}, err
+def shopify_links(shop, export, *pairs):
+    shop.write("catalog.csv", export)
+    rows = import_rows("shopify", shop.run("catalog").read(tables.PRODUCTS), Selection(list(pairs), set(), {}))
+    return dict(zip(rows.Handle, rows[COMPLEMENTARY], strict=True))
 
-    def ranked():
-        return list(shop.export("product_bundles")[["focal_id", "addon_id"]].itertuples(index=False, name=None))
 
-    shop = two_nights.copy(tmp_path / "copy")
-    pairs, said = exported()
-    assert pairs == set(ranked()) and "No bundle has been approved" in said
-    liked = ranked()[0]
-    stale = next(pair for pair in ranked() if not {*pair} & {*liked})
-    unranked = next(
-        (liked[0], addon)
-        for _, addon in ranked()
-        if (liked[0], addon) not in ranked() and addon not in (liked[0], stale[1])
-    )
+def test_shopifys_links_are_found_under_a_translated_label_and_never_wiped_unseen(shop):
+    french = EXPORTS["shopify"].replace("Complementary products (", "Produits complémentaires (")
+    assert shopify_links(shop, french, ("bun", "mug")) == {"bun": "berry-jam; mug"}
+    without = pd.read_csv(io.StringIO(french), dtype=str).iloc[:, :-1].to_csv(index=False)
+    with pytest.raises(BundlingError, match="an import would wipe them"):
+        shopify_links(shop, without, ("bun", "mug"))
+
+
+def test_an_add_on_beyond_shopifys_ten_is_named(shop, caplog):
+    ten = "; ".join(f"own-{number}" for number in range(10))
+    assert shopify_links(shop, EXPORTS["shopify"].replace("0.80,berry-jam", f"0.80,{ten}"), ("bun", "mug")) == {
+        "bun": ten
+    }
+    assert "Left out bun + mug" in caplog.text
+
+
+class Exporting:
+    """A finished shop whose catalogue is WooCommerce's export, and which imports each file that it makes."""
+
+    def __init__(self, shop, capsys):
+        self.shop, self.capsys = shop, capsys
+        own = pd.read_csv(shop.path / "catalog.csv", dtype=str)
+        columns = {"SKU": own.product_id, "Name": own.name, "Categories": own.aisle + " > " + own.category}
+        self.catalog = pd.DataFrame(
+            {"ID": own.index + 9000, "Type": "simple", **columns, "Regular price": own.price, "Cross-sells": ""}
+        ).set_index("SKU", drop=False)
+        self.decide()
+        config = shop.config.read_text()
+        shop.write("bundling.toml", config.replace("[input]\n", '[input]\nrules = "rules.csv"\n', 1))
+        self.apply()
+
+    def decide(self, *rules):
+        self.shop.write("rules.csv", "\n".join(["rule,product_id,addon_id,start,end", *map(",".join, rules)]))
+
+    def apply(self):
+        self.catalog.to_csv(self.shop.path / "catalog.csv", index=False)
+        assert main(["apply", "--config", str(self.shop.config)]) == 0
+
+    def export(self, *options):
+        """The pairs that the shop would link after importing the file, and what the command said."""
+        self.capsys.readouterr()
+        assert main(["export", "woocommerce", "--config", str(self.shop.config), *options]) == 0
+        out, said = self.capsys.readouterr()
+        rows = pd.read_csv(io.StringIO(out), dtype=str, keep_default_na=False).set_index("SKU")
+        self.imported = self.catalog.assign(
+            **{"Cross-sells": rows["Cross-sells"].combine_first(self.catalog["Cross-sells"])}
+        )
+        skus = dict(zip("id:" + self.catalog.ID.astype(str), self.catalog.SKU, strict=True))
+        cells = self.imported["Cross-sells"].items()
+        return {(sku, skus[link]) for sku, cell in cells for link in cell.split(", ") if link}, said
+
+    def pairs(self, query="rank > 0"):
+        rows = self.shop.export("product_bundles").query(query)
+        return list(zip(rows.focal_id, rows.addon_id, strict=True))
+
+
+def test_only_a_shop_that_never_decided_gets_every_strong_bundle(copied, capsys):
+    shop = Exporting(copied, capsys)
+    strong, every = shop.pairs("strength == 'strong'"), shop.pairs()
+    liked, stale = strong[0], next(pair for pair in strong if not {*pair} & {*strong[0]})
+    shop.decide(("pin", *liked, "", "2020-01-01"), ("pin", *stale, "2099-01-01", ""), ("pin", liked[0], "typo", "", ""))
+    pairs, said = shop.export()
+    assert pairs == set(strong) < set(every) == shop.export("--all")[0]
+    assert all(why in said for why in ("ended on 2020-01-01", "starts on 2099-01-01", "not in the catalogue"))
+
+    shop.decide(("exclude", stale[1], "", "", ""))
     for pair in (liked, stale):
-        decisions.record(shop.night().config, "approve", *pair, "ann")
-    shop.write("rules.csv", f"rule,product_id,addon_id\napprove,{unranked[0]},{unranked[1]}\nexclude,{stale[1]},\n")
-    run_stages(shop.add('rules = "rules.csv"').night(), ["rules", "candidates", "score"])
-    pairs, said = exported()
-    assert pairs == {liked, unranked} and "an exclude rule covers the add-on" in said
-    assert exported("--all")[0] == set(ranked())
+        decisions.record(copied.night().config, "approve", *pair, "ann")
+    pairs, said = shop.export()
+    assert pairs == set() and f"not published yet: approve {liked[0]} + {liked[1]}" in said
+    shop.apply()
+    pairs, said = shop.export()
+    assert pairs == {liked} and "an exclude rule covers the add-on" in said
+
+
+def test_taking_back_an_approval_removes_our_link_and_leaves_the_shops_own(copied, capsys):
+    shop = Exporting(copied, capsys)
+    ours, theirs = shop.pairs("rank == 1")[:2]
+    shop.catalog.loc[theirs[0], "Cross-sells"] = f"id:{shop.catalog.ID[theirs[1]]}"
+    shop.decide(("approve", *ours, "", ""), ("approve", *theirs, "", ""))
+    shop.apply()
+    assert shop.export()[0] == {ours, theirs}
+    shop.catalog = shop.imported
+    shop.decide()
+    shop.apply()
+    assert shop.export()[0] == {theirs}

@@ -77,6 +77,8 @@ def _discount(basket: Any, claim: Any, main: Any, addon: Any, units: int, offer:
     amount = units * saving(price, claim.discount)
     addon.discount(amount, units, incl_tax=discounts_include_tax(price), offer=offer)
     main.consume(units, offer=offer)
+    for line in (main, addon):
+        line.bundled_units = getattr(line, "bundled_units", 0) + units
 
     paid, listed = shown_price(price, claim.discount), shown_price(price)
     revenue = units * (shown_price(main.purchase_info.price) + paid)
@@ -88,6 +90,12 @@ def _discount(basket: Any, claim: Any, main: Any, addon: Any, units: int, offer:
     }
     addon.bundle_sales = [*getattr(addon, "bundle_sales", []), sale]  # for the order that this basket may become
     return amount
+
+
+def spare_mains(basket: Any, product: Any) -> set[str]:
+    """The ids of this product's variants in the basket that have a unit that is in no bundle yet."""
+    lines = [line for line in basket.all_lines() if product.pk in (line.product_id, line.product.parent_id)]
+    return {str(line.product_id) for line in lines if line.quantity > getattr(line, "bundled_units", 0)}
 
 
 def create_offer(**_: Any) -> None:

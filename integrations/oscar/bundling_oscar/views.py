@@ -45,17 +45,17 @@ def _product(product_id: str) -> Any:
 
 
 def _at_live_prices(request: Any, offer: dict[str, Any]) -> dict[str, Any] | None:
-    """None if either product cannot be bought now."""
+    """None if the basket would not charge this price now."""
     items: list[dict[str, Any]] = []
     for item, share in zip(offer["items"], (Decimal(0), Decimal(offer["discount"])), strict=True):
         product = _product(item["product_id"])
         choices = _choices(request, product, share) if product else []
         available = [choice for choice in choices if choice["in_stock"]]
+        if choices and not items and "product" not in request.GET:  # the main product is in the basket already
+            spare = discount.spare_mains(request.basket, product)
+            available = [choice for choice in choices if choice["variant_id"] in spare]
         if not available:
             return None
-        if not items and "product" not in request.GET:  # the main product is in the basket, as one of its variants
-            in_basket = {str(line.product_id) for line in request.basket.all_lines()}
-            available = [choice for choice in choices if choice["variant_id"] in in_basket] or available
         own = {name: available[0][name] for name in ("price", "offer_price")}
         items.append(item | own | {"name": product.get_title(), "variants": choices if product.is_parent else []})
     listed, paid = (sum(Decimal(item[name]) for item in items) for name in ("price", "offer_price"))
@@ -88,10 +88,14 @@ def add(request: Any) -> HttpResponse:
     claim = {"token": token, "shopper": visitors.known(request)}
     try:
         terms = service.call("/v1/shop/check", claim)
+        if discount.gives_way(basket):
+            raise service.RefusedError("withdrawn")
         main, addon = _product(terms["main"]), _product(terms["addon"])
         wanted = [_chosen(request, addon, "addon_variant")]
         if not request.POST.get("from_basket"):
             wanted.insert(0, _chosen(request, main, "main_variant"))
+        elif main and not discount.spare_mains(basket, main):
+            raise service.RefusedError("withdrawn")
         if main is None or None in wanted:
             return JsonResponse({"message": _("Sorry, one of the two has just sold out.")}, status=409)
         service.call("/v1/shop/carts", claim)

@@ -1,0 +1,134 @@
+"""`bundling serve` on one core, with every strong bundle of the paper-scale shop, beside an empty route of its own.
+
+The load comes from another core, over loopback. It needs Linux, to pin the two.
+"""
+
+import argparse
+import asyncio
+import json
+import os
+import random
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from datetime import date
+from itertools import count, cycle
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.measuring import finish, watch
+from bundling_tasks.core.config import load_config
+from bundling_tasks.core.lake import Night
+from bundling_tasks.demo.simulated import PAPER, Shop
+from bundling_tasks.serving.snapshot import Snapshot
+from bundling_tasks.storefronts import serve_snapshot, write_snapshot
+
+CONNECTIONS, SECONDS = 32, 10
+SERVER = """import os, pathlib, sys
+from bundling_tasks.serving import app
+os.sched_setaffinity(0, [int(sys.argv[3])])
+config = pathlib.Path(sys.argv[1])
+application = app.create_app(app.Service(app.load_config(config), app.load_keys(config)))
+@application.get("/empty")
+async def empty():
+    return app.Response()
+application.router.routes.insert(0, application.router.routes.pop())  # so that no other route is tried before it
+app.run(application, "127.0.0.1", int(sys.argv[2]))"""
+
+
+def get(path: str) -> bytes:
+    return f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
+
+
+def view(token: str) -> bytes:
+    body = json.dumps({"token": token, "action": "view"})
+    headers = f"Host: localhost\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
+    return f"POST /v1/events HTTP/1.1\r\n{headers}\r\n\r\n{body}".encode()
+
+
+async def load(
+    port: int, requests: Iterator[bytes], per_second: float | None = None
+) -> tuple[list[float], list[bytes]]:
+    """Each request's seconds and answer. At a set rate they count from when it was due, so a queue counts too."""
+    started, numbers = time.perf_counter(), count()
+    seconds: list[float] = []
+    answers: list[bytes] = []
+
+    async def connection() -> None:
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        while (due := started + next(numbers) / per_second if per_second else time.perf_counter()) < started + SECONDS:
+            await asyncio.sleep(due - time.perf_counter())
+            writer.write(next(requests))
+            head = await reader.readuntil(b"\r\n\r\n")
+            if not head.startswith(b"HTTP/1.1 20"):
+                raise SystemExit(f"The service answered {head!r}")
+            length = head.partition(b"content-length: ")[2].partition(b"\r")[0]
+            answers.append(await reader.readexactly(int(length or 0)))
+            seconds.append(time.perf_counter() - due)
+        writer.close()
+
+    await asyncio.gather(*(connection() for _ in range(CONNECTIONS)))
+    return seconds, answers
+
+
+def with_every_strong_bundle(folder: Path) -> Path:
+    if not (folder / "bundling.toml").exists():
+        day = Shop(PAPER).write(folder)
+        watch(["-m", "bundling_tasks", "run", "--config", folder / "bundling.toml", "--date", day])
+    path = folder / "serving.toml"
+    path.write_text((folder / "bundling.toml").read_text() + '\n[serving]\noffer = "strong"\n')
+    night = Night(load_config(path), date.max).latest_with("publish")
+    serve_snapshot(night.config, write_snapshot(night), night.day)
+    return path
+
+
+def measure(config: Path) -> None:
+    database = Snapshot.empty().newest(load_config(config)).database
+    products = [focal for (focal,) in database.execute("SELECT DISTINCT focal_id FROM offers")]
+    draw = random.Random(0)
+    asking = (get(f"/v1/offers?product={draw.choice(products)}&shopper=s{number}") for number in count())
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    server_core, load_core = sorted(os.sched_getaffinity(0))[:2]
+    server = psutil.Popen(
+        [sys.executable, "-c", SERVER, config, str(port), str(server_core)], stdout=subprocess.DEVNULL
+    )
+    os.sched_setaffinity(0, [load_core])
+    try:
+        while server.poll() is None and not server.net_connections():
+            time.sleep(0.1)
+        time.sleep(1)
+        empty_rate = len(asyncio.run(load(port, cycle([get("/empty")])))[0]) / SECONDS
+        _, answers = asyncio.run(load(port, asking))
+        rate = len(answers) / SECONDS
+        waits, _ = asyncio.run(load(port, asking, per_second=rate / 2))
+        tokens = [offer["token"] for answer in answers for offer in json.loads(answer)["offers"]]
+        events, _ = asyncio.run(load(port, map(view, cycle(tokens))))
+        peak_kb = Path(f"/proc/{server.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+    finally:
+        server.terminate()
+    finish(
+        offers_per_second=rate,
+        tokens_per_second=len(tokens) / SECONDS,
+        share_of_empty_route=rate / empty_rate,
+        p99_ms=1000 * float(np.percentile(waits, 99)),
+        peak_mb=int(peak_kb) / 1000,
+        events_per_second=len(events) / SECONDS,
+        products=len(products),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shop", nargs="?", type=Path, help="the folder shop that `scale --keep` left; it is changed")
+    with tempfile.TemporaryDirectory(prefix="bundling-serving-") as scratch:
+        measure(with_every_strong_bundle((parser.parse_args().shop or Path(scratch)).absolute()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Bundling;
+
+/** The visitor id: random, issued by this server, and tagged so that the service can tell it from a bot's invention. */
+final class Visitor
+{
+    private const COOKIE = 'bundling_visitor';
+    private const COOKIE_DAYS = 180;
+    private const NEW_IDS_AN_HOUR = 30; // for one address, which limits what clearing cookies can win
+
+    /** It follows the WP Consent API where a banner uses it. A browser's Global Privacy Control is a refusal. */
+    public static function consents(): bool
+    {
+        $consents = !function_exists('wp_has_consent') || wp_has_consent('statistics');
+        return ($_SERVER['HTTP_SEC_GPC'] ?? '') !== '1' && apply_filters('bundling_consent', $consents);
+    }
+
+    public static function known(): ?string
+    {
+        $visitor = $_COOKIE[self::COOKIE] ?? '';
+        $isOurs = is_string($visitor) && hash_equals(self::tagged(explode('.', $visitor)[0]), $visitor);
+        return $isOurs && self::consents() ? $visitor : null;
+    }
+
+    /** A shopper with no id sees the approved bundles, outside any test. */
+    public static function knownOrNew(): ?string
+    {
+        $visitor = self::known();
+        if (!$visitor && self::consents() && self::mayIssue()) {
+            $visitor = self::tagged(bin2hex(random_bytes(16)));
+        }
+        if ($visitor || isset($_COOKIE[self::COOKIE])) {
+            $expires = $visitor ? time() + self::COOKIE_DAYS * DAY_IN_SECONDS : 1;
+            wc_setcookie(self::COOKIE, $visitor ?? '', $expires, is_ssl(), true);
+        }
+        return $visitor;
+    }
+
+    private static function tagged(string $randomPart): string
+    {
+        return "$randomPart." . substr(hash_hmac('sha256', "visitor:$randomPart", Service::key()), 0, 16);
+    }
+
+    private static function mayIssue(): bool
+    {
+        $address = $_SERVER['REMOTE_ADDR'];
+        if (!filter_var($address, FILTER_VALIDATE_IP, FILTER_FLAG_NO_PRIV_RANGE | FILTER_FLAG_NO_RES_RANGE)) {
+            // It is a proxy of the shop's own, which adds its client's address last.
+            $forwarded = explode(',', $_SERVER['HTTP_X_FORWARDED_FOR'] ?? $address);
+            $address = trim(end($forwarded));
+        }
+        if (in_array($address, ['127.0.0.1', '::1'], true)) {
+            return true;
+        }
+        $counter = 'bundling_ids_' . wp_hash($address . gmdate('YmdH'));
+        $issued = (int) get_transient($counter);
+        set_transient($counter, $issued + 1, HOUR_IN_SECONDS);
+        return $issued < self::NEW_IDS_AN_HOUR;
+    }
+}

@@ -1,0 +1,37 @@
+"""What the tests of real shops share: the bundling side of a shop, and a shopper's browser."""
+
+import subprocess
+import sys
+from datetime import UTC, datetime
+
+from bundling_tasks.warehouse.publish import warehouse
+from tests.shops import Folder
+
+
+class Seller(Folder):
+    def bundling(self, *words):
+        command = [sys.executable, "-m", "bundling_tasks", *map(str, words), "--config", self.config]
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def run_tonight(self):
+        """The day is not over, so it has fewer orders than usual."""
+        self.bundling("run", "--date", datetime.now(UTC).date(), "--accept-volume")
+
+    def query(self, sql):
+        with warehouse(self.night().config, write=False) as database:
+            return database.frame(sql)
+
+
+def new_page(browser, url, **options):
+    """A new shopper, whose browser reaches only this machine."""
+    page = browser.new_context(base_url=url, viewport={"width": 1200, "height": 1600}, **options).new_page()
+    page.route(lambda address: not address.startswith("http://127.0.0.1:"), lambda route: route.abort())
+    return page
+
+
+def open_offer(page, path):
+    page.goto(path)
+    page.wait_for_selector("bundling-offer[data-loaded]", state="attached")
+    return page.locator("bundling-offer")

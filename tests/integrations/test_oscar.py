@@ -1,0 +1,339 @@
+"""The sample shop of `make shop`, as shoppers use it. Its own database is the truth that ours is held to."""
+
+import os
+import random
+import re
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing, contextmanager
+from decimal import Decimal
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from threading import Thread
+
+import httpx
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from bundling_tasks.core import inbox
+from tests import servers
+from tests.integrations.selling import Seller, new_page, open_offer
+
+pytestmark = pytest.mark.heavy
+ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[2] / "integrations/oscar")}
+PRICE = "bundling-offer [part=price]"
+
+
+class Oscar(Seller):
+    url = service = connection = ""
+
+    def sql(self, statement, *values):
+        with closing(sqlite3.connect(self.path / "shop.sqlite", timeout=30)) as database, database:
+            return database.execute(statement, values).fetchall()
+
+    def id_of(self, title):
+        return self.sql("SELECT id FROM catalogue_product WHERE title = ?", title)[0][0]
+
+    def page_of(self, title):
+        return f"/catalogue/{title.lower().replace(' ', '-')}_{self.id_of(title)}/"
+
+    def stock(self, title, column, value):
+        self.sql(f"UPDATE partner_stockrecord SET {column} = ? WHERE product_id = ?", value, self.id_of(title))
+
+    def last_total(self):
+        return self.sql("SELECT total_incl_tax FROM order_order ORDER BY id DESC")[0][0]
+
+    def manage(self, *words, connection=None):
+        own = {"SAMPLE_SHOP_FOLDER": str(self.path), "BUNDLING_CONNECTION": connection or self.connection}
+        command = [sys.executable, "-m", "django", *words, "--settings", "sample_shop.settings"]
+        return command, os.environ | ENVIRONMENT | own
+
+    def do(self, *words, connection=None):
+        command, environment = self.manage(*words, connection=connection)
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    def logged(self):
+        return list(inbox.read(self.night().config, inbox.EXPOSURES))
+
+
+@pytest.fixture(scope="module")
+def oscar(tmp_path_factory):
+    shop, port, serve_port = Oscar(tmp_path_factory.mktemp("oscar")), servers.free_port(), servers.free_port()
+    shop.url, shop.service = f"http://127.0.0.1:{port}", f"http://127.0.0.1:{serve_port}"
+    command = [sys.executable, "-m", "sample_shop", "--dir", shop.path, "--port", port, "--serve-port", serve_port]
+    with (
+        (shop.path / "log").open("w") as log,
+        servers.running(command, env=os.environ | ENVIRONMENT, stdout=log, stderr=log) as process,
+    ):
+        servers.wait_for(lambda: servers.listening(port) or process.poll() is not None, 400, "the shop")
+        assert process.poll() is None, (shop.path / "log").read_text()
+        servers.wait_for(lambda: httpx.get(f"{shop.service}/healthz").json()["night"], 20, "the first night")
+        shop.connection = shop.bundling("connect", shop.service).strip()
+        yield shop
+
+
+def add_both(page):
+    page.get_by_role("button", name="Add both").click()
+    page.wait_for_url("**/basket/")
+
+
+def check_out(page):
+    page.goto("/checkout/")
+    page.fill("#id_username", "guest@example.com")
+    page.check("[name=options][value=anonymous]")
+    page.get_by_role("button", name="Continue").click()
+    page.goto("/checkout/preview/")
+    page.click("#place-order")
+    page.wait_for_url("**/thank-you/")
+
+
+def basket_total(page):
+    return page.locator("#basket_totals h3.price_color")
+
+
+class Script(httpx.Client):
+    """A guest who makes the requests that a browser and the widget would."""
+
+    def __init__(self, oscar, url=None, **options):
+        super().__init__(base_url=url or oscar.url, follow_redirects=True, timeout=60, verify=False, **options)
+        self.oscar = oscar
+
+    def look(self, title):
+        self.answer = self.get("/bundling/offers", params={"product": self.oscar.id_of(title)}).json()
+        self.offer = next(iter(self.answer["offers"]), None)
+        event = {"token": (self.offer or self.answer).get("token"), "action": "view" if self.offer else "holdout"}
+        if self.answer["consent"] and event["token"]:
+            self.post(f"{self.oscar.service}/v1/events", json=event).raise_for_status()
+        return self.offer
+
+    def submit(self, path, **fields):
+        return self.post(path, data=self.answer["add_fields"] | fields)
+
+    def add_bundle(self, **changed):
+        main, addon = ([*item["variants"], {"variant_id": ""}][0]["variant_id"] for item in self.offer["items"])
+        fields = {"token": self.offer["token"], "main_variant": main, "addon_variant": addon}
+        return self.submit(self.answer["add_url"], **fields | changed)
+
+    def add(self, title, quantity=1):
+        self.submit(f"/basket/add/{self.oscar.id_of(title)}/", quantity=quantity)
+
+    def total(self):
+        return Decimal(re.findall(r'<h3 class="price_color">\s*€([\d.]+)', self.get("/basket/").text)[-1])
+
+    def check_out(self):
+        self.submit("/checkout/", username="guest@example.com", options="anonymous")
+        return self.submit("/checkout/preview/", action="place_order").url.path
+
+
+def test_a_shopper_pays_the_price_shown_and_the_next_night_counts_the_view_and_the_sale(oscar, browser):
+    page = new_page(browser, oscar.url)
+    offer = open_offer(page, oscar.page_of("Green tea"))
+    offer.get_by_role("combobox").select_option(label="Teapot, Large")
+    # 6.50 and 24.95, less a tenth of the second, which rounds to 2.50.
+    expect(page.locator(PRICE)).to_have_text("Together: €28.95 instead of €31.45. You save €2.50.")
+    for picture in offer.locator("img").all():
+        expect(picture).to_have_js_property("naturalWidth", 400)
+    add_both(page)
+    check_out(page)
+    assert oscar.last_total() == 28.95
+
+    assert oscar.do("bundling_feed").returncode == 0
+    oscar.run_tonight()
+    sales = oscar.query("SELECT * FROM bundle_sales WHERE focal_name = 'Green tea' AND addon_name = 'Teapot'")
+    assert sales[["views", "carts", "orders", "revenue", "discount_given"]].sum().tolist() == [1, 1, 1, 28.95, 2.5]
+
+
+def test_a_changed_price_is_shown_and_charged_at_once(oscar, browser):
+    oscar.stock("Candlestick", "price", "20.00")
+    page = new_page(browser, oscar.url)
+    open_offer(page, oscar.page_of("Dinner candles"))
+    expect(page.locator(PRICE)).to_contain_text("Together: €23.60")
+    add_both(page)
+    expect(basket_total(page)).to_have_text("€23.60")
+
+
+def test_an_add_on_that_sells_out_is_refused_and_then_not_offered(oscar, browser):
+    page = new_page(browser, oscar.url)
+    offer = open_offer(page, oscar.page_of("Basil seeds"))
+    oscar.stock("Clay pot", "num_in_stock", 0)
+    offer.get_by_role("button").click()
+    expect(offer.get_by_role("status")).to_contain_text("sold out")
+    assert open_offer(page, oscar.page_of("Basil seeds")).get_by_role("button").count() == 0
+    page.goto("/basket/")
+    expect(page.get_by_text("Your basket is empty")).to_be_visible()
+
+
+def test_a_tampered_token_another_shoppers_or_another_products_variant_buys_nothing(oscar, browser):
+    def tamper(route):
+        route.continue_(post_data=route.request.post_data.replace(".eyJ", ".eyK"))
+
+    page = new_page(browser, oscar.url)
+    page.route("**/bundling/add", tamper)
+    offer = open_offer(page, oscar.page_of("Notebook"))
+    offer.get_by_role("button").click()
+    expect(offer.get_by_role("status")).to_have_text("This bundle offer is no longer available.")
+    ann, bob = Script(oscar), Script(oscar)
+    bob.look("Green tea")
+    assert bob.add_bundle(token=ann.look("Green tea")["token"]).status_code == 403
+    assert bob.add_bundle(addon_variant=oscar.id_of("Coffee beans, 1 kg")).status_code == 409
+    assert "Your basket is empty" in bob.get("/basket/").text
+
+
+def test_one_main_product_earns_one_discount_and_takes_it_away_when_it_goes(oscar, browser):
+    page = new_page(browser, oscar.url)
+    page.goto(oscar.page_of("Notebook"))
+    page.locator("#add_to_basket_form button").click()
+    with page.expect_navigation():
+        open_offer(page, "/basket/").get_by_role("button", name="Add to basket").click()
+    expect(basket_total(page)).to_have_text("€27.90")
+    for line, quantity, total in ((1, "3", "€69.90"), (0, "2", "€76.80"), (0, "0", "€63.00")):
+        page.fill(f"#id_form-{line}-quantity", quantity)
+        with page.expect_navigation():
+            page.evaluate("document.querySelector('#basket_formset').submit()")
+        expect(basket_total(page)).to_have_text(total)
+
+
+def test_a_voucher_takes_the_place_of_the_discount(oscar):
+    made = oscar.do("shell", "-c", VOUCHER)
+    assert made.returncode == 0, made.stderr
+    shopper = Script(oscar)
+    shopper.look("Notebook")
+    shopper.add_bundle()
+    assert (
+        "cannot be combined" in shopper.submit("/basket/vouchers/add/", code="HALF").text + shopper.get("/basket/").text
+    )
+    assert shopper.total() == 15 and shopper.look("Spaghetti") is None
+
+
+VOUCHER = """
+everything = Range.objects.create(name="All", includes_all_products=True)
+offer = ConditionalOffer.objects.create(
+    name="Half", offer_type="Voucher",
+    condition=Condition.objects.create(range=everything, type="Count", value=1),
+    benefit=Benefit.objects.create(range=everything, type="Percentage", value=50),
+)
+dates = {"start_datetime": "2020-01-01T00:00Z", "end_datetime": "2100-01-01T00:00Z"}
+Voucher.objects.create(name="Half", code="HALF", **dates).offers.add(offer)
+"""
+
+
+def test_a_basket_is_told_when_its_offer_expires_or_is_blocked_and_no_order_slips_through(oscar):
+    late, blocked = Script(oscar), Script(oscar)
+    late.look("Notebook")
+    late.add_bundle()
+    oscar.sql("UPDATE bundling_oscar_claim SET expires = 0 WHERE token = ?", late.offer["token"])
+    assert "This bundle offer has expired." in late.get("/basket/").text and late.total() == 30
+
+    blocked.look("Coffee beans")
+    blocked.add_bundle()
+    blocked.submit("/checkout/", username="guest@example.com", options="anonymous")
+    rules, pair = (
+        (oscar.path / "rules.csv").read_text(),
+        f"{oscar.id_of('Coffee beans')},{oscar.id_of('Paper filters')}",
+    )
+    oscar.write("rules.csv", rules.replace(f"approve,{pair}", f"block,{pair}"))
+    oscar.bundling("apply")
+    servers.wait_for(lambda: Script(oscar).look("Coffee beans") is None, 10, "the block")
+    answer = blocked.submit("/checkout/preview/", action="place_order")
+    assert answer.url.path == "/basket/" and "Paper filters is back at its usual price." in answer.text
+
+
+@contextmanager
+def cache_in_front_of(url):
+    """It keeps every page that does not forbid it, cookies and all, as a careless CDN does."""
+
+    class Cache(BaseHTTPRequestHandler):
+        def do_GET(self):
+            answer = kept.get(self.path) or httpx.get(url + self.path, headers=dict(self.headers), timeout=60)
+            if "no-store" not in answer.headers.get("cache-control", ""):
+                kept[self.path] = answer
+            self.send_response(answer.status_code)
+            for name, value in answer.headers.multi_items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(answer.content)
+
+    kept = {}
+    with ThreadingHTTPServer(("127.0.0.1", 0), Cache) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", kept
+        server.shutdown()
+
+
+def test_two_shoppers_behind_a_cache_are_two_visitors(oscar, browser):
+    visitors, path = [], oscar.page_of("Spaghetti")
+    with cache_in_front_of(oscar.url) as (url, kept):
+        for _ in range(2):
+            page = new_page(browser, url)
+            with page.expect_response("**/v1/events"):
+                open_offer(page, path)
+            visitors += [cookie["value"] for cookie in page.context.cookies() if cookie["name"] == "bundling_visitor"]
+    assert len(set(visitors)) == 2 and [record["shopper"] for record in oscar.logged()[-2:]] == visitors
+    cached = kept[path].text + str(kept[path].headers)
+    assert "<bundling-offer" in cached and not re.search(f"eyJhbG|{visitors[0]}|bundling_visitor", cached)
+
+
+def test_without_consent_the_bundle_is_bought_and_nothing_is_logged_or_kept(oscar, browser):
+    before = oscar.logged()
+    page = new_page(browser, oscar.url)
+    page.context.add_cookies([{"name": "consent", "value": "no", "url": oscar.url}])
+    open_offer(page, oscar.page_of("Spaghetti"))
+    add_both(page)
+    check_out(page)
+    assert oscar.last_total() == 5.62 and oscar.logged() == before
+    assert page.evaluate("localStorage.length") == 0 and "bundling_visitor" not in str(page.context.cookies())
+
+
+def test_clearing_cookies_wins_only_so_many_new_ids(oscar):
+    def new_shopper():
+        return httpx.get(f"{oscar.url}/bundling/offers", headers={"X-Forwarded-For": "203.0.113.7"}).json()["consent"]
+
+    assert [new_shopper() for _ in range(32)] == [True] * 30 + [False] * 2
+
+
+def test_the_checkout_works_while_the_service_is_away_and_the_feed_catches_up(oscar):
+    away, port = oscar.connection.replace(oscar.service[7:], f"127.0.0.1:{servers.free_port()}"), servers.free_port()
+    command, environment = oscar.manage("runserver", "--noreload", f"127.0.0.1:{port}", connection=away)
+    with servers.running(command, port, env=environment):
+        shopper = Script(oscar, f"http://127.0.0.1:{port}")
+        assert shopper.look("Notebook") is None
+        shopper.add("Notebook", 7)
+        assert shopper.check_out().endswith("/thank-you/")
+    oscar.sql("DELETE FROM bundling_oscar_sent WHERE key LIKE 'orders:1%'")  # in case the shop's own feed was quicker
+    assert "Nothing is lost" in oscar.do("bundling_feed", connection=away).stderr
+    assert oscar.do("bundling_feed").returncode == 0
+    fed = {order["order_id"] for order in inbox.read(oscar.night().config, inbox.ORDERS)}
+    assert fed == {number for (number,) in oscar.sql("SELECT number FROM order_order")}
+
+
+def test_the_earnings_of_a_test_agree_with_the_shops_own_orders(oscar):
+    first_night = min(path.name for path in (oscar.path / "lake/nights").iterdir())
+    oscar.bundling("experiment", "start", "trial", "--approved", "--holdout", "0.3", "--date", first_night)
+    servers.wait_for(lambda: httpx.get(f"{oscar.service}/healthz").json()["test"], 10, "the test")
+    draw, shoppers = random.Random(0), []
+    for _ in range(300):
+        with Script(oscar) as shopper:
+            title, mood = draw.choice(["Green tea", "Spaghetti", "Notebook"]), draw.random()
+            offer = shopper.look(title)
+            if offer and mood < 0.15:
+                shopper.add_bundle()
+            elif mood < 0.3:
+                shopper.add(title, 2)
+            if mood < 0.3:
+                assert shopper.check_out().endswith("/thank-you/")
+            shoppers.append((shopper.cookies["bundling_visitor"], offer is None, bool(offer) and mood < 0.15))
+    assert oscar.do("bundling_feed").returncode == 0
+    oscar.run_tonight()
+
+    shoppers = pd.DataFrame(shoppers, columns=["visitor", "held_out", "bought_bundle"])
+    paid = "SELECT visitor, total_excl_tax FROM order_order JOIN bundling_oscar_ordernote ON order_id = order_order.id"
+    spent = shoppers.visitor.map(dict(oscar.sql(paid))).fillna(0)
+    [earnings] = oscar.query("SELECT * FROM experiment_earnings WHERE measure = 'revenue'").itertuples()
+    assert (earnings.shoppers, earnings.held_out) == ((~shoppers.held_out).sum(), shoppers.held_out.sum())
+    assert [earnings.with_bundles, earnings.without_bundles] == pytest.approx(
+        spent.groupby(shoppers.held_out).mean().tolist(), abs=0.006
+    )
+    [funnel] = oscar.query("SELECT * FROM experiment_results WHERE experiment = 'trial'").itertuples()
+    assert (funnel.viewers, funnel.purchases) == (earnings.shoppers, shoppers.bought_bundle.sum())

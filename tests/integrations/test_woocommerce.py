@@ -1,0 +1,230 @@
+"""The plugin in a real WooCommerce. No registry has one, so WORDPRESS names a folder: see docs/serving.md."""
+
+import getpass
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from bundling_tasks.core import inbox
+from tests import servers
+from tests.integrations.selling import Seller, new_page, open_offer
+from tests.serving.snapshots import serving
+
+pytestmark = [pytest.mark.release, pytest.mark.skipif("WORDPRESS" not in os.environ, reason="WORDPRESS is not set")]
+PLUGIN = Path(__file__).parents[2] / "integrations/woocommerce/bundling"
+RULES = "rule,product_id,addon_id\napprove,tea,teapot\napprove,pasta,sauce\napprove,notebook,pen\n"
+CONFIG = """<?php
+const DB_NAME = 'test', DB_USER = 'root', DB_PASSWORD = '', DB_HOST = 'localhost:{socket}', DB_CHARSET = 'utf8mb4';
+const WP_HOME = '{url}', WP_SITEURL = '{url}', DISABLE_WP_CRON = true, WP_HTTP_BLOCK_EXTERNAL = true;
+const WP_ACCESSIBLE_HOSTS = '127.0.0.1', WP_DEBUG = true, WP_DEBUG_DISPLAY = false, WP_DEBUG_LOG = __DIR__ . '/log';
+$table_prefix = 'wp_';
+require_once __DIR__ . '/wp-settings.php';
+"""
+NO_MAIL = "<?php add_filter('pre_wp_mail', '__return_true');"
+CARTS = {"block": "/?pagename=cart", "classic": "/?pagename=classic-cart"}
+TOTAL = ".wc-block-components-totals-footer-item .wc-block-components-totals-item__value, .order-total strong"
+ADDRESS = {"first_name": "A", "last_name": "B", "address_1": "Street 1", "postcode": "10115", "city": "Berlin"}
+
+
+class Woo(Seller):
+    url = ""
+
+    def php(self, code, before=""):
+        loading = f"{before} require '{self.path}/site/wp-load.php';"
+        done = subprocess.run(["php", "-r", loading + code], capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr + (self.path / "site/log").read_text()[-3000:]
+        return done.stdout
+
+    def feed(self):
+        self.php("ActionScheduler::runner()->process_action(as_enqueue_async_action('bundling_feed'));")
+
+    def change(self, sku, **properties):
+        given = f"json_decode('{json.dumps(properties)}', true)"
+        self.php(f"$p = wc_get_product(wc_get_product_id_by_sku('{sku}')); $p->set_props({given}); $p->save();")
+
+    def on_last_order(self, code):
+        return self.php(f"[$order] = wc_get_orders(['limit' => 1, 'type' => 'shop_order']); {code}")
+
+    def connect(self, page, connection):
+        page.goto("/wp-login.php")
+        page.request.post("/wp-login.php", form={"log": "owner", "pwd": servers.PASSWORD})
+        page.goto("/wp-admin/admin.php?page=wc-settings&tab=integration&section=bundling")
+        page.get_by_label("Connection").fill(connection)
+        page.get_by_label("Connection").press("End")
+        page.get_by_role("button", name="Save changes").click()
+
+
+@pytest.fixture(scope="module")
+def woo(tmp_path_factory):
+    shop, port = Woo(tmp_path_factory.mktemp("woo")).configure(catalog=None, rules="rules.csv"), servers.free_port()
+    shop.url, site, socket = f"http://127.0.0.1:{port}", shop.path / "site", shop.path / "socket"
+    shutil.copytree(os.environ["WORDPRESS"], site)
+    shutil.copytree(PLUGIN, site / "wp-content/plugins/bundling")
+    shop.write("site/wp-config.php", CONFIG.format(socket=socket, url=shop.url))
+    shop.write("site/wp-content/mu-plugins/no-mail.php", NO_MAIL)
+    shop.write("rules.csv", RULES)
+    data = ["--no-defaults", f"--datadir={shop.path}/data", f"--user={getpass.getuser()}"]
+    subprocess.run(
+        ["mariadb-install-db", *data, "--auth-root-authentication-method=normal"], capture_output=True, check=True
+    )
+    database = ["mariadbd", *data, f"--socket={socket}", "--skip-networking", "--innodb-flush-log-at-trx-commit=0"]
+    web = ["env", "PHP_CLI_SERVER_WORKERS=4", "php", "-d", "opcache.enable_cli=1", "-S", shop.url[7:], "-t", site]
+    with servers.running(database) as mariadb, servers.running(web, port):
+        servers.wait_for(socket.exists, 60, "MariaDB")
+        install = f"wp_install('Shop', 'owner', 'owner@example.com', false, '', '{servers.PASSWORD}');"
+        shop.php(f"require ABSPATH . 'wp-admin/includes/upgrade.php'; {install}", "const WP_INSTALLING = true;")
+        for plugin in ("woocommerce", "bundling"):
+            shop.php(
+                f"require_once ABSPATH . 'wp-admin/includes/plugin.php'; activate_plugin('{plugin}/{plugin}.php');"
+            )
+        shop.php(f"require '{Path(__file__).with_name('woocommerce_setup.php')}';")
+        shop.serve_port = servers.free_port()
+        yield shop
+        mariadb.terminate()
+    assert "plugins/bundling" not in (site / "log").read_text()
+
+
+@pytest.fixture
+def service(woo, browser):
+    with serving(woo, woo.serve_port) as (url, process):
+        if not (woo.path / "warehouse.duckdb").exists():
+            woo.connect(page := new_page(browser, woo.url), woo.bundling("connect", url).strip())
+            expect(page.get_by_text("Connected.")).to_be_visible(timeout=30_000)
+            servers.wait_for(lambda: woo.feed() or "sent: 0." in woo.php("echo Bundling\\Feed::status();"), 120, "feed")
+            woo.bundling("run", "--accept-volume")
+        servers.wait_for(lambda: httpx.get(f"{url}/healthz").json()["night"], 10, "the night")
+        woo.php("delete_transient('bundling_away');")
+        expect.set_options(timeout=20_000)
+        yield process
+
+
+def add_both(page, sku):
+    open_offer(page, f"/?product={sku}")
+    with page.expect_navigation():
+        page.get_by_role("button", name="Add both").click()
+
+
+def fill_checkout(page, kind):
+    page.goto(CARTS[kind].replace("cart", "checkout"))
+    page.fill("#email, #billing_email", "guest@example.com")
+    for name, value in ADDRESS.items():
+        page.fill(f"#billing-{name}, #billing_{name}", value)
+
+
+def check_out(page, kind):
+    fill_checkout(page, kind)
+    page.get_by_role("button", name="Place order").click()
+    page.wait_for_url("**order-received**")
+
+
+def store_api(page, route, **body):
+    cart = page.request.get("/?rest_route=/wc/store/v1/cart")
+    answer = page.request.post(
+        f"/?rest_route=/wc/store/v1/cart/{route}", data=body, headers={"Nonce": cart.headers["nonce"]}
+    )
+    assert answer.ok, answer.text()
+    return answer.json()
+
+
+def test_the_price_shown_is_charged_with_a_variant_a_sale_and_tax_and_the_night_counts_it(woo, service, browser):
+    for kind in CARTS:
+        page = new_page(browser, woo.url)
+        offer = open_offer(page, "/?product=tea")
+        offer.get_by_role("combobox").select_option(label="Large")
+        # With 19% tax, 6.50 is 7.74, the sale price of 24.95 is 29.69, and 2.50 less than that price is 26.72.
+        expect(offer.locator("[part=price]")).to_have_text("Together: €34.46 instead of €37.43. You save €2.97.")
+        page.screenshot(path=woo.path / "product.png")
+        with page.expect_navigation():
+            offer.get_by_role("button").click()
+        page.goto(CARTS[kind])
+        expect(page.locator(TOTAL)).to_contain_text("34.46")
+        expect(page.get_by_text("10% off with Tea.")).to_be_visible()
+        check_out(page, kind)
+        assert woo.on_last_order("echo $order->get_total();") == "34.46"
+
+    woo.on_last_order("wc_create_refund(['order_id' => $order->get_id(), 'amount' => 17.23]);")
+    woo.feed()
+    woo.run_tonight()
+    sales = woo.query("SELECT views, carts, orders, revenue, discount_given FROM bundle_sales")
+    assert sales.sum().tolist() == [2, 2, 2, 68.92, 5.94]
+    fed = list(inbox.read(woo.night().config, inbox.ORDERS))
+    assert [float(line["total"]) for line in fed[-1]["lines"]] == [3.25, 11.225] and "example.com" not in str(fed)
+
+
+@pytest.mark.parametrize("kind", CARTS)
+def test_the_cart_offers_an_add_on_and_one_main_product_earns_one_discount(woo, service, browser, kind):
+    page = new_page(browser, woo.url)
+    page.goto("/?product=notebook")
+    with page.expect_navigation():
+        page.locator(".single_add_to_cart_button").click()
+    offer = open_offer(page, CARTS[kind])
+    expect(offer).to_contain_text("Together: €33.20")
+    page.screenshot(path=woo.path / f"{kind}.png")
+    with page.expect_navigation():
+        offer.get_by_role("button").click()
+    notebook, pen = (line["key"] for line in page.request.get("/?rest_route=/wc/store/v1/cart").json()["items"])
+    for route, change, total in (
+        ("update-item", {"key": pen, "quantity": 3}, "83.18"),  # (9 + 18.90 + 2 * 21) * 1.19
+        ("apply-coupon", {"code": "half"}, "42.85"),  # half of 72, and the tax is rounded line by line
+        ("remove-coupon", {"code": "half"}, "83.18"),
+        ("remove-item", {"key": notebook}, "74.97"),
+    ):
+        store_api(page, route, **change)
+        page.goto(CARTS[kind])
+        expect(page.locator(TOTAL)).to_contain_text(total)
+
+
+def test_a_tampered_token_and_a_sold_out_add_on_leave_the_cart_empty(woo, service, browser):
+    page = new_page(browser, woo.url)
+    offer = open_offer(page, "/?product=pasta")
+    page.route(
+        "**bundling_add",
+        lambda route: route.continue_(post_data=route.request.post_data.replace(".eyJ", ".eyK")),
+        times=1,
+    )
+    offer.get_by_role("button").click()
+    expect(offer.get_by_role("status")).to_contain_text("no longer available")
+    woo.change("sauce", stock_status="outofstock")
+    offer.get_by_role("button").click()
+    expect(offer.get_by_role("status")).to_contain_text("cannot be bought together")
+    assert page.request.get("/?rest_route=/wc/store/v1/cart").json()["items"] == []
+    woo.feed()
+    assert list(inbox.read(woo.night().config, inbox.PRODUCTS))[-1]["in_stock"] is False
+    woo.change("sauce", stock_status="instock")
+
+
+def test_without_consent_a_bundle_is_bought_and_an_outage_loses_no_order(woo, service, browser):
+    config = woo.night().config
+    before = list(inbox.read(config, inbox.EXPOSURES))
+    page = new_page(browser, woo.url, extra_http_headers={"Sec-GPC": "1"})
+    add_both(page, "notebook")
+    service.kill()
+    check_out(page, "block")
+    woo.feed()
+    assert "cannot be reached" in woo.php("echo Bundling\\Feed::status();")
+    with serving(woo, woo.serve_port):
+        woo.feed()
+    order = max(inbox.read(config, inbox.ORDERS), key=lambda report: report["received_at"])
+    assert (order["shopper"], order["bundles"][0]["revenue"]) == (None, "33.20")
+    assert list(inbox.read(config, inbox.EXPOSURES)) == before
+
+
+def test_a_block_stops_the_order_once_and_says_why(woo, service, browser):
+    pages = {kind: new_page(browser, woo.url) for kind in CARTS}
+    for kind, page in pages.items():
+        add_both(page, "notebook")
+        fill_checkout(page, kind)
+    woo.write("rules.csv", RULES.replace("approve,notebook", "block,notebook"))
+    woo.bundling("apply")
+    offers = f"http://127.0.0.1:{woo.serve_port}/v1/offers?product=notebook"
+    servers.wait_for(lambda: not httpx.get(offers).json()["offers"], 10, "the block")
+    for page in pages.values():
+        page.get_by_role("button", name="Place order").click()
+        expect(page.locator("main").get_by_text("Pen is back at its usual price.")).to_be_visible()
+        expect(page.locator(TOTAL).last).to_contain_text("35.70")

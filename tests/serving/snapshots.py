@@ -1,0 +1,77 @@
+"""Snapshots written by hand, so that the service can be tested without a night."""
+
+import json
+import sqlite3
+import sys
+import uuid
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from bundling_tasks import resources
+from bundling_tasks.core.config import load_config
+from bundling_tasks.core.showing import serving_folder, serving_pointer
+from tests import servers
+
+PRICES = {"tea": "3.50", "mug": "6.05", "jam": "2.25", "bun": "0.80", "cap": "9.00"}
+CAPS = [
+    {"variant_id": "cap-s", "label": "S", "price": "8.00", "in_stock": False, "platform_id": None},
+    {"variant_id": "cap-m", "label": "M", "price": "9.00", "in_stock": True, "platform_id": None},
+    {"variant_id": "cap-l", "label": "L", "price": "11.00", "in_stock": True, "platform_id": None},
+]
+# The main product, the add-on, the discount and the chance.
+OFFERS = [
+    ("tea", "mug", 0.1, 0.05),
+    ("tea", "jam", 0.2, 0.04),
+    ("bun", "jam", 0.1, 0.03),
+    ("mug", "cap", 0.25, 0.01),
+    ("cap", "bun", 0.1, 0.01),
+]
+SALT, HOLDOUT = "pepper", 0.25
+
+
+def publish(shop, offers=OFFERS, night="2026-03-01", arms=(), ends=None, blocked=(), shown=None):
+    """`arms` puts tea on test, with one add-on in each slot. An add-on that starts with a dash is only kept."""
+    config = load_config(shop.config)
+    path = Path(serving_folder(config), f"{uuid.uuid4().hex}.sqlite")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    test = {
+        "name": "t",
+        "salt": SALT,
+        "holdout": HOLDOUT,
+        "discount_slots": 1,
+        "deal": night,
+        "starts": 0,
+        "ends": ends,
+    }
+    slots = sum(not addon.startswith("-") for addon in arms)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript((resources.folder("sql") / "snapshot.sql").read_text())
+
+        def insert(table, *row):
+            database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+        insert("about", json.dumps({"currency": "EUR", "decimals": 2, "tests": [test] if arms else []}))
+        insert("aliases", "cap-l", "cap")
+        for key, price in PRICES.items():
+            product = {"product_id": key, "name": key.title(), "price": price, "variants": CAPS if key == "cap" else []}
+            product |= {"image": None, "url": f"/{key}", "platform_id": None} | (shown or {}).get(key, {})
+            insert("products", key, json.dumps(product))
+        for place, (main, addon, discount, chance) in enumerate(offers):
+            insert("offers", main, place, addon, discount, chance, True, False)
+        for slot, addon in enumerate(arms):
+            insert("test_offers", "t", "tea", slot if slot < slots else -1, slots, 0, addon.lstrip("-"), 0.15, True)
+        for pair in blocked:
+            insert("blocked", *pair)
+            insert("blocked", *reversed(pair))
+    draft = path.with_suffix(".json")
+    draft.write_text(json.dumps({"file": path.name, "night": night, "approved_only": False}))
+    draft.replace(serving_pointer(config))
+
+
+@contextmanager
+def serving(shop, port=None, **options):
+    """The real command. It gives its address and its process."""
+    port = port or servers.free_port()
+    command = [sys.executable, "-m", "bundling_tasks", "serve", "--config", shop.config, "--port", port]
+    with servers.running(command, port, **options) as process:
+        yield f"http://127.0.0.1:{port}", process
