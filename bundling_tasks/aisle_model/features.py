@@ -15,9 +15,14 @@ RARE_RATE, USUAL_RATES = 0.002, (0.04, 0.15)
 CLIP = 4.0  # standard deviations; the model is linear, and one odd price should not decide a list
 
 
-def describe(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
-    """The ids, `aisle` and the unscaled PREDICTORS of measured bundles; NaN where the shop lacks the data."""
-    focal, addon = pair_rows(products, bundles)
+def describe(
+    bundles: pd.DataFrame, products: pd.DataFrame, rows: tuple[np.ndarray, np.ndarray] | None = None
+) -> pd.DataFrame:
+    """The ids, `aisle` and the unscaled PREDICTORS of measured bundles; NaN where the shop lacks the data.
+
+    `rows` are their `pair_rows`, if the caller has them already.
+    """
+    focal, addon = rows or pair_rows(products, bundles)
 
     def both(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         return values.to_numpy()[focal], values.to_numpy()[addon]

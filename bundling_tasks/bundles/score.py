@@ -12,7 +12,6 @@ from bundling_tasks.bundles.profit.margin import LOSES, PER_VIEWER
 from bundling_tasks.bundles.reasons import CITED, reasons
 from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer
-from bundling_tasks.catalog import pair_keys
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import on_every_core, pieces
 from bundling_tasks.core.config import Bundles
@@ -88,11 +87,11 @@ def score_all(night: Night, scorer: Scorer) -> pd.DataFrame:
     measures = list(tables.POOL.types)
     sources = [night.read(table, measures) for table in (tables.POOL, tables.PINNED, tables.CANDIDATES)]
     pairs = pd.concat([rows for rows in sources if len(rows)] or sources, ignore_index=True)
-    pairs = pairs[~pd.Index(pair_keys(scorer.products, pairs)).duplicated()]
+    pairs = scorer.locate(pairs).drop_duplicates(["focal", "addon"])
     wanted = {*CHOSEN_BY, *CITED, *tables.BUNDLES.types, *PER_VIEWER}
 
     def score(part: slice) -> dict[str, np.ndarray]:
-        bundles = scorer.score(pairs.iloc[part])
+        bundles = scorer.score_located(pairs.iloc[part])
         return {name: bundles[name].to_numpy(copy=True) for name in bundles.columns if name in wanted}
 
     _ = scorer.offer.held_back  # now, so that threads do not each work it out

@@ -57,11 +57,17 @@ class Scorer:
         return cls(products, offer, posterior, night.config.bundles, tested[["viewers", "carts"]], profit)
 
     def score(self, pairs: pd.DataFrame) -> pd.DataFrame:
-        """`focal` and `addon` are rows of the products, and `outcome` is empty for a pair that may be offered."""
+        """`outcome` is empty for a pair that may be offered."""
+        return self.score_located(self.locate(pairs))
+
+    def locate(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        """Add `focal` and `addon`, which are rows of the products. A pair with an unknown product is dropped."""
+        focal, addon = pair_rows(self.products, pairs)
+        return pairs.assign(focal=focal, addon=addon)[(focal >= 0) & (addon >= 0)]
+
+    def score_located(self, pairs: pd.DataFrame) -> pd.DataFrame:
         products, offer, posterior = self.products, self.offer, self.posterior
-        focal, addon = pair_rows(products, pairs)
-        pairs = pairs.assign(focal=focal, addon=addon)
-        pairs = pairs[(pairs.focal >= 0) & (pairs.addon >= 0)].reset_index(drop=True)
+        pairs = pairs.reset_index(drop=True)
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
         name, aisle, category_name = (products[column].to_numpy() for column in ("name", "aisle", "category"))
         pairs, objection = with_strength(pairs, self.settings), offer.objection(focal, addon)
@@ -83,7 +89,7 @@ class Scorer:
             **offer.prices(focal, addon),
         )
         bundles = bundles.join(self.profit.baseline.rates(focal, addon))
-        described = describe(bundles, products)
+        described = describe(bundles, products, (focal, addon))
         bundles["damped_affinity"] = described.affinity
         counts = self.tested.reindex(focal * len(products) + addon, fill_value=0).reset_index(drop=True)
         logits = posterior.logits(described)

@@ -85,9 +85,9 @@ def left_out(
     rows = pd.concat([products, unknown], ignore_index=True) if len(unknown) else products
     sold = counts.reindex(rows.product_id, fill_value=0).set_axis(rows.index)
     reason = charges(rows["name"]).mask(rows.gift_card.eq(True), GIFT_CARD)
-    shelves = pd.Series(rows.category.dropna().unique())
-    by_shelf = rows.category.map(dict(zip(shelves, charges(shelves), strict=True)))
-    reason = reason.mask(reason.isna() & by_shelf.isin([GIFT_CARD, FEE, COVER]), by_shelf)
+    categories = pd.Series(rows.category.dropna().unique())
+    by_category = rows.category.map(dict(zip(categories, charges(categories), strict=True)))
+    reason = reason.mask(reason.isna() & by_category.isin([GIFT_CARD, FEE, COVER]), by_category)
 
     # A price of nothing is a gift only in a shop that does have prices.
     priced = rows.price.notna()

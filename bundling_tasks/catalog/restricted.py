@@ -54,22 +54,25 @@ def restricted_kinds(products: pd.DataFrame) -> pd.DataFrame:
     found = pd.DataFrame({"kind": "", "words": ""}, products.index)
     for column in ("name", *LEVELS[::-1]):
         code, texts = pd.factorize(products[column])
-        kind = _kinds(pd.Series(texts, dtype="string[pyarrow]"), shelf=column != "name")[code]
+        kind = _kinds(pd.Series(texts, dtype="string[pyarrow]"), is_group=column != "name")[code]
         new = (kind != "") & (found.kind == "").to_numpy()
         found.loc[new, "kind"], found.loc[new, "words"] = kind[new], products[column][new]
     return found
 
 
-def _kinds(texts: pd.Series, shelf: bool) -> np.ndarray:
-    """A shelf such as "Beer & wine" is a list of phrases. In a name, only a comma or the like ends one."""
+def _kinds(texts: pd.Series, is_group: bool) -> np.ndarray:
+    """The name of a category or an aisle, such as "Beer & wine", is a list of phrases.
+
+    In a product's name, only a comma or the like ends one.
+    """
     kinds = np.full(len(texts), "", object)
     texts = texts.str.lower()
     any_word = "|".join(f"{anywhere}|{last}".strip("|") for anywhere, last in KINDS.values()).replace(" ", r"\W+")
     for place, text in texts[texts.str.contains(rf"\b(?:{any_word})s?\b")].items():
         text = re.sub(r"[^a-z,(:/&>]+", " ", text.replace(" - ", ","))
-        phrases = re.split(r"[,(:/&>]| and " if shelf else r"[,(:]", re.sub(HARMLESS, "other thing", text))
+        phrases = re.split(r"[,(:/&>]| and " if is_group else r"[,(:]", re.sub(HARMLESS, "other thing", text))
         whole = " ".join(re.sub(r"[^a-z]", " ", re.sub(HARMLESS, "other thing", text).replace("&", " and ")).split())
-        ends = [re.sub(DETAILS, "", phrase).strip() for phrase in (phrases if shelf else phrases[:1])]
+        ends = [re.sub(DETAILS, "", phrase).strip() for phrase in (phrases if is_group else phrases[:1])]
         for kind, (anywhere, last) in KINDS.items():
             if re.search(rf"\b(?:{anywhere})s?\b", whole) or (
                 last and any(re.search(rf"\b(?:{last})s?{FILLER}$", end) for end in ends)

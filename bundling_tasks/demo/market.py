@@ -85,14 +85,14 @@ class Market:
         self.generosity, self.means = rng.normal(0, 0.15, character.shoppers), rng.lognormal(0, 0.5, character.shoppers)
         self.activity = np.cumsum(rng.dirichlet(np.ones(character.shoppers)))
         self.ids = np.array([f"M{number:04d}" for number in range(size)], object)
-        shelves = [
+        paths = [
             (d, a, noun) for d, group in names.AISLES.items() for a, nouns in group.items() for noun in nouns.split()
         ]
-        shelf = np.array([shelves[n // 3 * 9 % len(shelves) + n % 3] for n in range(categories)])[self.category]
+        path = np.array([paths[n // 3 * 9 % len(paths) + n % 3] for n in range(categories)])[self.category]
         brand = rng.choice(names.BRANDS, size)
-        self.catalog = pd.DataFrame(shelf, columns=["department", "aisle", "category"]).assign(
+        self.catalog = pd.DataFrame(path, columns=["department", "aisle", "category"]).assign(
             product_id=self.ids,
-            name=[f"{b} {noun} No. {n + 1}" for n, (b, noun) in enumerate(zip(brand, shelf[:, 2], strict=True))],
+            name=[f"{b} {noun} No. {n + 1}" for n, (b, noun) in enumerate(zip(brand, path[:, 2], strict=True))],
             price=self.price,
             cost=self.cost,
             brand=brand,

@@ -52,15 +52,15 @@ class Shop:
         rng = np.random.default_rng(seed)
         families = size.products // FAMILY // 2 * 2
         # Aisles are dealt across the departments, so that a small shop has all of them.
-        shelves = sorted(
+        aisles = sorted(
             (n, d, aisle, nouns.split())
             for d, group in names.AISLES.items()
             for n, (aisle, nouns) in enumerate(group.items())
         )
-        self.aisle_names = np.array([aisle for _, _, aisle, _ in shelves[: size.aisles]])
+        self.aisle_names = np.array([aisle for _, _, aisle, _ in aisles[: size.aisles]])
         category_aisle = np.arange(size.categories) % size.aisles
         titles = [
-            f"{names.RANGES[n // 3 % len(names.RANGES)]} {shelves[a][3][n % 3]}"
+            f"{names.RANGES[n // 3 % len(names.RANGES)]} {aisles[a][3][n % 3]}"
             for a, n in zip(category_aisle, np.arange(size.categories) // size.aisles, strict=True)
         ]
         # Families 2n and 2n + 1 are partners. Each category pairs with one or two others.
@@ -88,7 +88,7 @@ class Shop:
                     f"{b} {s} {titles[c].split()[1]} No. {n % 997 + 1}"
                     for b, s, c, n in zip(brand, style, category, product, strict=True)
                 ],
-                "department": np.array([department for _, department, _, _ in shelves])[self.aisle],
+                "department": np.array([department for _, department, _, _ in aisles])[self.aisle],
                 "aisle": self.aisle_names[self.aisle],
                 "category": np.array(titles)[category],
                 "price": self.price.round(2),
@@ -111,7 +111,7 @@ class Shop:
     def partner(product: np.ndarray) -> np.ndarray:
         return (product // FAMILY ^ 1) * FAMILY + product % FAMILY
 
-    def _appeal(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+    def _log_willingness(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         """The log of what the add-on is worth to a typical shopper, over its price."""
         same_family, partner_family = (addon // FAMILY == other // FAMILY for other in (focal, self.partner(focal)))
         complement = np.where(addon == self.partner(focal), 1.0, np.where(partner_family | same_family, 0.7, -1.4))
@@ -122,7 +122,7 @@ class Shop:
 
     def cart_probability(self, focal: np.ndarray, addon: np.ndarray, discount: np.ndarray | float = 0.1) -> np.ndarray:
         """The truth, for products by their row in the catalogue: the share of shoppers who want it and can pay."""
-        wants = special.ndtr((self._appeal(focal, addon) - np.log1p(-discount)) / TASTE)
+        wants = special.ndtr((self._log_willingness(focal, addon) - np.log1p(-discount)) / TASTE)
         return wants * special.ndtr(np.log(BUDGET / (self.price[addon] * (1 - discount))))
 
     def _families(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -213,7 +213,9 @@ class Shop:
         focal, addon, paid = shown.focal.to_numpy(), shown.addon.to_numpy(), 1 - shown.discount.to_numpy()
         shopper, shoppers = pd.factorize(shown.user_id)
         generosity, means = rng.standard_normal((2, len(shoppers)))[:, shopper]
-        worth = np.exp(self._appeal(focal, addon) + TASTE * (0.6 * generosity + 0.8 * rng.standard_normal(len(shown))))
+        worth = np.exp(
+            self._log_willingness(focal, addon) + TASTE * (0.6 * generosity + 0.8 * rng.standard_normal(len(shown)))
+        )
         carts = (worth > paid) & (BUDGET * np.exp(means) > self.price[addon] * paid)
         luck, seconds = rng.random(len(shown)), rng.uniform(0, days * 86400 - 300, len(shown))
         steps = {"view": luck < 1, "click": worth > 0.8 * paid, "cart": carts, "purchase": carts & (luck < 0.2)}

@@ -141,8 +141,8 @@ def _recognise(file: RawFile) -> Recognised:
         if kind == "catalog" and not _lists_products(rows, columns, by_values):
             continue
         if kind == "catalog" and not columns.keys() & set(LEVELS):
-            shelves = [name for name in rows if seems_category(name) and name not in columns.values()]
-            columns |= {"category": shelves[0]} if shelves else {}
+            category_like = [name for name in rows if seems_category(name) and name not in columns.values()]
+            columns |= {"category": category_like[0]} if category_like else {}
         try:
             found = describe(file, Reading.model_validate(_LENIENT | {"columns": {kind: columns}}), kind)
         except BundlingError as error:

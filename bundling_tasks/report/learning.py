@@ -68,14 +68,14 @@ def learning(night: Night, products: pd.DataFrame) -> list[Exhibit]:
 def _confidence(night: Night) -> Exhibit:
     exhibit = Exhibit(
         "Can the confidence be trusted?",
-        "Pairs were judged without the latest days, and grouped by confidence. If it can be trusted, what was foretold "
+        "Pairs were judged without the latest days, and grouped by confidence. If it can be trusted, what was predicted "
         "is close to what was seen. Few pairs sell often enough in those days to beat chance by half, even good ones.",
         missing="There are too few baskets to check it on days kept aside.",
     )
     if night.has(tables.CALIBRATION) and len(rows := night.read(tables.CALIBRATION)):
         table = shown(
-            rows, confidence=("Confidence", ".0%"), pairs=("Pairs", ","), lift_foretold=("Times chance: foretold", ".1f"),
-            lift_seen=("seen", ".1f"), foretold=("Beat chance by half: foretold", ".0%"), seen=("and seen", ".0%"),
+            rows, confidence=("Confidence", ".0%"), pairs=("Pairs", ","), lift_foretold=("Times chance: predicted", ".1f"),
+            lift_seen=("seen", ".1f"), foretold=("Beat chance by half: predicted", ".0%"), seen=("and seen", ".0%"),
         )  # fmt: skip
         exhibit.tables = [(f"New buyers in the latest {rows.days.iloc[0]} days", table)]
     return exhibit
@@ -89,7 +89,11 @@ def held_back(night: Night) -> list[Exhibit]:
         missing="The catalogue shows no restricted product.",
     )
     if night.has(tables.HELD_BACK) and len(rows := night.read(tables.HELD_BACK)):
-        shelves = rows.groupby(["kind", "aisle"], as_index=False).agg(count=("name", "size"), example=("name", "first"))
-        table = shown(shelves, kind=("Kind", ""), aisle=("Aisle", ""), count=("Products", ","), example=("Such as", ""))
+        by_aisle = rows.groupby(["kind", "aisle"], as_index=False).agg(
+            count=("name", "size"), example=("name", "first")
+        )
+        table = shown(
+            by_aisle, kind=("Kind", ""), aisle=("Aisle", ""), count=("Products", ","), example=("Such as", "")
+        )
         exhibit.tables = [("", table)]
     return [exhibit]

@@ -29,7 +29,7 @@ CREATE OR REPLACE VIEW pipeline_runs AS SELECT
     notes
 FROM nights_v1;
 
--- Each night's check on itself: how well the product pages' lists foretold the latest days, beside simple counting.
+-- Each night's check on itself: how well the product pages' lists predicted the latest days, beside simple counting.
 CREATE OR REPLACE VIEW nightly_quality AS SELECT
     as_of_date,
     task,  -- top: best sellers. tail: other products. never: best sellers with partners never bought with them before.

@@ -14,7 +14,7 @@ CREATE OR REPLACE VIEW held_back AS SELECT
     name AS product_name,
     aisle,  -- The product's aisle.
     kind,  -- tobacco, alcohol, medicine, infant formula, weapon, lottery, gift card or intimate.
-    words,  -- The name or shelf in the catalogue that shows it.
+    words,  -- The name, category or aisle in the catalogue that shows it.
     pairs,  -- Pairs that would have been considered with it as the add-on.
     as_of_date
 FROM held_back_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness);

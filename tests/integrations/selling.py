@@ -1,19 +1,19 @@
 """What the tests of real shops share: the bundling side of a shop, and a shopper's browser."""
 
-import subprocess
-import sys
+import io
+from contextlib import redirect_stdout
 from datetime import UTC, datetime
 
+from bundling_tasks.cli import main
 from bundling_tasks.warehouse.publish import warehouse
 from tests.shops import Folder
 
 
 class Seller(Folder):
     def bundling(self, *words):
-        command = [sys.executable, "-m", "bundling_tasks", *map(str, words), "--config", self.config]
-        done = subprocess.run(command, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+        with redirect_stdout(io.StringIO()) as printed:
+            assert main([*map(str, words), "--config", str(self.config)]) == 0
+        return printed.getvalue()
 
     def run_tonight(self):
         """The day is not over, so it has fewer orders than usual."""

@@ -81,9 +81,15 @@ def test_it_offers_what_is_approved_until_one_setting_opens_every_strong_bundle(
         assert not re.search(rb'"(cost|margin|shoppers|baskets)', snapshot.read_bytes())
 
 
-def test_a_rollback_is_served_and_todays_approvals_stay(seller, pairs, truth):
+def test_a_deal_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(seller, pairs, truth):
+    seller.bundling("experiment", "start", "t", "--adaptive")
     truth.write_day(seller.shop.path, NEXT_DAY)
-    seller.shop.run("publish", NEXT_DAY)
+    night = seller.shop.run("adapt", NEXT_DAY)
+    [plan] = load_plans(night.config)
+    assert plan.deal_nights(night.config) == [str(LAST_DAY)]
+    run_stages(night, ["publish"])
+    assert plan.deal_nights(night.config) == [str(LAST_DAY), str(NEXT_DAY)]
+
     seller.decide(("approve", *pairs[0]))
     assert seller.get("/healthz").json()["night"] == str(NEXT_DAY)
     seller.bundling("rollback")
@@ -156,13 +162,3 @@ def test_a_repeat_counts_once_a_flood_changes_nothing_and_a_shopper_can_be_forgo
     seller.event(tokens[shown[0]])
     run_stages(night, ["exposures"])
     assert set(shown) - set(night.read(tables.EXPOSURES).user_id) == {shown[0]}
-
-
-def test_an_adaptive_deal_that_was_never_published_is_no_deal(seller, truth):
-    seller.bundling("experiment", "start", "t", "--adaptive")
-    truth.write_day(seller.shop.path, NEXT_DAY)
-    night = seller.shop.run("adapt", NEXT_DAY)
-    [plan] = load_plans(night.config)
-    assert plan.deal_nights(night.config) == [str(LAST_DAY)]
-    run_stages(night, ["publish"])
-    assert plan.deal_nights(night.config) == [str(LAST_DAY), str(NEXT_DAY)]

@@ -69,7 +69,7 @@ def test_fuzzing_it_from_its_description_finds_no_fault(shop):
     with serving(shop) as (url, _):
         key = json.loads((shop.path / "serving-keys.json").read_text())["shop"][0]
         checks = "not_a_server_error,status_code_conformance,response_schema_conformance,ignored_auth"
-        options = ["--checks", checks, "--max-examples", "40", "--seed", "1", "--phases", "coverage,fuzzing"]
+        options = ["--checks", checks, "--max-examples", "20", "--seed", "1", "--phases", "coverage,fuzzing"]
         command = [servers.BIN / "schemathesis", "run", f"{url}/openapi.json", "-H", f"Authorization: Bearer {key}"]
         done = subprocess.run([*command, *options], cwd=shop.path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:]

@@ -84,7 +84,8 @@ def test_rollback_restores_the_earlier_night_until_another_is_published(two_nigh
     with pytest.raises(BundlingError, match="no earlier night"):
         roll_back(at(two_nights, url).config, None)
     put(two_nights, url, DAYS[1])
-    assert contents(two_nights, url) == both
+    assert contents(two_nights, url) | {"pipeline_runs": 0} == both | {"pipeline_runs": 0}  # a rollback adds seconds
+    assert query(two_nights, url, "SELECT * FROM pipeline_runs").status.tolist() == ["published"] * 2
 
 
 def test_a_database_lost_while_publishing_keeps_the_last_good_night(two_nights, new_warehouse, monkeypatch):

@@ -9,13 +9,13 @@ VECTORS = {kind: Table(f"embed_{kind}", "vectors", "One space, in the vocabulary
     product_id text
     trained bool  false if it was in too few baskets, and must borrow vectors
     v,u [float]  its input and output vectors""") for kind in ("purchase", "search")}
-QUALITY = Table("evaluate", "quality", "How well each method's lists foretold the latest days.", """
+QUALITY = Table("evaluate", "quality", "How well each method's lists predicted the latest days.", """
     task,method text
     hits int  later baskets that hold a listed pair
     excess,lift float  hits less, and hits over, what popularity predicts
     days int  kept aside
     fresh,fresh_lift float  the same for shoppers who had never bought the pair""", "quality_v1")
-CALIBRATION = Table("evaluate", "calibration", "What each band of confidence foretold of those days.", """
+CALIBRATION = Table("evaluate", "calibration", "What each band of confidence predicted of those days.", """
     confidence float  the band's mean
     pairs,days int
     foretold,seen float  the share of its pairs that new shoppers bought over 1.5 times as often as chance

@@ -7,9 +7,11 @@ class BundlingConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
+        from oscar.apps.basket.signals import voucher_addition
         from oscar.apps.checkout.signals import post_checkout
 
         from bundling_oscar import discount, feed
 
         post_migrate.connect(discount.create_offer, sender=self)
+        voucher_addition.connect(discount.release_lines)
         post_checkout.connect(feed.note_order)

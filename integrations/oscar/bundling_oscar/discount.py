@@ -98,6 +98,11 @@ def spare_mains(basket: Any, product: Any) -> set[str]:
     return {str(line.product_id) for line in lines if line.quantity > getattr(line, "bundled_units", 0)}
 
 
+def release_lines(basket: Any, **_: Any) -> None:
+    """Oscar tries a new voucher on lines that our offer has used already, and would find that it gives nothing."""
+    basket.reset_offer_applications()
+
+
 def create_offer(**_: Any) -> None:
     """After each `migrate`."""
     offer = ConditionalOffer.objects.filter(name=NAME).first() or ConditionalOffer(

@@ -27,6 +27,7 @@ ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 ROOT_URLCONF = "sample_shop.urls"
 SITE_ID = 1
 TIME_ZONE = "UTC"
+LANGUAGE_CODE, LANGUAGES = "en-gb", [("en-gb", "English")]
 DEFAULT_AUTO_FIELD = "django.db.models.AutoField"
 STATIC_URL, MEDIA_URL, MEDIA_ROOT = "/static/", "/media/", FOLDER / "media"
 EMAIL_BACKEND = "django.core.mail.backends.dummy.EmailBackend"
