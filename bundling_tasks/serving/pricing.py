@@ -10,14 +10,15 @@ from bundling_tasks.serving.tokens import Bundle
 
 def priced(snapshot: Snapshot, bundle: Bundle) -> dict[str, Any]:
     discount = Decimal(str(bundle.discount))
-    items = [snapshot.product(bundle.main), snapshot.product(bundle.addon)]
-    for item, taken_off in zip(items, (Decimal(0), discount), strict=True):
-        for each in (item, *item["variants"]):
-            each["offer_price"] = str(discounted(Decimal(each["price"]), taken_off, snapshot.decimals))
+    main, addon = snapshot.product(bundle.main), snapshot.product(bundle.addon)
+    for each in (main, *main["variants"]):
+        each["offer_price"] = each["price"]
+    for each in (addon, *addon["variants"]):
+        each["offer_price"] = str(discounted(Decimal(each["price"]), discount, snapshot.decimals))
     return {
         "currency": snapshot.currency,
         "discount": format(discount, "f"),
-        "list_price": str(sum(Decimal(item["price"]) for item in items)),
-        "bundle_price": str(sum(Decimal(item["offer_price"]) for item in items)),
-        "items": items,
+        "list_price": str(Decimal(main["price"]) + Decimal(addon["price"])),
+        "bundle_price": str(Decimal(main["price"]) + Decimal(addon["offer_price"])),
+        "items": [main, addon],
     }

@@ -3,10 +3,13 @@
 from contextlib import suppress
 from importlib.resources import files
 from typing import Annotated, Any
+from urllib.parse import parse_qs
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import to_json
 
 from bundling_tasks.core import inbox
 from bundling_tasks.serving import shapes
@@ -29,11 +32,32 @@ class Asked(BaseModel):
     token: list[shapes.TokenText] = Field([], max_length=MOST_TOKENS, description="The shopper's earlier tokens.")
 
 
+PARAMETERS = [
+    {"name": name, "in": "query", "schema": schema} for name, schema in Asked.model_json_schema()["properties"].items()
+]
+
+
+def _asked(request: Request) -> Asked:
+    """FastAPI could fill the model in itself, but that took a quarter of a request."""
+    query = parse_qs(request.scope["query_string"].decode("latin-1"))
+    single = {name: query[name][-1] for name in ("product", "shopper") if name in query}
+    try:
+        return Asked.model_validate(query | single)
+    except ValidationError as error:
+        raise RequestValidationError(error.errors()) from None
+
+
 def public_routes(service: Service) -> APIRouter:
     router = APIRouter()
 
-    @router.get("/v1/offers", response_model=shapes.Offers, summary="The bundles for a product or a cart")
-    async def offers(asked: Annotated[Asked, Query()]) -> Response:
+    @router.get(
+        "/v1/offers",
+        response_model=shapes.Offers,
+        summary="The bundles for a product or a cart",
+        openapi_extra={"parameters": PARAMETERS},
+    )
+    async def offers(request: Request) -> Response:
+        asked = _asked(request)
         snapshot, shopper = service.snapshot, asked.shopper
         earlier: list[Token] = []
         for text in asked.token:
@@ -47,7 +71,7 @@ def public_routes(service: Service) -> APIRouter:
             answer = {
                 "offers": [{"token": service.signer.sign(each, shopper)} | priced(snapshot, each) for each in bundles]
             }
-        return JSONResponse(answer, headers=NEVER_CACHED)
+        return Response(to_json(answer), headers=NEVER_CACHED, media_type="application/json")
 
     @router.post("/v1/events", status_code=204, summary="Log that a bundle was seen, clicked or withheld")
     async def events(event: shapes.Event) -> Response:

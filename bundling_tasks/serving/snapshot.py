@@ -8,11 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic_core import from_json
+
 from bundling_tasks import resources
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.money import NO_CURRENCY
 from bundling_tasks.core.showing import serving_folder, serving_pointer
+
+CACHE_KB = 64_000  # holds the snapshot of a shop with 130,000 products on offer
 
 
 class Listed(NamedTuple):
@@ -84,7 +88,7 @@ class Snapshot:
 
     def product(self, product_id: str) -> dict[str, Any]:
         [(shown,)] = self.database.execute("SELECT shown FROM products WHERE product_id = ?", [product_id])
-        return json.loads(shown)
+        return from_json(shown)
 
     def listed(self, focal_id: str) -> list[Listed]:
         query = (
@@ -105,4 +109,6 @@ class Snapshot:
 
 
 def _open(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True, check_same_thread=False)
+    database = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True, check_same_thread=False)
+    database.execute(f"PRAGMA cache_size = -{CACHE_KB}")
+    return database

@@ -1,11 +1,14 @@
 """An offer's token: a JSON Web Token, signed with HMAC-SHA-256, that names the visitor, the pair and the discount."""
 
+import base64
 import hashlib
+import hmac
 import time
 from dataclasses import dataclass
 from typing import Any
 
 import jwt
+from pydantic_core import to_json
 
 ALGORITHM = "HS256"
 LIFETIME_SECONDS = 24 * 3600  # long enough to sleep on a cart
@@ -44,14 +47,17 @@ class Token:
 class Signer:
     def __init__(self, keys: list[str]) -> None:
         self.keys = {_digest(key)[:8]: key for key in keys}
-        self.key_id = next(iter(self.keys))
+        self.key = keys[0].encode()
+        self.header = _base64(to_json({"alg": ALGORITHM, "typ": "JWT", "kid": next(iter(self.keys))}))
 
     def sign(self, bundle: Bundle, shopper: str | None, held_out: bool = False) -> str:
         claims: dict[str, Any] = {"main": bundle.main, "addon": bundle.addon, "discount": bundle.discount}
         claims["exp"] = int(time.time()) + LIFETIME_SECONDS
         optional = {"sub": shopper, "test": bundle.test, "deal": bundle.deal, "held_out": held_out}
         claims |= {name: value for name, value in optional.items() if value}
-        return jwt.encode(claims, self.keys[self.key_id], ALGORITHM, headers={"kid": self.key_id})
+        # PyJWT's encode inspects the key each time, which took a third of a request. PyJWT still reads every token.
+        signed_part = self.header + b"." + _base64(to_json(claims))
+        return (signed_part + b"." + _base64(hmac.digest(self.key, signed_part, "sha256"))).decode()
 
     def read(self, text: str) -> Token:
         """An expired token is read too: it still shows what a shopper was assigned, and what an order bought."""
@@ -64,6 +70,10 @@ class Signer:
         # The digest leaves out the signature, whose last letter can be written in more than one way.
         signed_part = text.rpartition(".")[0]
         return Token(bundle, claims.get("sub"), claims.get("held_out", False), claims["exp"], _digest(signed_part))
+
+
+def _base64(data: bytes) -> bytes:
+    return base64.urlsafe_b64encode(data).rstrip(b"=")
 
 
 def _digest(text: str) -> str:
