@@ -106,14 +106,14 @@ def _woocommerce(products: pd.DataFrame, existing: Links, added: Links, removed:
 
     Without *Update existing products*, it skips a row whose SKU it knows, and makes a placeholder of any other.
     """
-    rows = []
+    rows, skus = [], products.platform_title.fillna("")
     for key, links in _merged(existing, added, removed).items():
-        number = products.platform_id[key]
-        sku = "" if key == number else key
+        number, sku = products.platform_id[key], skus[key]
         if not sku:
             log.warning("Product %s has no SKU. Tick Update existing products, or its row makes a new product.", number)
         rows.append((number, ", ".join(link[4:] if link.startswith("sku:") else f"id:{link}" for link in links), sku))
-    return pd.DataFrame(rows, columns=["ID", "Cross-sells", "SKU"])
+    file = pd.DataFrame(rows, columns=["ID", "Cross-sells", "SKU"])
+    return file if (skus != "").any() else file.drop(columns="SKU")  # an empty column would wipe SKUs that we never saw
 
 
 def _magento(products: pd.DataFrame, existing: Links, added: Links, removed: Links) -> pd.DataFrame:

@@ -18,6 +18,7 @@ import pytest
 from playwright.sync_api import expect
 
 from bundling_tasks.core import inbox
+from bundling_tasks.inputs import orders_and_refunds
 from tests import servers
 from tests.integrations.selling import Seller, new_page, open_offer
 
@@ -302,10 +303,21 @@ def test_the_checkout_works_while_the_service_is_away_and_the_feed_catches_up(os
         shopper.add("Notebook", 7)
         assert shopper.check_out().endswith("/thank-you/")
     oscar.sql("DELETE FROM bundling_oscar_sent WHERE key LIKE 'orders:1%'")  # in case the shop's own feed was quicker
+    assert oscar.do("shell", "-c", REFUND).returncode == 0
     assert "Nothing is lost" in oscar.do("bundling_feed", connection=away).stderr
     assert oscar.do("bundling_feed").returncode == 0
-    fed = {order["order_id"] for order in inbox.read(oscar.night().config, inbox.ORDERS)}
-    assert fed == {number for (number,) in oscar.sql("SELECT number FROM order_order")}
+    orders, [refund] = orders_and_refunds(oscar.night().config)
+    assert {order["order_id"] for order in orders} == {
+        number for (number,) in oscar.sql("SELECT number FROM order_order")
+    }
+    assert [(line["quantity"], line["total"]) for line in refund["lines"]] == [(2, "18.00")]
+
+
+REFUND = """
+order = Order.objects.latest("pk")
+refund = order.payment_events.create(amount=18, event_type=PaymentEventType.objects.create(name="Refund"))
+refund.line_quantities.create(line=order.lines.get(), quantity=2)
+"""
 
 
 def test_the_earnings_of_a_test_agree_with_the_shops_own_orders(oscar):

@@ -26,7 +26,15 @@ const WP_ACCESSIBLE_HOSTS = '127.0.0.1', WP_DEBUG = true, WP_DEBUG_DISPLAY = fal
 $table_prefix = 'wp_';
 require_once __DIR__ . '/wp-settings.php';
 """
-NO_MAIL = "<?php add_filter('pre_wp_mail', '__return_true');"
+# It sends no mail, and switches to yen by the filters that currency switchers use.
+HELPER = """<?php
+add_filter('pre_wp_mail', '__return_true');
+if (isset($_COOKIE['yen'])) {
+    add_filter('woocommerce_currency', fn () => 'JPY');
+    add_filter('wc_get_price_decimals', fn () => 0);
+    add_filter('woocommerce_product_get_price', fn ($price) => round($price * 163), 99);
+}
+"""
 CARTS = {"block": "/?pagename=cart", "classic": "/?pagename=classic-cart"}
 TOTAL = ".wc-block-components-totals-footer-item .wc-block-components-totals-item__value, .order-total strong"
 ADDRESS = {"first_name": "A", "last_name": "B", "address_1": "Street 1", "postcode": "10115", "city": "Berlin"}
@@ -67,7 +75,7 @@ def woo(tmp_path_factory):
     shutil.copytree(os.environ["WORDPRESS"], site)
     shutil.copytree(PLUGIN, site / "wp-content/plugins/bundling")
     shop.write("site/wp-config.php", CONFIG.format(socket=socket, url=shop.url))
-    shop.write("site/wp-content/mu-plugins/no-mail.php", NO_MAIL)
+    shop.write("site/wp-content/mu-plugins/helper.php", HELPER)
     shop.write("rules.csv", RULES)
     data = ["--no-defaults", f"--datadir={shop.path}/data", f"--user={getpass.getuser()}"]
     subprocess.run(
@@ -180,6 +188,16 @@ def test_the_cart_offers_an_add_on_and_one_main_product_earns_one_discount(woo, 
         expect(page.locator(TOTAL)).to_contain_text(total)
 
 
+def test_another_currency_is_shown_and_charged(woo, service, browser):
+    page = new_page(browser, woo.url)
+    page.context.add_cookies([{"name": "yen", "value": "1", "url": woo.url}])
+    # 359 and 619 - 62 = 557 yen, which with tax are 427 and 663.
+    expect(open_offer(page, "/?product=pasta")).to_contain_text("Together: ¥1,090")
+    add_both(page, "pasta")
+    check_out(page, "classic")
+    assert woo.on_last_order("echo $order->get_currency(), (float) $order->get_total();") == "JPY1090"
+
+
 def test_a_tampered_token_and_a_sold_out_add_on_leave_the_cart_empty(woo, service, browser):
     page = new_page(browser, woo.url)
     offer = open_offer(page, "/?product=pasta")
@@ -228,3 +246,26 @@ def test_a_block_stops_the_order_once_and_says_why(woo, service, browser):
         page.get_by_role("button", name="Place order").click()
         expect(page.locator("main").get_by_text("Pen is back at its usual price.")).to_be_visible()
         expect(page.locator(TOTAL).last).to_contain_text("35.70")
+
+
+def test_the_import_file_sets_links_and_never_makes_a_product(woo, service):
+    def after_import(update):
+        options = f"['mapping' => $mapping, 'parse' => true, 'update_existing' => {update}]"
+        return woo.php(
+            "require_once WC_ABSPATH . 'includes/import/class-wc-product-csv-importer.php';"
+            "$mapping = ['ID' => 'id', 'Cross-sells' => 'cross_sell_ids', 'SKU' => 'sku']; wp_set_current_user(1);"
+            f"(new WC_Product_CSV_Importer('{file}', {options}))->import();"
+            "echo count(wc_get_products(['limit' => -1, 'status' => ['publish', 'draft', 'importing']]));"
+            "$links = wc_get_product(wc_get_product_id_by_sku('tea'))->get_cross_sell_ids();"
+            "foreach ($links as $id) echo ' ', wc_get_product($id)->get_sku();"
+        )
+
+    export = woo.php(
+        "require_once WC_ABSPATH . 'includes/export/class-wc-product-csv-exporter.php';"
+        "$exporter = new WC_Product_CSV_Exporter(); $exporter->generate_file();"
+        "echo $exporter->get_headers_row_file(), $exporter->get_file();"
+    )
+    woo.write("catalog.csv", export)
+    woo.configure(rules="rules.csv").bundling("apply")
+    file = woo.write("site/wp-content/uploads/links.csv", woo.bundling("export", "woocommerce"))
+    assert [after_import("false"), after_import("true")] == ["6", "6 teapot"]

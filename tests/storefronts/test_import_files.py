@@ -9,6 +9,7 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.storefronts.import_files import COMPLEMENTARY, import_rows
 from bundling_tasks.storefronts.selection import Selection
+from bundling_tasks.warehouse import schema
 
 # Each shop already links tea to jam and to a product that the catalogue lacks, and bun to jam.
 EXPORTS = {
@@ -65,6 +66,21 @@ def test_a_catalogue_without_the_platforms_ids_is_refused(shop):
     products = shop.run("catalog").read(tables.PRODUCTS)
     with pytest.raises(BundlingError, match="product export of shopify"):
         import_rows("shopify", products, Selection([("tea", "mug")], set(), {}))
+
+
+def test_woocommerces_skus_are_written_back_as_they_were_or_not_at_all(shop):
+    def rows(export):
+        shop.write("catalog.csv", export)
+        return import_rows(
+            "woocommerce", shop.run("catalog").read(tables.PRODUCTS), Selection([("12", "13")], set(), {})
+        )
+
+    numbered = EXPORTS["woocommerce"].replace(",mug,", ",12,").replace(",jam,Jam", ",,Jam")
+    assert rows(numbered).values.tolist() == [["12", "id:13", "12"]]
+    assert list(rows(pd.read_csv(io.StringIO(numbered)).drop(columns="SKU").to_csv(index=False))) == [
+        "ID",
+        "Cross-sells",
+    ]
 
 
 def shopify_links(shop, export, *pairs):
@@ -159,3 +175,20 @@ def test_taking_back_an_approval_removes_our_link_and_leaves_the_shops_own(copie
     shop.decide()
     shop.apply()
     assert shop.export()[0] == {theirs}
+
+
+def test_every_view_can_be_exported_and_the_workbook_has_the_approved_prices(copied, capsys, tmp_path):
+    def exported(name):
+        capsys.readouterr()
+        assert main(["export", name, "--config", str(copied.config)]) == 0
+        return pd.read_csv(io.StringIO(capsys.readouterr().out))
+
+    shop = Exporting(copied, capsys)
+    shop.decide(("approve", *(pair := shop.pairs()[0]), "", ""))
+    shop.apply()
+    views = {view.name: exported(view.name) for view in schema.views()}
+    assert len(views["ranked_bundles"]) == len(copied.export("bundles")) > 0
+    assert main(["export", "--config", str(copied.config), "--excel", str(tmp_path / "book.xlsx")]) == 0
+    listed = [[*pair, copied.export("product_bundles").bundle_price.iloc[0]]]
+    for rows in (views["approved_bundles"], pd.read_excel(tmp_path / "book.xlsx", "approved_bundles")):
+        assert rows[["focal_id", "addon_id", "bundle_price"]].values.tolist() == listed

@@ -23,7 +23,7 @@ PRODUCTS = Table("catalog", "products", "Each product of the catalogue, with its
     price,cost,rating float  empty if unknown
     in_stock,excluded bool  excluded: input.exclude names it, or it is not merchandise
     image,url text  its picture and its page
-    platform,platform_id,platform_title,platform_links text  its export's own id, title and cross-sells, as written""")
+    platform,platform_id,platform_title,platform_links text  its export's own id, title (in WooCommerce, SKU) and cross-sells, as written""")
 LEFT_OUT = Table("catalog", "left_out", "What is not merchandise.", """
     product_id,name,reason text
     lines int  order lines in the window""")

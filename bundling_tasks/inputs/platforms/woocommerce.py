@@ -118,6 +118,7 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
         url=("/?p=" + rows.number).where(parent.isna()),
         platform="woocommerce",
         platform_id=rows.number,
+        platform_title=rows.sku,
     )
 
 
@@ -160,6 +161,7 @@ PRESETS = (
         {
             "number": "id",
             "product_id": "sku id",
+            "sku": "sku",
             "name": "name",
             "brand": "brands",
             "path": "categories",

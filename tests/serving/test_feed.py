@@ -1,0 +1,85 @@
+"""What the night makes of a shop's feed."""
+
+from pathlib import Path
+
+import pytest
+
+from bundling_tasks.cli import main
+from bundling_tasks.core import inbox, tables
+from bundling_tasks.demo.simulated import LAST_DAY
+from bundling_tasks.experiment.spending import load_spending
+from bundling_tasks.inputs.sources.feeds import expire_inbox
+from tests.serving.client import Client
+from tests.shops import HEADER
+
+NOON = f"{LAST_DAY}T12:00:00Z"
+
+
+def lines(**totals):
+    return [{"product_id": product, "quantity": 1, "total": total} for product, total in totals.items()]
+
+
+def order(number, shopper, status="placed", **totals):
+    return {
+        "order_id": number,
+        "shopper": shopper,
+        "status": status,
+        "placed_at": NOON,
+        "currency": "EUR",
+        "lines": lines(**totals),
+    }
+
+
+def spent(shop):
+    return load_spending(shop.run("pairs", checks=False)).groupby("user_id").revenue.sum().to_dict()
+
+
+def test_each_order_counts_once_as_it_was_last_reported_less_its_refunds(shop):
+    shop.write(
+        "events/export.csv", f"{HEADER}{NOON},customer-7,purchase,tea,1,,1,3.50\n{NOON},dan,purchase,jam,4,,1,2\n"
+    )
+    client = Client(shop)
+    sent = [
+        order("1", "ann", tea="3.50", mug="5.40"),
+        order("2", "bob", jam="2.25"),
+        order("3", "cat", tea="3.50", bun="0.80"),
+    ]
+    refund = {"refund_id": "r", "order_id": "3", "refunded_at": f"{LAST_DAY}T18:00:00Z", "lines": lines(tea="3.50")}
+    for _ in range(2):
+        client.as_shop("orders", orders=sent)
+        client.as_shop("refunds", refunds=[refund])
+    client.as_shop("orders", orders=[order("2", "bob", "cancelled", jam="2.25")])
+    assert spent(shop) == pytest.approx({"ann": 8.9, "cat": 0.8, "dan": 2})
+
+    assert main(["forget", "cat", "--config", str(shop.config)]) == 0
+    assert {record["order_id"] for record in client.logged(inbox.ORDERS)} == {"1", "2"}
+    client.as_shop("orders", orders=sent[2:])
+    assert set(spent(shop)) == {"ann", "dan"}
+
+
+def test_the_feed_decides_price_and_stock_and_the_file_the_rest(shop):
+    client, tea = Client(shop), {"product_id": "tea", "name": "Tee", "currency": "EUR", "image": "/tea.png"}
+    client.as_shop("orders", orders=[order("1", "ann", tea="3.50")])
+    client.as_shop("products", products=[tea | {"price": "4", "in_stock": True}])
+    client.as_shop("products", products=[tea | {"price": "5", "in_stock": False}])
+    expire_inbox(client.service.config)
+    products = shop.run("catalog").read(tables.PRODUCTS).set_index("product_id")
+    assert products.loc["tea", ["name", "aisle", "price", "in_stock", "image"]].tolist() == [
+        "Green tea",
+        "Hot",
+        5,
+        False,
+        "/tea.png",
+    ]
+    assert products.price["mug"] == 6 and len(client.logged(inbox.PRODUCTS)) == 1
+
+
+def test_the_inbox_drops_what_is_old_and_passes_over_a_write_that_was_cut_short(shop):
+    client = Client(shop)
+    client.as_shop("orders", orders=[order("1", "ann", tea="3.50")])
+    [path] = map(Path, inbox.files(client.service.config, inbox.ORDERS))
+    path.with_name("2001-01-01-old.jsonl").write_text(path.read_text().replace("ann", "bob"))
+    path.write_text(path.read_text() + '{"order_id": "2", "pla')
+    assert len(client.logged(inbox.ORDERS)) == 2
+    expire_inbox(client.service.config)
+    assert [record["shopper"] for record in client.logged(inbox.ORDERS)] == ["ann"]
