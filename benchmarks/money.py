@@ -124,7 +124,7 @@ class Storefront:
             posterior, _ = learn(tested, night_scaling(self.night, products, tested), self.night.config.model)
             bought, viewed = (sparse.vstack(days, format="csr") for days in (self.bought, self.viewed))
             baseline = baseline_of(products, bought, viewed, pd.concat(self.visits), viewings.shown(rows))
-            profit = Profit.of(products, baseline, tested, posterior)
+            profit = Profit.of(products, baseline, tested, posterior, self.scorer.offer.currency)
             counts = tested.groupby(pair_keys(products, tested))[["viewers", "carts"]].sum()
             self.scorer = replace(self.scorer, posterior=posterior, tested=counts, profit=profit)
         print(*test.notes, sep="\n", end="\n" * bool(test.notes), file=sys.stderr)
@@ -151,9 +151,9 @@ def after_the_test(store: Storefront) -> pd.DataFrame:
         return ranked[(ranked.outcome == "") & ~scorer.profit.loses(ranked)]
 
     listed = published(bundles).query("strength == 'strong'")
-    listed = listed[np.array(ranking.choose(listed, scorer.offer.values["limit"], settings)) == ranking.OFFERED]
+    listed = listed[np.array(ranking.choose(listed, scorer.offer.rules.values["limit"], settings)) == ranking.OFFERED]
     advised = scorer.profit.discounts(listed, DISCOUNTS).query("recommended").groupby("aisle").discount.first()
-    scorer.offer.values["discount"] = scorer.products.aisle.map(advised).fillna(settings.discount).to_numpy(float)
+    scorer.offer.rules.values["discount"] = scorer.products.aisle.map(advised).fillna(settings.discount).to_numpy(float)
     return published(scorer.score(store.pool))
 
 

@@ -31,7 +31,7 @@ def describe(
     viewed = products.views.where(products.views > 0)
     conversion = both((products.purchases / (viewed + 10)).clip(upper=1))
     brand, category, aisle = (both(products[f"{level}_code"]) for level in ("brand", "category", "aisle"))
-    narrow = has_category(products[["category", "aisle"]].take(focal)).to_numpy()
+    narrow = has_category(products[["category", "listed_aisle"]].take(focal)).to_numpy()
     same_place = [narrow & (category[0] == category[1]), narrow & (aisle[0] == aisle[1])]
     columns = {
         "focal_id": bundles.focal_id,

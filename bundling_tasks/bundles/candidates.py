@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.bundles.offer import Offer, load_rules
+from bundling_tasks.bundles.offer import Offer
 from bundling_tasks.catalog import load_products, pair_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output
@@ -12,7 +12,7 @@ from bundling_tasks.partners import Similarity, look_up_or_measure, pick_arms
 
 def run(night: Night, out: Output) -> None:
     products = load_products(night)
-    offer = Offer(products, load_rules(night), night.config.bundles.discount)
+    offer = Offer.of(night, products)
     pins = offer.pinned_pairs.assign(arm=None)
     measured = look_up_or_measure(night, products, pd.concat([allowed_arms(night, offer), pins], ignore_index=True))
     out.write(tables.PINNED, measured[measured.arm.isna()])
@@ -25,7 +25,7 @@ def run(night: Night, out: Output) -> None:
 def allowed_arms(night: Night, offer: Offer, discount: float | None = None) -> pd.DataFrame:
     """The `arm` and the ids of bundles that may be offered at each focal's usual discount, or at the one given."""
     arms = night.read(tables.ARMS, ["arm", "row", "column"])
-    arms = arms[(offer.in_stock & ~offer.excluded)[arms.row]]
+    arms = arms[offer.may_lead[arms.row]]
     # The best add-on of all is also the best allowed one, unless it is refused.
     again = np.unique(arms.row[~offer.allowed(arms.row.to_numpy(), arms.column.to_numpy(), discount)])
     if len(again):

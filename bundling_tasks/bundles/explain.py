@@ -44,17 +44,23 @@ def explain(night: Night, first: str, second: str) -> str:
     products = load_products(night)
     a, b = (products.product_id[find_product(night, products, wanted)] for wanted in (first, second))
     pairs = look_up_or_measure(night, products, pd.DataFrame([(a, b), (b, a)], columns=PAIR).drop_duplicates())
-    bundles = Scorer.of(night).score(pairs)
+    scorer = Scorer.of(night)
+    bundles, money = scorer.score(pairs), scorer.offer.currency.text
     outcomes = night.read(tables.OUTCOMES, filters=[("focal_id", "in", [a, b])]).set_index(PAIR).outcome
     ranks = night.read(tables.BUNDLES).set_index(PAIR)["rank"]
+    on_pages = night.read(tables.PRODUCT_BUNDLES, filters=[("focal_id", "in", [a, b])]).set_index(PAIR)["rank"]
     lines = []
     for bundle in bundles.itertuples():
         pair = bundle.focal_id, bundle.addon_id
         unlisted = "other add-ons suit it better"
         outcome = outcomes.get(pair, bundle.outcome or unlisted)
-        verdict = (
-            f"Offered: number {ranks[pair]} in {bundle.aisle}." if outcome == OFFERED else f"Not offered: {outcome}."
-        )
+        places = [f"number {ranks[pair]} in {bundle.aisle}"] if outcome == OFFERED else []
+        places += [f"number {on_pages[pair]} on the main product's page"] if pair in on_pages else []
+        verdict = f"Offered: {', and '.join(places)}." if places else f"Not offered: {outcome}."
+        if places and outcome != OFFERED:
+            verdict += f" It is not in the aisle's list: {outcome}."
+        if places and pd.notna(bundle.bundle_price):
+            verdict += f" It costs {money(bundle.bundle_price)} instead of {money(bundle.list_price)}."
         source = (
             "from your own test"
             if bundle.basis == "experiment"

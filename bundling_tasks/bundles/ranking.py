@@ -12,7 +12,8 @@ from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.tables import PAIR
 
 OFFERED = "offered"
-WEAKER = "we are not sure enough of it for an aisle's list, though its product's page may show it"
+WEAKER = "we are not sure enough of it for an aisle's list"
+NO_LEAD = "it only looks like pairs that sell, and the main product has no surer add-on to show first"
 WORTH = {"revenue": ("bundle_price", "prices"), "profit": ("extra_margin", "prices and costs")}
 
 
@@ -28,13 +29,26 @@ def best_first(bundles: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
             worth = bundles.extra_margin * bundles.boost ** np.sign(bundles.extra_margin)
         else:
             worth *= bundles[column]
-    keys = bundles[["pinned", "p_add_to_cart", "damped_affinity"]].assign(worth=worth).reset_index(drop=True)
+    keys = (
+        bundles[["pinned", "supported", "p_add_to_cart", "damped_affinity"]]
+        .assign(worth=worth, strong=bundles.strength == "strong")
+        .reset_index(drop=True)
+    )
     keys = pa.Table.from_pandas(keys.assign(**{name: bundles[name].to_numpy() for name in PAIR}), preserve_index=False)
-    falling = [(name, "descending") for name in ("pinned", "worth", "p_add_to_cart", "damped_affinity")]
+    falling = [
+        (name, "descending") for name in ("pinned", "strong", "supported", "worth", "p_add_to_cart", "damped_affinity")
+    ]
     order = pc.sort_indices(keys, [*falling, *((name, "ascending") for name in PAIR)]).to_numpy()
     ordered = bundles.take(order)  # Arrow's sort looks at the ids only where all else is equal
     ordered["worth"], ordered.index = worth.to_numpy()[order], pd.RangeIndex(len(order))
     return ordered
+
+
+def have_no_lead(bundles: pd.DataFrame) -> pd.Series:
+    """The allowed pairs of products that have nothing better than a guess. A page's first add-on must be more than that."""
+    is_allowed = bundles.outcome == ""
+    leading = bundles.focal[is_allowed & (bundles.supported | bundles.pinned)]
+    return is_allowed & ~bundles.focal.isin(leading)
 
 
 def for_each_product(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> pd.DataFrame:

@@ -7,17 +7,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bundling_tasks.catalog import NO_AISLE
 from bundling_tasks.core.config import Bundles
+from bundling_tasks.partners import SEPARATOR
 
 ENOUGH_VIEWERS = 100  # "0 of 12" would alarm, and mean nothing
 CITED = ["evidence", "times_chance", "co_purchases", "shoppers", "aisle", "addon_aisle", "category", "addon_category"]
-CITED += ["viewers", "carts", "pinned", "boost", "strength"]
+CITED += ["viewers", "carts", "pinned", "boost", "strength", "clue", "evidence_shoppers"]
+# What each signal shows, for a pair that has no evidence of its own.
+CLUES = {
+    "embeddings": "they are bought with the same other products",
+    "categories": "their aisles often share a basket",
+    "product_with_category": "one of them often shares a basket with products like the other",
+    "taste": "the same shoppers buy both",
+    "names": "their names have much in common",
+    "counts": "a few shoppers have bought the two together",
+    "recent_counts": "a few shoppers have lately bought the two together",
+}
 
 
 def reasons(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
     """Most bundles rest on their categories, and so share a sentence with many others."""
     cited = bundles[CITED].copy()
-    cited.loc[cited.evidence != "pair", ["co_purchases", "shoppers"]] = 0
+    cited.loc[(cited.evidence != "pair") & (cited.shoppers < settings.min_shoppers), ["co_purchases", "shoppers"]] = 0
+    cited.loc[cited.evidence != "last year", "evidence_shoppers"] = 0
     alike = cited.groupby(CITED, sort=False, dropna=False).ngroup().to_numpy()
     firsts = cited.take(np.unique(alike, return_index=True)[1]).astype(object)
     sentences = np.array([reason(bundle, settings) for bundle in firsts.itertuples()], object)
@@ -27,6 +40,8 @@ def reasons(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
 def reason(bundle: Any, settings: Bundles) -> str:
     """`bundle` has the CITED columns of a row that a `Scorer` made."""
     sentence = _evidence(bundle)
+    if bundle.evidence not in ("pair", "none") and bundle.shoppers >= settings.min_shoppers:
+        sentence += f"; {bundle.shoppers:,} shoppers bought these two together"
     if bundle.viewers >= max(ENOUGH_VIEWERS, settings.min_shoppers):
         sentence += f"; in a test, {bundle.carts:,} of {bundle.viewers:,} shoppers who saw it added it to their cart"
     if bundle.pinned:
@@ -44,7 +59,19 @@ def _evidence(bundle: Any) -> str:
     if bundle.evidence == "pair":
         return f"bought together in {bundle.co_purchases:,} baskets by {bundle.shoppers:,} shoppers, {often}"
     if bundle.evidence == "similar pairs":
-        return f"pairs that look like this one were lately bought together {often}"
+        clue = f"{CLUES[bundle.clue]}, and " if bundle.clue in CLUES else ""
+        where = bundle.aisle if bundle.aisle == bundle.addon_aisle else f"{bundle.aisle} and {bundle.addon_aisle}"
+        where = "" if NO_AISLE in (bundle.aisle, bundle.addon_aisle) else f" from {where}"
+        return (
+            f"too few bought these two{where} to be sure, but {clue}pairs like that were lately bought together {often}"
+        )
+    if bundle.evidence == "last year":
+        return f"in these weeks of last year, {bundle.evidence_shoppers:,.0f} shoppers bought the two together, {often}"
+    if bundle.evidence == "names" and SEPARATOR in bundle.clue:
+        first, second = bundle.clue.split(SEPARATOR)
+        return f'shoppers who buy a product named "{first}" buy one named "{second}" {often}'
+    if bundle.evidence == "names":
+        return f'different products with "{bundle.clue}" in their names are bought together {often}'
     if bundle.evidence == "none":
         return "nothing shows that shoppers buy the two, or products like them, together more than by chance"
     first, second = bundle.aisle, bundle.addon_aisle

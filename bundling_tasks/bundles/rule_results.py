@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from bundling_tasks.bundles.offer import in_scope
 from bundling_tasks.bundles.ranking import OFFERED
-from bundling_tasks.core.tables import PAIR, PAIR_RULES
+from bundling_tasks.bundles.rulebook import in_scope
+from bundling_tasks.core.tables import ADDON_SCOPE, PAIR
 
 
 def rule_results(rules: pd.DataFrame, products: pd.DataFrame, bundles: pd.DataFrame) -> pd.DataFrame:
@@ -13,7 +13,7 @@ def rule_results(rules: pd.DataFrame, products: pd.DataFrame, bundles: pd.DataFr
     for rule in rules.itertuples():
         scope = in_scope(products, rule)
         problem = ""
-        if not scope.any() or (rule.rule in PAIR_RULES and not (products.product_id == rule.addon_id).any()):
+        if not scope.any() or not in_scope(products, rule, ADDON_SCOPE).any():
             problem = "matches nothing in the catalogue; check its spelling"
         elif (
             rule.in_force
@@ -24,6 +24,7 @@ def rule_results(rules: pd.DataFrame, products: pd.DataFrame, bundles: pd.DataFr
         elif rule.rule == "min_margin" and (unknown := int(products.cost[scope].isna().sum())):
             problem = f"cannot be checked for {unknown:,} products that have no cost"
         cells = [getattr(rule, name) for name in ("product_id", "addon_id", "brand", "category", "aisle", "department")]
+        cells += [f"add-ons of {cell}" for name in ADDON_SCOPE[1:] if pd.notna(cell := getattr(rule, name))]
         about = ", ".join(cell for cell in cells if pd.notna(cell)) or "everything"
         result = problem or ("applied" if rule.in_force else "not in force on this date")
         results.append((rule.number, rule.rule, about, int(scope.sum()), result, bool(problem) and rule.in_force))

@@ -11,19 +11,22 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.tables import PAIR_RULES, SCOPE
+from bundling_tasks.core.tables import ADDON_SCOPE, PAIR_RULES, SCOPE
 from bundling_tasks.inputs import RULES, Gathered, gather, plain
 
-SHARE_RULES = ("min_margin", "discount", "price_ending")  # 99 is read as 0.99, as 15 is read as 15%
+SHARE_RULES = ("min_margin", "discount", "max_discount", "price_ending")  # 99 is read as 0.99, as 15 is read as 15%
 VALUES = {
     "boost": "a number above 0, such as 1.5",
     "min_margin": "a share of the bundle's price, such as 20%",
     "max_price_ratio": "the add-on's price over the focal's, such as 0.5",
     "discount": "a share of the add-on's price, such as 15%",
+    "max_discount": "a share of the add-on's price, such as 3%",
     "limit": "a whole number of bundles, such as 2",
     "min_saving": "an amount of money, such as 0.50",
     "price_ending": "the end of a price, such as 0.99",
+    "price_step": "an amount of money, such as 0.05",
 }
+ONE_SIDED = ("allow", "allow_below_cost", "limit")  # about products, whichever bundle they are in
 NAMES = (*PAIR_RULES, "exclude", "allow", "allow_below_cost", *VALUES)
 
 
@@ -51,8 +54,8 @@ def checked_rules(gathered: Gathered) -> pd.DataFrame:
         raise BundlingError(f"{reject.file}: a row cannot be read ({reject.reason}). Correct or delete it.")
     rows = gathered.rows.get(RULES.name, pd.DataFrame(columns=["file", "unreadable", *RULES.columns]))
     rules = [_checked(row | {"number": n}) for n, row in enumerate(rows.to_dict("records"), 1)]
-    table = pd.DataFrame(rules, columns=["number", "rule", *SCOPE, "addon_id", "value", "start", "end"])
-    table = table.astype(dict.fromkeys(["rule", *SCOPE, "addon_id", "start", "end"], "string"))
+    table = pd.DataFrame(rules, columns=["number", "rule", *SCOPE, *ADDON_SCOPE, "value", "start", "end"])
+    table = table.astype(dict.fromkeys(["rule", *SCOPE, *ADDON_SCOPE, "start", "end"], "string"))
     return table.astype({"number": int, "value": float})
 
 
@@ -75,11 +78,14 @@ def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
         raise refuse(
             f"{row['unreadable']!r} is not a number or a date. Write numbers as 1.5 or 15%, dates as 2026-03-31."
         )
-    if name in PAIR_RULES and not (row["product_id"] and row["addon_id"]):
+    has_scope, has_addon_scope = (any(row[column] for column in scope) for scope in (SCOPE, ADDON_SCOPE))
+    if name == "block" and not (has_scope and has_addon_scope):
+        raise refuse("fill in both product_id and addon_id, or a scope for each, such as category and addon_category.")
+    if name in PAIR_RULES and name != "block" and not (row["product_id"] and row["addon_id"]):
         raise refuse("fill in both product_id and addon_id.")
-    if name not in PAIR_RULES and row["addon_id"]:
-        raise refuse("only block, pin and approve take an addon_id; leave it empty.")
-    if name in ("exclude", "boost") and not any(row[column] for column in SCOPE):
+    if name in ONE_SIDED and has_addon_scope:
+        raise refuse(f"it takes one scope. Write that in {', '.join(SCOPE)}, and leave the addon_ columns empty.")
+    if name in ("exclude", "boost") and not (has_scope or has_addon_scope):
         raise refuse(f"say what it applies to, in one of {', '.join(SCOPE)}.")
     value = row["value"] / 100 if name in SHARE_RULES and row["value"] >= 1 else row["value"]
     valid = 0 <= value < 1 if name in SHARE_RULES else value >= 0 and value % 1 == 0 if name == "limit" else value > 0

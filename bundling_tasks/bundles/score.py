@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.bundles import accounts, ranking
-from bundling_tasks.bundles.offer import load_rules
 from bundling_tasks.bundles.on_sale import write_on_sale
 from bundling_tasks.bundles.profit.margin import LOSES, PER_VIEWER
 from bundling_tasks.bundles.reasons import CITED, reasons
 from bundling_tasks.bundles.rule_results import rule_results
+from bundling_tasks.bundles.rulebook import load_rules
 from bundling_tasks.bundles.scoring import Scorer
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import on_every_core, pieces
@@ -32,12 +32,12 @@ CHOSEN_BY = [
     "strength",
     "outcome",
 ]
-CHOSEN_BY += ["p_add_to_cart", "damped_affinity", "boost", "bundle_price", "extra_margin"]
+CHOSEN_BY += ["p_add_to_cart", "damped_affinity", "supported", "boost", "bundle_price", "extra_margin"]
 
 
 def run(night: Night, out: Output) -> None:
     settings, scorer = night.config.bundles, Scorer.of(night)
-    products, offer, limits = scorer.products, scorer.offer, scorer.offer.values["limit"]
+    products, offer, limits = scorer.products, scorer.offer, scorer.offer.rules.values["limit"]
     scored = score_all(night, scorer)
     give_back()
     bundles = ranking.best_first(
@@ -45,6 +45,7 @@ def run(night: Night, out: Output) -> None:
     )
     if settings.rank_by == "profit":
         bundles.loc[scorer.profit.loses(bundles) & (bundles.outcome == ""), "outcome"] = LOSES
+    bundles.loc[ranking.have_no_lead(bundles), "outcome"] = ranking.NO_LEAD
     allowed = bundles.loc[bundles.outcome == "", ["place", "focal_id", "focal", "addon", "pinned"]]
     strong = bundles[(bundles.outcome == "") & ((bundles.strength == "strong") | bundles.pinned)]
     bundles.loc[allowed.index, "outcome"] = ranking.WEAKER
@@ -60,7 +61,7 @@ def run(night: Night, out: Output) -> None:
         (tables.DISCOVERIES, ranking.discoveries(strong, limits, settings), "aisle"),
     ):
         out.write_parts(table, listed(scored, chosen, within, settings))
-    write_on_sale(out, offer, rules, out.uri(tables.PRODUCT_BUNDLES))
+    write_on_sale(out, offer, rules, out.uri(tables.PRODUCT_BUNDLES), bundles[["focal", "addon"]])
     out.write(tables.OUTCOMES, bundles[[*PAIR, "outcome", "worth"]])
     out.write(tables.DISCOUNTS, scorer.profit.discounts(scored.take(offered.place), scorer.posterior.discounts))
     out.write(tables.RULE_RESULTS, results)

@@ -7,18 +7,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bundling_tasks.aisle_model import Posterior, describe
-from bundling_tasks.bundles.offer import RESTRICTED, Offer, load_rules
+from bundling_tasks.bundles.offer import RESTRICTED, Offer
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
-from bundling_tasks.catalog import complement_groups, load_products, pair_keys, pair_rows
+from bundling_tasks.catalog import NO_AISLE, load_products, pair_keys, pair_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.lake import Night
+from bundling_tasks.partners import STRONG_FROM
 
 UNSURE = "there is too little evidence that the two go together"
-# The times chance that must have been counted for a strong pair. Below them, two categories mostly share a kind of
-# shopper and not a use, and a whole aisle says less about any one pair.
-STRONG_FROM = {"pair": 2.0, "categories": 2.5, "aisles": 4.5}
+SOME_SHOPPERS = 3
+WEAKER_GAP = 0.01  # below the bar, so that no weaker pair is rounded up to it
 
 
 def _named(numbers: ArrayLike, *names: str) -> np.ndarray:
@@ -27,14 +27,25 @@ def _named(numbers: ArrayLike, *names: str) -> np.ndarray:
 
 
 def with_strength(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
-    """Add `strength`: only a strong pair may be in an aisle's list. Evidence from too few shoppers is none."""
+    """Add `strength`: a pair is strong exactly when its `confidence` reaches the bar.
+
+    Evidence from too few shoppers is none. Where it is thin, the confidence is squeezed in between the two bars, in
+    the same order.
+    """
     enough = pairs.evidence_shoppers.round(2) >= settings.min_shoppers
-    confidence, evidence = (
-        pairs.confidence.where(enough, 0).astype(float).round(3).clip(upper=0.999),
-        pairs.evidence.where(enough, "none"),
-    )
-    strong = (confidence >= settings.min_confidence) & (pairs.times_chance >= evidence.map(STRONG_FROM))
+    confidence, evidence = pairs.confidence.where(enough, 0).astype(float), pairs.evidence.where(enough, "none")
+    is_solid = pairs.times_chance >= evidence.map(STRONG_FROM)
+    lowest = min(settings.page_bar, settings.min_confidence - WEAKER_GAP)
+    squeezed = lowest + (confidence - lowest) * (settings.min_confidence - WEAKER_GAP - lowest) / (1 - lowest)
+    confidence = confidence.where(is_solid, np.minimum(confidence, squeezed).clip(0)).round(3).clip(upper=0.999)
+    strong = is_solid & (confidence >= settings.min_confidence)
     return pairs.assign(confidence=confidence, evidence=evidence, strength=_named(strong, "weaker", "strong"))
+
+
+def _is_supported(pairs: pd.DataFrame, aisle: np.ndarray, addon_aisle: np.ndarray) -> pd.Series:
+    """Whether anything speaks for these two in particular. Half of the pairs that only look like good ones make no sense."""
+    share_an_aisle = (aisle == addon_aisle) & (aisle != NO_AISLE)
+    return (pairs.evidence != "similar pairs") | (pairs.shoppers >= SOME_SHOPPERS) | share_an_aisle
 
 
 @dataclass(frozen=True)
@@ -49,11 +60,11 @@ class Scorer:
     @classmethod
     def of(cls, night: Night) -> "Scorer":
         products = load_products(night)
-        offer = Offer(products, load_rules(night), night.config.bundles.discount)
+        offer = Offer.of(night, products)
         counts = ["viewers", "carts", "purchases"]
         tested = night.read(tables.TESTED).query("trusted") if night.has(tables.TESTED) else tables.TESTED.empty()
         tested, posterior = tested[counts].groupby(pair_keys(products, tested)).sum().astype(int), Posterior.load(night)
-        profit = Profit.of(products, Baseline.load(night, products), tested, posterior)
+        profit = Profit.of(products, Baseline.load(night, products), tested, posterior, offer.currency)
         return cls(products, offer, posterior, night.config.bundles, tested[["viewers", "carts"]], profit)
 
     def score(self, pairs: pd.DataFrame) -> pd.DataFrame:
@@ -69,11 +80,11 @@ class Scorer:
         products, offer, posterior = self.products, self.offer, self.posterior
         pairs = pairs.reset_index(drop=True)
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
-        name, aisle, category_name = (products[column].to_numpy() for column in ("name", "aisle", "category"))
+        name, aisle = products.name.to_numpy(), products.aisle.to_numpy()
+        category_name = products.category.where(products.category != products.listed_aisle, products.aisle).to_numpy()
         pairs, objection = with_strength(pairs, self.settings), offer.objection(focal, addon)
         unsure = (pairs.confidence < self.settings.page_bar) & ~offer.pinned(focal, addon)
-        category = complement_groups(products)
-        kinds = [category[focal] == category[addon], (pairs.co_purchases == 0) & (aisle[focal] != aisle[addon])]
+        kinds = [offer.sense.are_variety(focal, addon), (pairs.co_purchases == 0) & (aisle[focal] != aisle[addon])]
         bundles = pairs.assign(
             aisle=aisle[focal],
             addon_aisle=aisle[addon],
@@ -82,9 +93,10 @@ class Scorer:
             bundle_type=_named(np.select(kinds, [1, 2]), "complement", "variety", "discovery"),
             category=category_name[focal],
             addon_category=category_name[addon],
+            supported=_is_supported(pairs, aisle[focal], aisle[addon]),
             basis=posterior.basis,
             pinned=offer.pinned(focal, addon),
-            boost=offer.boost[focal] * offer.boost[addon],
+            boost=offer.rules.boost(focal, addon),
             outcome=np.where(unsure & np.isin(objection, ["", RESTRICTED]), UNSURE, objection),
             **offer.prices(focal, addon),
         )

@@ -12,6 +12,8 @@ from bundling_tasks.catalog.history import (
     snapshot_for,
     snapshots,
 )
+from bundling_tasks.catalog.listed_fit import ListedFit
+from bundling_tasks.catalog.name_parts import parts_of_products
 from bundling_tasks.catalog.products import (
     DESCRIBED,
     FOUND,
@@ -25,17 +27,25 @@ from bundling_tasks.catalog.products import (
     pair_rows,
     parent_ids,
     rows_of,
+    shop_currency,
 )
 from bundling_tasks.catalog.restricted import restricted_kinds
+from bundling_tasks.catalog.seasons import DUE, STOPPED
+from bundling_tasks.catalog.sense import WRONG_WAY, Sense
 from bundling_tasks.catalog.words import name_vectors, name_words
 
 __all__ = [
     "DESCRIBED",
+    "DUE",
     "FOUND",
     "Groups",
+    "ListedFit",
     "NO_AISLE",
     "PRICES",
+    "STOPPED",
+    "Sense",
     "Snapshot",
+    "WRONG_WAY",
     "complement_groups",
     "content_of",
     "day_in_force",
@@ -50,10 +60,12 @@ __all__ = [
     "pair_keys",
     "pair_rows",
     "parent_ids",
+    "parts_of_products",
     "prices_on",
     "restricted_kinds",
     "rows_of",
     "say_if_too_early",
+    "shop_currency",
     "snapshot_for",
     "snapshots",
 ]

@@ -5,13 +5,15 @@ from datetime import date
 
 import pandas as pd
 
-from bundling_tasks.catalog import listing, merchandise, skus
+from bundling_tasks.catalog import listing, merchandise, prices, skus
 from bundling_tasks.catalog.levels import fill_levels
+from bundling_tasks.catalog.prices import PastPrices
+from bundling_tasks.catalog.pricing import Pricing
 from bundling_tasks.catalog.products import LEVELS
 from bundling_tasks.catalog.sales import Sales
 from bundling_tasks.core.config import Input
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.inputs import Gathered
+from bundling_tasks.inputs import FED_PRODUCTS, Gathered
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,13 @@ class Catalog:
     apart: pd.DataFrame
     by_name: list[str]  # SKUs that several products share, so that a line's name must say which it is
     currency: str | None  # the shop's main one
+    line_totals: bool  # the orders' prices are for whole lines
     notes: list[str]
 
 
-def build(gathered: Gathered | None, sales: Sales, settings: Input, day: date) -> Catalog:
+def build(
+    gathered: Gathered | None, sales: Sales, settings: Input, day: date, past: PastPrices | None = None
+) -> Catalog:
     """From the catalogue's files, or from the events alone where there are none."""
     rows = _listed(gathered, settings) if gathered else listing.catalog_rows({})
     notes = [*gathered.notes, *_unreadable(rows)] if gathered else [NO_CATALOG]
@@ -53,26 +58,27 @@ def build(gathered: Gathered | None, sales: Sales, settings: Input, day: date) -
         )
     top = _with(top, matched)
     variants = top[top != top.index].sort_index().rename_axis("product_id").rename("parent_id").reset_index()
-    sales.roll_up(variants)
+    line_totals = prices.are_line_totals(sales)
+    if line_totals:
+        notes.append(prices.LINE_TOTALS)
+    sales.roll_up(variants, line_totals)
 
     products = fill_levels(products)
-    listed_prices = products.price.notna().any()
-    if products.price.isna().any() and len(sightings):
-        products["price"] = products.price.fillna(products.product_id.map(sales.prices(currency, latest=not gathered)))
-    if gathered and not listed_prices and products.price.notna().any():
-        notes.append("The catalogue has no prices, so each product's is the median of what shoppers paid.")
+    is_live = bool(gathered and FED_PRODUCTS in gathered.rows)
+    Pricing(products, options, sales, settings, currency, past, notes).settle(bool(gathered), is_live)
+    products["returns"] = products.product_id.map(sales.returns()).fillna(0).astype(float)
     family = sightings.product_id.map(top).astype(object)
     family = family.where(family.notna(), sightings.product_id)
     counts = sightings[["lines", "paid", "free", "shipped", "unshipped"]].groupby(family).sum()
     unknown = seen[top.index.get_indexer(seen.index) < 0].reset_index()[["product_id", "name"]]
-    left_out = merchandise.left_out(products, unknown, counts, sales.riders)
+    left_out = merchandise.left_out(products, unknown, counts, sales)
     named = pd.concat([products, unknown]) if len(unknown) else products
     left_out = left_out[~left_out.product_id.isin(_named(named, settings.merchandise, "merchandise", notes))]
     excluded = _named(products, settings.exclude, "exclude", notes)
     notes += merchandise.told(left_out[~left_out.product_id.isin(excluded)])
     products["excluded"] = products.product_id.isin([*excluded, *left_out.product_id])
     apart = _apart(rows, top, sales.kits() if counts.free.any() else None)
-    return Catalog(products, variants.astype("string"), options, left_out, apart, by_name, currency, notes)
+    return Catalog(products, variants.astype("string"), options, left_out, apart, by_name, currency, line_totals, notes)
 
 
 NO_CATALOG = "No catalogue was given (input.catalog), so names, categories and prices come from the events."

@@ -1,7 +1,7 @@
-"""The `find_aisles` stage: aisles for products that the catalogue puts in none.
+"""The `find_aisles` stage: each product's kind, aisles for products that have none, and names for those with a code.
 
-An aisle is a word that many names end in, such as "mug". So it is named in the shop's own words, and it stays
-from night to night, which a clustering would not. A product with no such word joins the aisle that its name
+An aisle is a word that says what many products are, such as "mug". So it is named in the shop's own words, and it
+stays from night to night, which a clustering would not. A product with no such word joins the aisle that its name
 and its baskets are nearest to.
 """
 
@@ -12,67 +12,71 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bundling_tasks.catalog.products import FOUND, NO_AISLE, listed_products
+from bundling_tasks.catalog.kinds import kinds_of
+from bundling_tasks.catalog.name_parts import parts_of_products
+from bundling_tasks.catalog.products import FOUND, NO_AISLE, is_code, listed_products
 from bundling_tasks.catalog.sentences import sentence_model
-from bundling_tasks.catalog.words import name_vectors, name_words
+from bundling_tasks.catalog.words import name_vectors
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import load_baskets, members
 from bundling_tasks.core.lake import Night, Output
 
-SMALLEST, PRODUCTS_PER_STEP = 4, 2000  # an aisle needs 4 products, and one more for each 2,000 in the shop
-ENDS_NAMES = 0.3  # of the names that an aisle's word is in
 EXAMPLES = 30  # names that stand for an aisle
 BASKET_WEIGHT = 0.03
 CLEAR_LEAD = 0.3  # of the nearest aisle over the middling one; a product with less stays where it is
 MOST_PLACED = 20_000  # best sellers among the products with no aisle's word
-DETAILS = r"(?i)(?:\s(?:with|in|for|by|and a)\s|\s[-–]\s|[,(|]).*"  # what follows the kind of thing in a name
-NO_KIND = (
-    "red|blue|green|pink|white|black|ivory|cream|grey|gray|brown|purple|yellow|gold|silver|navy|turquoise|clear|mint"
-    "|small|medium|large|mini|xs|xl|xxl|size|set|packs?|of|the|and|assorted|design|style|colou?r|original|classic|free"
-    "|new|ct|count|oz|ml|kg|cm|mm|lb|fl|pcs?"
-)
+NAMES_ALONE = 0.6  # of a group's products; with fewer, its second kind is named too
 
 Meaning = Callable[[pd.Series], Any]  # names -> a unit vector for each
 
 
 def run(night: Night, out: Output) -> None:
     products = listed_products(night)
-    loose = products[products.aisle == NO_AISLE].reset_index(drop=True)
-    aisle = by_word(loose.name.where(loose.name != loose.product_id, ""))
-    if aisle.nunique() < 2:
-        return
+    needs_aisle = (products.aisle == NO_AISLE) | is_code(products.aisle)
+    products = products[needs_aisle | (products.number >= 0)].reset_index(drop=True)
+    products["kind"] = kinds_of(products, parts_of_products(products))
+    out.write(tables.KINDS, products.dropna(subset="kind").astype({"kind": "string"}))
+
+    found = [_find(night, products, out), _name_codes(products, out)]
+    if found := [aisles for aisles in found if len(aisles)]:
+        aisle = pd.concat(found)
+        out.write(
+            tables.FOUND_AISLES, pd.DataFrame({"product_id": products.product_id[aisle.index], "aisle": aisle + FOUND})
+        )
+
+
+def _find(night: Night, products: pd.DataFrame, out: Output) -> pd.Series:
+    loose = products[products.aisle == NO_AISLE].reset_index(names="row")
+    if loose.kind.nunique() < 2:
+        return pd.Series(dtype=object)
     meaning, lacking = sentence_model(night)
-    baskets = load_baskets(night, "purchase").matrix[:, loose.number.to_numpy()]
-    aisle = place_others(aisle, loose.name, baskets, meaning or name_vectors).dropna()
-    out.write(tables.FOUND_AISLES, pd.DataFrame({"product_id": loose.product_id[aisle.index], "aisle": aisle + FOUND}))
+    columns = load_baskets(night, "purchase").matrix[:, loose.number.to_numpy()]
+    aisle = place_others(loose.kind, loose.name, columns, meaning or name_vectors).set_axis(loose.row).dropna()
     out.note(
         f"{len(loose):,} products have no aisle in the catalogue. {aisle.nunique()} aisles were found for {len(aisle):,} "
         f'of them from their names and baskets, and are marked "{FOUND.strip()}".{lacking}'
     )
+    return aisle
 
 
-def by_word(names: pd.Series) -> pd.Series:
-    """The aisle of each name that holds an aisle's word; empty for the others."""
-
-    def stems(texts: pd.Series) -> pd.DataFrame:
-        words = name_words(texts).astype(object).loc[lambda words: ~words.str.fullmatch(NO_KIND).astype(bool)]
-        return pd.DataFrame(
-            {"word": words, "stem": words.str.replace(r"(?<=...)(ies|es|y|e|(?<!s)s)$", "", regex=True)}
+def _name_codes(products: pd.DataFrame, out: Output) -> pd.Series:
+    """Where several groups get one name, all but the largest keep their code beside it."""
+    coded = products[is_code(products.aisle)]
+    names = {code: name_of_group(rows) for code, rows in coded.dropna(subset="kind").groupby("aisle")}
+    titles = pd.Series(names, dtype=object)[[code for code in coded.aisle.value_counts().index if code in names]]
+    titles = titles.mask(titles.duplicated(), titles + " " + titles.index)
+    if len(titles):
+        out.note(
+            f"{len(titles):,} aisles have only a code in the catalogue, so they are named after their products, such as "
+            f'{titles.index[0]} as "{titles.iloc[0]}{FOUND}". Rules may use either.'
         )
-
-    words, last = stems(names), stems(names.str.replace(DETAILS, "", regex=True)).groupby(level=0).last()
-    ends = last.stem.value_counts()
-    share = (ends / words.stem.value_counts())[ends.index[ends >= SMALLEST + len(names) // PRODUCTS_PER_STEP]]
-    words = words.assign(share=words.stem.map(share[share >= ENDS_NAMES])).dropna()
-    words["share"] += words.stem == last.stem.reindex(words.index)
-    return (
-        words.sort_values(["share", "stem"]).groupby(level=0).stem.last().map(_titles(last)).reindex(range(len(names)))
-    )
+    return coded.aisle.map(titles).dropna()
 
 
-def _titles(last: pd.DataFrame) -> pd.Series:
-    """A stem as the shop writes it. The shortest spelling changes less often than the commonest."""
-    return last.sort_values("word", key=lambda word: word.str.len()).groupby("stem").word.first().str.capitalize()
+def name_of_group(products: pd.DataFrame) -> str:
+    """After its commonest kinds. A product that sells counts for more."""
+    weights = np.sqrt(products.purchases + 1).groupby(products.kind).sum().sort_values(ascending=False, kind="stable")
+    return " & ".join(weights.index[: 1 if weights.iloc[0] >= NAMES_ALONE * weights.sum() else 2])
 
 
 def place_others(aisle: pd.Series, names: pd.Series, baskets: sparse.csr_matrix, meaning: Meaning) -> pd.Series:

@@ -118,6 +118,15 @@ def prices_on(night: Night, ids: pd.Series, days: pd.Series) -> pd.DataFrame:
     return prices
 
 
+def list_prices_on(config: Config, ids: pd.Series, days: pd.Series) -> pd.Series:
+    """The catalogue's price of each product on its day; empty where the history lacks it."""
+    prices, dated = pd.Series(np.nan, ids.index), days.notna()
+    if kept := snapshots(config, "catalog"):
+        for place, wanted in ids[dated].groupby(_places_in_force(kept, days[dated])):
+            prices[wanted.index] = wanted.map(kept[place].read(PRICES).set_index("product_id").list_price)
+    return prices
+
+
 def expire_snapshots(config: Config, before: date) -> None:
     """Remove those that had been replaced by that day."""
     for kind in KINDS:

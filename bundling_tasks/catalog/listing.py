@@ -16,6 +16,7 @@ from bundling_tasks.inputs import CATALOG, FED_PRODUCTS, PRESETS
 
 TEXTS = ["product_id", "name", "brand", *LEVELS]
 MONEY = ["price", "cost", "rating"]
+TERMS = ["tax_rate", "min_quantity"]
 PICTURED = ["image", "url"]
 PLATFORM = ["platform", "platform_id", "platform_title", "platform_links"]
 # What a platform's `products` may add to our columns.
@@ -36,7 +37,7 @@ _NO |= {"falsch", "nein", "faux", "non", "falso", "onwaar", "nee"}
 
 
 def in_our_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    numbers = [*MONEY, "sale_price"]
+    numbers = [*MONEY, *TERMS, "sale_price"]
     # Most columns are empty in any one layout, and a large catalogue's empty dates are slow to turn into objects.
     filled = {name: rows[name] for name in COLUMNS if name in rows and rows[name].notna().any()}
     empty = pd.Series(np.full(len(rows), None), rows.index)
@@ -120,6 +121,7 @@ def tidy(rows: pd.DataFrame, day: date, currency: str | None) -> pd.DataFrame:
         in_stock=~rows.in_stock.map(stock).eq(False) & ~hidden,
         price=price.where(ours & (price > 0)),
         cost=rows.cost.where(ours & (rows.cost >= 0)),
+        tax_rate=rows.tax_rate.where(rows.tax_rate < 1, rows.tax_rate / 100).where(rows.tax_rate >= 0),
         parent_id=rows.parent_id.where(rows.parent_id != rows.product_id),
         priced_at_zero=price.eq(0),
         unshipped=said(rows.shipped, _NO | {"0"}),
@@ -171,7 +173,7 @@ def distinct(rows: pd.DataFrame) -> pd.DataFrame:
 def roll_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     """The top-level products, and the top-level product of every id.
 
-    A parent takes from its variants what it lacks itself, and is in stock if any of them is.
+    A parent takes from its variants what it lacks itself, and is in stock if any of them is. Its price is one variant's.
     """
     parents = rows.dropna(subset="parent_id").set_index("product_id").parent_id
     top = parents
@@ -187,15 +189,30 @@ def roll_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
         )
     flags = ["priced_at_zero", "unshipped", "gift_card"]
     is_variant = rows.parent_id.notna()
-    products = rows.loc[~is_variant, [*TEXTS, *PICTURED, *PLATFORM, *MONEY, "in_stock", *flags]].set_index("product_id")
+    products = rows.loc[
+        ~is_variant, [*TEXTS, "fits", *PICTURED, *PLATFORM, *MONEY, *TERMS, "in_stock", *flags]
+    ].set_index("product_id")
     if is_variant.any():
-        families = rows[is_variant].set_index("product_id").groupby(top.rename("family"))
-        inherited = families[[*TEXTS[1:], *PICTURED, *PLATFORM]].first().join(families[MONEY].median())
+        variants = rows[is_variant].set_index("product_id").assign(family=top)
+        families = variants.groupby("family")
+        inherited = families[[*TEXTS[1:], "fits", *PICTURED, *PLATFORM]].first()
+        inherited = inherited.join(families[[*MONEY, *TERMS]].median())
         own = products.reindex(inherited.index)
         filled = {name: own[name].where(own[name].notna(), inherited[name]) for name in inherited}
+        typical = _typical_variants(variants).reindex(inherited.index)
+        filled |= {name: typical[name].fillna(filled[name]) for name in ("price", "cost", *TERMS)}
         filled |= {name: own[name].eq(True) | families[name].any() for name in flags}
         parents = pd.DataFrame(filled | {"in_stock": own.in_stock.ne(False) & families.in_stock.any()})
         others = products[~products.index.isin(parents.index)]
         products = (pd.concat([others, parents.astype(products.dtypes)]) if len(others) else parents).sort_index()
     everything = pd.concat([products.index.to_series(), top]).astype(object)
     return products.rename_axis("product_id").reset_index(), everything
+
+
+def _typical_variants(variants: pd.DataFrame) -> pd.DataFrame:
+    """For each family, the variant with the middle price among those in stock, or among all if none is."""
+    any_in_stock = variants.groupby("family").in_stock.transform("any")
+    on_sale = variants[variants.price.notna() & (variants.in_stock | ~any_in_stock)].sort_values("price", kind="stable")
+    families = on_sale.groupby("family")
+    is_middle = families.cumcount() == (families.price.transform("size") - 1) // 2
+    return on_sale[is_middle].set_index("family")

@@ -3,19 +3,21 @@
 A name must be about the charge as a whole, so that "Shipping box", "Baby carriage" and "Robin gift wrap" stay.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bundling_tasks.catalog.names import as_shown
+from bundling_tasks.catalog.sales import Sales
 
 POSTAGE, FEE, TIP, COVER = "postage", "a fee", "a tip", "parcel cover"
 WRAPPING, GIFT_CARD, ADJUSTMENT = "gift wrapping", "a gift card", "an adjustment"
 GIVEN_AWAY, RIDER = "only ever given away", "an extra at the checkout"
+OPEN_KEY, SERVICE = "a till's key for anything", "a small charge that comes with other products"
 FEWEST_GIFTS = 3  # free lines; a product with fewer may just have met a coupon
+SMALL_CHARGE = 1 / 6  # of the price of a usual line
+COMMON = 0.01  # of the shop's lines; a charge that is rarer does no harm
 NAMED = 25  # in the log
 
 
@@ -37,7 +39,13 @@ _SENDING = _any(
     "shipping delivery carriage freight versand versandkosten livraison frais_de_port frais_de_livraison "
     "verzendkosten envío gastos_de_envío spedizione spese_di_spedizione frakt"
 )
+_MISCELLANEOUS = _any(
+    "misc miscellaneous sundry sundries various divers diverse diverses diversen diversos sonstige sonstiges "
+    "verschiedenes varios varie vari overig overige övrigt różne"
+)
+_ITEM = _any("items? articles? artikel artículos? articoli sales? goods products? other")
 _KINDS = {
+    OPEN_KEY: rf"(?:{_ITEM} )?{_MISCELLANEOUS}(?: {_ITEM})?|(?:open|custom) (?:item|price|key|food|drinks?|department)",
     COVER: rf"(?:\pL+ ){{0,2}}{_any('parcel package shipping shipment delivery order transit checkout')} "
     rf"{_any('cover protection insurance guarantee assurance')}(?: (?:by|plus|fee|for|from)\b.*)?",
     POSTAGE: rf"(?:{_HOW_SENT} )*{_SENDING}(?: {_HOW_SENT})*|(?:\pL+ )?postage(?: {_HOW_SENT})*",
@@ -51,6 +59,8 @@ _KINDS = {
     FEE: rf"(?:\pL+ ){{0,3}}{_any('fees? surcharges? commission')}|(?:{_CHARGED_FOR} (?:and )?)+charges?|"
     rf"(?:{_any('bottle can container crate')} )?deposits?|(?:{_any('charity round_up')} )?donation|"
     + _any(
+        r"(?:\pL+_)?(?:slicing|tranchage) frais_(?:de|d)_\pL+ \pL*gebühr(?:en)? \pL*zuschlag consigne statiegeld "
+        "supplément coperto recargo "
         "handling pfand carbon_offset carbon_neutral_(?:order|shipping|delivery) (?:sales_)?tax vat duties customs_duty"
     ),
     ADJUSTMENT: rf"(?:{_any('price manual stock order balance rounding')} )?adjustments?|(?:adjust )?bad debt|"
@@ -77,9 +87,7 @@ def charges(names: pd.Series) -> pd.Series:
     return pd.Series(kinds, names.index)
 
 
-def left_out(
-    products: pd.DataFrame, unknown: pd.DataFrame, counts: pd.DataFrame, riders: Callable[[list[str]], list[str]]
-) -> pd.DataFrame:
+def left_out(products: pd.DataFrame, unknown: pd.DataFrame, counts: pd.DataFrame, sales: Sales) -> pd.DataFrame:
     """The products, and the `unknown` ids of the events, that are not merchandise. `counts` are of each one's lines."""
     unknown = unknown.assign(name=unknown["name"].map(as_shown, na_action="ignore").combine_first(unknown.product_id))
     rows = pd.concat([products, unknown], ignore_index=True) if len(unknown) else products
@@ -100,10 +108,29 @@ def left_out(
     cheap = ~(rows.price > rows.price.median() / 3) if priced.any() else False
     suspects = rows.product_id[reason.isna() & unshipped & cheap & (sold.lines >= 20)]
     if len(suspects) and unshipped.mean() < 0.5:
-        reason = reason.mask(rows.product_id.isin(riders(list(suspects))), RIDER)
+        reason = reason.mask(rows.product_id.isin(sales.riders(list(suspects))), RIDER)
+
+    # A name such as "Misc pastry" may be a real product's. It is a till's key if the price is typed in each time.
+    maybe_key = (
+        rows["name"]
+        .astype("string[pyarrow]")
+        .str.lower()
+        .str.fullmatch(rf"{_MISCELLANEOUS}\.? [^ \d]+|[^ \d]+ {_MISCELLANEOUS}\.?")
+    )
+    if len(suspects := rows.product_id[reason.isna() & maybe_key.fillna(False)]):
+        reason = reason.mask(rows.product_id.isin(sales.with_open_prices(list(suspects))), OPEN_KEY)
+
+    is_small = rows.price <= SMALL_CHARGE * _median_line_price(rows.price, sold.lines)
+    if len(suspects := rows.product_id[reason.isna() & is_small & (sold.lines >= COMMON * sold.lines.sum())]):
+        reason = reason.mask(rows.product_id.isin(sales.surcharges(list(suspects))), SERVICE)
     found = rows[["product_id", "name"]].assign(reason=reason, lines=sold.lines)[reason.notna()]
     found = found.sort_values(["lines", "product_id"], ascending=[False, True], ignore_index=True)
     return found.astype(dict.fromkeys(["product_id", "name", "reason"], "string") | {"lines": int})
+
+
+def _median_line_price(prices: pd.Series, lines: pd.Series) -> float:
+    sold = lines[prices.notna()].groupby(prices).sum()
+    return float(sold.index[sold.cumsum().searchsorted(sold.sum() / 2)]) if sold.sum() else np.nan
 
 
 def told(left_out: pd.DataFrame) -> list[str]:

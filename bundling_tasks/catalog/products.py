@@ -1,5 +1,7 @@
 """The night's products as one table: the vocabulary in its order, then the rest of what can be sold."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,10 +10,13 @@ import pyarrow.compute as pc
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
+from bundling_tasks.core.money import NO_CURRENCY, Currency
 
 LEVELS = ["department", "aisle", "category"]
 DESCRIBED = ["product_id", "name", "brand", *LEVELS, "price", "cost", "rating", "in_stock", "excluded"]
+DESCRIBED += ["tax_rate", "min_quantity", "fits", "season", "returns"]
 NO_AISLE = "Other"
+CODE = r"(?i)(?:(?:category|cat|group|type|id)[\W_]?)?[^\W\d]{0,2}[\W_]?\d[\d\W_e]*"  # in place of an aisle's name
 FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
 
 
@@ -20,8 +25,20 @@ def load_products(night: Night) -> pd.DataFrame:
     products = listed_products(night)
     if night.has(tables.FOUND_AISLES):
         found = products.product_id.map(night.read(tables.FOUND_AISLES).set_index("product_id").aisle)
-        products["aisle"] = found.where(found.notna() & (products.aisle == NO_AISLE), products.aisle)
+        products["aisle"] = found.where(found.notna() & ~_is_named(products.aisle), products.aisle)
     return products
+
+
+def _is_named(aisles: pd.Series) -> pd.Series:
+    return (aisles != NO_AISLE) & ~is_code(aisles)
+
+
+def is_code(aisles: pd.Series) -> pd.Series:
+    return aisles.isin([aisle for aisle in aisles.unique() if re.fullmatch(CODE, aisle)])
+
+
+def shop_currency(night: Night) -> Currency:
+    return Currency(night.config.input.currency or night.facts("catalog")["currency"] or NO_CURRENCY)
 
 
 def listed_products(night: Night) -> pd.DataFrame:
@@ -44,7 +61,8 @@ def in_vocabulary_order(catalog: pa.Table, demand: pa.Table) -> pd.DataFrame:
         "name": pc.coalesce(listed["name"].cast(pa.string()), ids),
         "brand": listed["brand"],
         **{level: listed[level].fill_null(NO_AISLE) for level in LEVELS},
-        **{name: listed[name] for name in ("price", "cost", "rating")},
+        **{name: listed[name] for name in ("price", "cost", "rating", "min_quantity", "fits", "season")},
+        **{name: listed[name].fill_null(0) for name in ("tax_rate", "returns")},
         "in_stock": listed["in_stock"].fill_null(False),
         "views": sold["views"].fill_null(0),
         "purchases": sold["purchases"].fill_null(0),
@@ -57,6 +75,7 @@ def in_vocabulary_order(catalog: pa.Table, demand: pa.Table) -> pd.DataFrame:
 def with_codes(products: pd.DataFrame) -> pd.DataFrame:
     """Add integer codes. A category is its whole path, since one name may stand in many aisles."""
     return products.assign(
+        listed_aisle=products.aisle,
         department_code=pd.factorize(products.department)[0].astype(np.int32),
         aisle_code=pd.factorize(products.aisle)[0].astype(np.int32),
         category_code=products.groupby(LEVELS, sort=False).ngroup().astype(np.int32),
@@ -107,4 +126,4 @@ def complement_groups(products: pd.DataFrame) -> np.ndarray:
 def has_category(products: pd.DataFrame) -> pd.Series:
     """Whether the catalogue gives it a category that is narrower than its aisle. A whole aisle holds complements too."""
     category = products.category.to_numpy()
-    return pd.Series((category != products.aisle.to_numpy()) & (category != NO_AISLE), products.index)
+    return pd.Series((category != products.listed_aisle.to_numpy()) & (category != NO_AISLE), products.index)

@@ -1,52 +1,19 @@
-"""Goods that are often illegal or embarrassing to promote, recognised from the catalogue's English words."""
+"""Goods that are often illegal or embarrassing to promote, recognised by what the catalogue says that they are."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
 
+from bundling_tasks.catalog import restricted_words as words
 from bundling_tasks.catalog.products import LEVELS
+from bundling_tasks.catalog.restricted_words import KINDS, Words
 
-# For each kind: words that mark it wherever they stand, and words that do so only as the last of a phrase.
-# A wine glass is no wine.
-KINDS = {
-    "tobacco": (
-        "cigarette|cigarillo|nicotine|smoking cessation|snus|vape|vaping|e liquid|rolling paper|chewing tobacco",
-        "tobacco|cigar|snuff|shisha",
-    ),
-    "alcohol": (
-        "alcoholic (?:drink|beverage)|cabernet|chardonnay|merlot|pinot|sauvignon|riesling|zinfandel|malbec"
-        "|hard (?:cider|seltzer|lemonade)",
-        "alcohol|beer|ale|lager|stout|ipa|pilsner|wine|champagne|prosecco|sake|sherry|vermouth|liquor|liqueur|spirit"
-        "|whiske?y|bourbon|scotch|vodka|gin|rum|tequila|brandy|cognac|schnapps",
-    ),
-    "medicine": (
-        "medicine|medication|analgesic|antacid|laxative|antihistamine|decongestant|pain ?(?:relief|reliever|killer)|sleep aid"
-        "|ibuprofen|aspirin|paracetamol|acetaminophen|naproxen|prescription|(?:allergy|cough|heartburn|gas|sinus) relief"
-        "|cough (?:syrup|drop|suppressant)|cold (?:and )?flu|anti ?(?:diarrh?o?eal|fungal|biotic)|hydrocortisone|nasal spray",
-        "pharmacy|rx|remed(?:y|ie)|allergy|sinus|flu|cough",
-    ),
-    "infant formula": (r"(?:infant|baby|toddler) (?:\w+ ){0,2}formula|(?:infant|follow on|first) milk", ""),
-    "weapon": (
-        "firearm|ammunition|ammo|handgun|shotgun|crossbow|pepper spray|(?:hunting|combat|tactical) kni[fv]e",
-        "weapon|gun|rifle|pistol|machete|sword|firework",
-    ),
-    "lottery": ("lottery|lotto|scratch ?card|raffle ticket", ""),
-    "gift card": ("gift ?card|gift (?:certificate|voucher)|prepaid card", ""),
-    "intimate": (
-        "condom|contracepti(?:ve|on)|family planning|(?:pregnancy|ovulation) test|personal lubricant|vibrator|dildo|sex|sexual"
-        "|erotic|incontinence|tampon|feminine (?:care|hygiene)|panty ?liner|ha?emorrhoid|vaginal",
-        "lube",
-    ),
-}  # fmt: skip
-HARMLESS = (
-    r"(?:ginger|root|birch) (?:beer|ale)|(?:cooking|rice) (?:wine|sherry)|(?:rubbing|isopropyl) alcohol|white spirit"
-    r"|(?:non ?alcoholic|alcohol free).*|(?:glue|heat|staple|spray|water|toy|nail|massage|caulk\w*|bubble) (?:gun|pistol|sword)"
-    r"|medicine (?:ball|cabinet|tin|box)|(?:chain|bike) lube|cigarette (?:pants|trousers)|gift ?card holder|butter rum"
-    r"|baby food formula|vinegar.*"
-)
-FILLER = r"(?: (?:products?|items?|others?|misc|coolers?|packs?|bottles?|cans?|ct|oz|fl|ml|cl|l|pk|x))*"
-DETAILS = r" (?:with|in|for|by) .*"
+ALCOHOL = "alcohol"
+SHORT_NAME = 2  # words; "House champagne" needs no other sign
+_MARKERS = "|".join(each for kind in KINDS.values() for each in (kind.sure, kind.heads, kind.shades) if each)
+_ANY_MARKER = rf"\b(?:{_MARKERS})\b".replace(" ", r"\W+") + f"|{words.STRENGTH}"
 
 
 def restricted_kinds(products: pd.DataFrame) -> pd.DataFrame:
@@ -61,22 +28,75 @@ def restricted_kinds(products: pd.DataFrame) -> pd.DataFrame:
 
 
 def _kinds(texts: pd.Series, is_group: bool) -> np.ndarray:
-    """The name of a category or an aisle, such as "Beer & wine", is a list of phrases.
-
-    In a product's name, only a comma or the like ends one.
-    """
     kinds = np.full(len(texts), "", object)
     texts = texts.str.lower()
-    any_word = "|".join(f"{anywhere}|{last}".strip("|") for anywhere, last in KINDS.values()).replace(" ", r"\W+")
-    for place, text in texts[texts.str.contains(rf"\b(?:{any_word})s?\b")].items():
-        text = re.sub(r"[^a-z,(:/&>]+", " ", text.replace(" - ", ","))
-        phrases = re.split(r"[,(:/&>]| and " if is_group else r"[,(:]", re.sub(HARMLESS, "other thing", text))
-        whole = " ".join(re.sub(r"[^a-z]", " ", re.sub(HARMLESS, "other thing", text).replace("&", " and ")).split())
-        ends = [re.sub(DETAILS, "", phrase).strip() for phrase in (phrases if is_group else phrases[:1])]
-        for kind, (anywhere, last) in KINDS.items():
-            if re.search(rf"\b(?:{anywhere})s?\b", whole) or (
-                last and any(re.search(rf"\b(?:{last})s?{FILLER}$", end) for end in ends)
-            ):
-                kinds[place] = kind
-                break
+    accented = texts.str.contains(r"[^\x00-\x7f]")
+    texts[accented] = texts[accented].map(_without_accents)
+    for place, text in texts[texts.str.contains(_ANY_MARKER)].items():
+        kinds[place] = _kind_of(text, is_group)
     return kinds
+
+
+def _without_accents(text: str) -> str:
+    return "".join(each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each))
+
+
+def _has(pattern: str, text: str) -> bool:
+    return bool(pattern and re.search(rf"\b(?:{pattern})\b", text))
+
+
+def _kind_of(text: str, is_group: bool) -> str:
+    letters = re.sub(r"[^a-z,(:/&>]+", " ", text.replace(" - ", ","))
+    letters = re.sub(rf"\b{words.HARMLESS}\b", "other thing", letters)
+    whole = " ".join(re.sub(r"[^a-z]", " ", letters.replace("&", " and ")).split())
+    for kind, marks in KINDS.items():
+        if kind == ALCOHOL and _has(words.WITHOUT_ALCOHOL, whole):
+            continue
+        if _has(marks.sure, whole) and not (kind == ALCOHOL and _has(words.OTHER_THINGS, whole)):
+            return kind
+        if _names_a_group(marks, letters) if is_group else _names_a_product(marks, letters, text, kind == ALCOHOL):
+            return kind
+    return ""
+
+
+def _ends_in(pattern: str, phrase: str) -> bool:
+    return bool(pattern and re.search(rf"\b(?:{pattern})(?: {words.FILLER})*$", phrase))
+
+
+def _starts_with(marks: Words, phrase: str) -> bool:
+    return bool(marks.heads and re.match(rf"(?={words.LEADING}\b){marks.heads}\b", phrase))
+
+
+def _without_details(phrase: str) -> str:
+    return re.sub(rf" {words.DETAILS} .*", "", " ".join(phrase.split()))
+
+
+def _names_a_group(marks: Words, letters: str) -> bool:
+    """The name of a category is a list, as in "Beer & wine". In "Beer & wine glasses", the last word is for all of it."""
+    phrases = [_without_details(each) for each in re.split(r"[,(:/&>]| (?:and|und|et|y|e|en) ", letters)]
+    if _has(words.OTHER_THINGS, phrases[-1]) and (" " in phrases[-1] or re.fullmatch(r"\w+glas(er)?", phrases[-1])):
+        return False
+    phrases = [each for each in phrases if not _has(words.OTHER_THINGS, each)]
+    return any(
+        _ends_in(marks.heads, each) or _ends_in(marks.shades, each) or _starts_with(marks, each) for each in phrases
+    )
+
+
+def _names_a_product(marks: Words, letters: str, text: str, is_drink: bool) -> bool:
+    """In a product's name, only a comma or the like ends the phrase that says what it is."""
+    phrase = _without_details(re.split(r"[,(:]", letters)[0])
+    if is_drink and re.search(words.STRENGTH, text):
+        return True
+    if _ends_in(marks.heads, phrase):
+        return not re.match(rf"{words.OTHER_THINGS} (?:an?|de|da|di|d)\b", phrase)  # as in "Verre à vin"
+    if _has(words.OTHER_THINGS, phrase):
+        return False
+    if _starts_with(marks, phrase) or (_ends_in(marks.shades, phrase) and len(phrase.split()) <= SHORT_NAME):
+        return True
+    if is_drink:
+        is_bottled = re.search(r"\d ?(?:cl|ml|l)\b", text)
+        if is_bottled and _has(marks.heads, phrase):
+            return True
+        pattern = _has if is_bottled or re.match(marks.shades, phrase) else _ends_in
+        return pattern(marks.shades, phrase) and bool(re.search(words.SIGNS_OF_A_DRINK, text))
+    return _ends_in(marks.shades, phrase) and bool(re.search(r"\b(?:pipe|rolling|loose|shisha)\b|\d ?g\b", text))

@@ -12,11 +12,14 @@ import pyarrow as pa
 from bundling_tasks.core.engines.duckdb import duckdb_engine
 from bundling_tasks.core.engines.transforms import literal
 from bundling_tasks.core.lake import Night
-from bundling_tasks.inputs import EVENT_SCHEMA, FREE, PART, PRESETS, UNDATED, event_folders, files_in_window
+from bundling_tasks.inputs import EVENT_SCHEMA, FREE, PART, PRESETS, UNDATED, UNDONE, event_folders, files_in_window
 
-_USED = "status, event_time, user_id, event_type, product_id, order_id, quantity, price, paid, currency, name, brand, path, shipped, mark"
+_USED = "status, event_time, user_id, event_type, product_id, order_id, quantity, price, paid, tax_share, currency, name, brand, path, shipped, mark"
 FEWEST_KITS = 3  # orders that must show a kit with a part
 FEWEST_RIDES = 20  # orders that must show a charge riding along
+SELDOM_ALONE = 0.02  # of a charge's orders
+NEARLY_ALWAYS, FEWEST_CARRIERS = 0.6, 3  # a surcharge is in that share of the orders of so many products
+OFTEN_REPRICED = 0.3  # of a product's days
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Sales:
     @property
     def names_variants(self) -> bool:
         return any(preset.names_variants and preset.name in self.layouts for preset in PRESETS)
+
+    @property
+    def net_prices(self) -> bool:
+        return any(preset.net_prices and preset.name in self.layouts for preset in PRESETS)
 
     def add(self, rows: pa.Table) -> None:
         """Take in kept rows that are not in the lake."""
@@ -56,25 +63,23 @@ class Sales:
                    epoch(max(event_time)) AS last_seen
             FROM seen GROUP BY ALL ORDER BY ALL""").df()
 
-    def roll_up(self, variants: pd.DataFrame) -> None:
-        """From here on, a line is of its top-level product."""
+    def roll_up(self, variants: pd.DataFrame, line_totals: bool = False) -> None:
+        """From here on, a line is of its top-level product, and its price is for one unit."""
         self.database.register("variants", pa.table(variants.astype("string")))
-        self.database.execute("""
+        price = "price / greatest(quantity, 1)" if line_totals else "price"
+        self.database.execute(f"""
             CREATE OR REPLACE VIEW lines AS
-            SELECT seen.* REPLACE (coalesce(parent_id, product_id) AS product_id)
+            SELECT seen.* REPLACE (coalesce(parent_id, product_id) AS product_id, {price} AS price),
+                   product_id AS sold_id
             FROM seen LEFT JOIN variants USING (product_id)""")
 
-    def prices(self, currency: str | None, latest: bool) -> pd.Series:
-        """Each product's median price: on the last day that shows one, or else over the window's purchases."""
-        ours = (
-            f"price * greatest(quantity, 1) > {FREE}"
-            + f" AND coalesce(currency = {literal(currency or '')}, true)" * bool(currency)
-        )
-        query = f"SELECT product_id, median(price) AS price FROM lines WHERE sold AND {ours} GROUP BY ALL"
-        if latest:
-            daily = f"SELECT product_id, day, median(price) AS price FROM lines WHERE {ours} GROUP BY ALL"
-            query = f"SELECT product_id, arg_max(price, day) AS price FROM ({daily}) GROUP BY ALL"
-        return self.database.sql(query).df().set_index("product_id").price.round(2).loc[lambda price: price > 0]
+    def returns(self) -> pd.Series:
+        """Each product's refunded lines, but for those of orders that were refunded whole."""
+        found = self.database.sql(f"""
+            SELECT coalesce(parent_id, product_id) AS product_id, count(*) AS lines
+            FROM events LEFT JOIN variants USING (product_id)
+            WHERE event_type = 'refund' AND mark IS DISTINCT FROM '{UNDONE}' GROUP BY ALL""")
+        return found.df().set_index("product_id").lines
 
     def kits(self) -> pd.DataFrame:
         """`kit` and `part`: a part comes free with most of a kit's orders, or is one of the choices that do."""
@@ -110,8 +115,36 @@ class Sales:
                 GROUP BY product_id, other, orders, its_orders, all_orders)
             SELECT product_id FROM totals JOIN lifts USING (product_id), everyone
             GROUP BY product_id, orders, alone, all_orders
-            HAVING orders >= greatest({FEWEST_RIDES}, 0.15 * all_orders) AND alone <= 0.02 * orders
+            HAVING orders >= greatest({FEWEST_RIDES}, 0.15 * all_orders) AND alone <= {SELDOM_ALONE} * orders
                AND coalesce(sum(together) FILTER (lift > 1.5 AND together >= 10), 0) < 0.4 * orders""")
+        return [product for (product,) in found.fetchall()]
+
+    def with_open_prices(self, candidates: list[str]) -> list[str]:
+        """Those whose price often differs within a day, or from one day of sale to the next."""
+        found = self.database.sql(f"""
+            WITH prices AS (
+                SELECT product_id, day, price, count(*) AS lines FROM lines
+                WHERE sold AND product_id IN {literal(candidates)} GROUP BY ALL),
+            days AS (SELECT product_id, count(price) AS prices FROM prices GROUP BY product_id, day HAVING sum(lines) > 1),
+            varying AS (SELECT product_id FROM days GROUP BY ALL HAVING avg((prices > 1)::INT) >= {OFTEN_REPRICED}),
+            overall AS (SELECT product_id FROM prices GROUP BY ALL HAVING count(DISTINCT price) >= {OFTEN_REPRICED} * count(*) + 1)
+            FROM varying UNION FROM overall""")
+        return [product for (product,) in found.fetchall()]
+
+    def surcharges(self, candidates: list[str]) -> list[str]:
+        """Those that are hardly ever bought alone, and come with most orders of several products, as slicing does."""
+        found = self.database.sql(f"""
+            WITH bought AS MATERIALIZED (SELECT DISTINCT order_id, product_id FROM lines WHERE sold AND order_id IS NOT NULL),
+            orders AS (SELECT product_id AS other, count(*) AS its_orders FROM bought GROUP BY ALL),
+            beside AS (
+                SELECT ours.product_id, theirs.product_id AS other, count(*) AS together FROM bought ours
+                LEFT JOIN bought theirs ON ours.order_id = theirs.order_id AND ours.product_id <> theirs.product_id
+                WHERE ours.product_id IN {literal(candidates)} GROUP BY ALL),
+            own AS (SELECT other AS product_id, its_orders AS own_orders FROM orders)
+            SELECT product_id FROM beside LEFT JOIN orders USING (other) JOIN own USING (product_id)
+            GROUP BY product_id, own_orders
+            HAVING coalesce(sum(together) FILTER (other IS NULL), 0) <= {SELDOM_ALONE} * own_orders
+               AND count(*) FILTER (together >= {FEWEST_RIDES} AND together >= {NEARLY_ALWAYS} * its_orders) >= {FEWEST_CARRIERS}""")
         return [product for (product,) in found.fetchall()]
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from sklearn.preprocessing import normalize
 
 from bundling_tasks.core.cache import remembered
 from bundling_tasks.core.lake import Night
@@ -21,6 +20,7 @@ def load(model: str) -> Encode:
     """`model` is a folder that holds FILES, or the name of a model on the hub."""
     import onnxruntime
     from huggingface_hub import hf_hub_download
+    from sklearn.preprocessing import normalize
     from tokenizers import Tokenizer
 
     paths = [str(Path(model) / name) if Path(model).is_absolute() else hf_hub_download(model, name) for name in FILES]

@@ -1,9 +1,11 @@
 """The `catalog` stage: the products as they were on the night's day, or as they are now if the night goes on show."""
 
-from bundling_tasks.catalog import history
+from functools import partial
+
+from bundling_tasks.catalog import history, seasons
 from bundling_tasks.catalog.building import Catalog, build
 from bundling_tasks.catalog.history import Snapshot, content_of
-from bundling_tasks.catalog.listing import MONEY, TEXTS
+from bundling_tasks.catalog.listing import MONEY, TERMS, TEXTS
 from bundling_tasks.catalog.sales import ingested_sales
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output, as_arrow, digest
@@ -14,8 +16,11 @@ def run(night: Night, out: Output) -> None:
     settings, snapshot = night.config.input, history.snapshot_for(night, "catalog")
     gathered = _restore(snapshot) if snapshot else gather(night.config, "catalog")
     is_listed = bool(gathered.files or settings.catalog)
+    past = partial(history.list_prices_on, night.config)
     with ingested_sales(night) as sales:
-        catalog = build(gathered if is_listed else None, sales, settings, history.day_in_force(night))
+        catalog = build(gathered if is_listed else None, sales, settings, history.day_in_force(night), past)
+        season, last_year = seasons.of_products(night, sales, catalog.variants)
+    catalog.products["season"] = catalog.products.product_id.map(season).astype("string")
     if snapshot:
         history.say_if_too_early(snapshot, night, "catalog", out)
     elif is_listed:
@@ -26,7 +31,11 @@ def run(night: Night, out: Output) -> None:
         out.note(note)
     out.write(tables.CATALOG_REJECTS, gathered.rejects)
     out.facts = {"files": gathered.files, "by_name": catalog.by_name, "currency": catalog.currency}
+    out.facts |= {"line_totals": catalog.line_totals, "net_prices": sales.net_prices}
+    out.write(tables.LAST_YEAR, last_year)
     _write(catalog, out)
+    behaviour = catalog.products[["product_id", "season", "returns", "fits"]].astype({"fits": "string"})
+    out.digests["behaviour"] = digest(content_of(behaviour), content_of(last_year))
 
 
 def _write(catalog: Catalog, out: Output) -> None:
@@ -39,17 +48,19 @@ def _write(catalog: Catalog, out: Output) -> None:
     out.write(tables.APART, catalog.apart)
     kits, left_out = content_of(catalog.apart), sorted(catalog.left_out.product_id)
     out.digests = {
-        "sessions": digest(content_of(catalog.variants), left_out, kits, catalog.by_name, catalog.currency),
+        "sessions": digest(
+            content_of(catalog.variants), left_out, kits, catalog.by_name, catalog.currency, catalog.line_totals
+        ),
         "structure": digest(content_of(products.select([*TEXTS, "excluded"])), kits),
         "prices": content_of(products.select(["product_id", *MONEY])),
-        "stock": content_of(products.select(["product_id", "in_stock"])),
+        "stock": content_of(products.select(["product_id", "in_stock", *TERMS, "season", "fits"])),
     }
 
 
 def _keep(night: Night, gathered: Gathered, catalog: Catalog) -> None:
     """The files' rows are kept, and not the products, since those also depend on each night's own sales."""
     parts = {f"rows-{n}": rows for n, rows in enumerate(gathered.rows.values())}
-    parts[history.PRICES] = catalog.products[["product_id", "price", "cost", "platform_links"]]
+    parts[history.PRICES] = catalog.products[["product_id", "price", "list_price", "cost", "platform_links"]]
     facts = {"layouts": list(gathered.rows), "files": gathered.files, "notes": gathered.notes}
     history.keep_snapshot(night, "catalog", gathered.content, parts, **facts)
 

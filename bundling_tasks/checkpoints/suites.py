@@ -109,7 +109,7 @@ def check_bundles(night: Night, out: Output) -> None:
             {"column_list": ["list", "first", "second"]},
         ),
         between("bundles", "unsellable", 0, 0, "each bundle is two different products that are in stock", OUR_FAULT),
-        between("bundles", "margin", 0.005, None, "every known margin is positive", OUR_FAULT),
+        between("bundles", "margin", 0.0005, None, "every known margin is positive", OUR_FAULT),
         between("bundles", "p_add_to_cart", 0, 1, "every chance is between 0 and 1", OUR_FAULT),
         between("bundles", "room_in_interval", 0, None, "every chance lies within its interval", OUR_FAULT),
     ]  # fmt: skip

@@ -118,6 +118,7 @@ PRICE_LIST = [
     "bundle_price",
     "discount",
     "margin",
+    "currency",
     "problem",
     "rule",
     *PAIR,

@@ -9,8 +9,10 @@ import pandas as pd
 
 from bundling_tasks.core import storage
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.money import NO_CURRENCY, Currency
 
 EXCEL_ROWS = 1_048_575
+AMOUNTS = ("list_price", "bundle_price", "margin", "given_away", "extra_margin")
 FORMULA = r"^(?=[=@\t\r]|[+-][^\d.]|[+-].*[^\w .%-])"
 
 
@@ -28,6 +30,13 @@ def write_csv(rows: pd.DataFrame, stream: TextIO) -> None:
     rows.assign(**safe).to_csv(stream, index=False, lineterminator="\n")
 
 
+def _amount_format(sheets: dict[str, pd.DataFrame]) -> str:
+    """With the decimals of the currency that the sheets name."""
+    named = (code for rows in sheets.values() if "currency" in rows for code in rows.currency.dropna())
+    decimals = Currency(next(named, NO_CURRENCY)).decimals
+    return f"0.{'0' * decimals}" if decimals else "0"
+
+
 def write_workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
     import io
 
@@ -43,6 +52,7 @@ def write_workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
     used = dict.fromkeys(str(name) for rows in sheets.values() for name in rows.columns if name in meanings)
     sheets = sheets | {"columns": pd.DataFrame({"column": list(used), "meaning": [meanings[name] for name in used]})}
     book = Workbook(write_only=True)
+    amounts = dict.fromkeys(AMOUNTS, _amount_format(sheets))
 
     def cell(sheet: object, value: object, column: str) -> object:
         if isinstance(value, datetime):
@@ -53,7 +63,11 @@ def write_workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
         if isinstance(value, str):
             made.data_type, made.quotePrefix = "s", value[:1] in "=+-@"
         else:
-            made.number_format = "0.0%" if column.startswith("p_") or column in ("discount", "confidence") else "0.00"
+            made.number_format = (
+                "0.0%"
+                if column.startswith("p_") or column in ("discount", "confidence")
+                else amounts.get(column, "0.00")
+            )
         return made
 
     for name, rows in sheets.items():

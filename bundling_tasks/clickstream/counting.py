@@ -89,7 +89,7 @@ class Counted:
 
 
 def count_group_pairs(night: Night, numbers: pd.Series, groups: np.ndarray) -> pa.Table:
-    """For other groups than the catalogue's, such as found aisles. This goes through all the baskets again."""
+    """For other groups than the catalogue's, such as found aisles and kinds. This goes through all the baskets again."""
     with open_engine(night.config, night.facts("pairs")["purchase"]["pairs"]) as engine:
         define_demand(engine, night)
         define_baskets(engine, night.read(tables.DEMAND))

@@ -91,6 +91,7 @@ def _find_shoppers(engine: Engine, night: Night) -> tuple[list[str], list[str]]:
         made_up_days=made_up_days,
         shared_skus=catalog["by_name"],
         currency=catalog["currency"],
+        line_totals=catalog.get("line_totals", False),
         free_up_to=FREE,
         busy_day=BUSY_DAY,
     )

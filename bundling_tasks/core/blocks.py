@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 CORES = min(8, os.cpu_count() or 1)  # each thread holds a block, so more would cost too much memory
@@ -80,3 +81,11 @@ def at_pairs(block: Block, width: int, first: np.ndarray, second: np.ndarray) ->
 
     each_block(np.unique(first), width, fill)
     return values
+
+
+def by_distinct_pairs(test: Callable[[int, int], bool], first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A test of two small numbers, for arrays of them that broadcast. It runs once for each different pair."""
+    width = int(second.max(initial=0)) + 1
+    keys = first.astype(np.int64) * width + second
+    place, distinct = pd.factorize(keys.ravel())
+    return np.array([test(*divmod(key, width)) for key in distinct.tolist()], bool)[place].reshape(keys.shape)

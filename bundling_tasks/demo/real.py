@@ -12,6 +12,7 @@ CONFIG = """# dunnhumby's Complete Journey: real purchases, with no views, costs
 [input]
 events = "events"
 catalog = "catalog.csv"
+currency = "USD"
 closed_days = [2017-12-25]
 # Lines on a receipt that are not merchandise.
 exclude = ["Fuel", "Coupon", "Coupon/Misc Items", "Coupons/Store & Mfg", "Bottle Deposits", "Postal Center", "Uncatalogued"]

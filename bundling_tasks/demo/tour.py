@@ -8,6 +8,7 @@ from bundling_tasks.core.config import load_config
 from bundling_tasks.core.engines.engine import need_java
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
+from bundling_tasks.core.money import NO_CURRENCY, Currency
 from bundling_tasks.demo import real, simulated
 from bundling_tasks.pipeline.local_airflow import run_dag
 from bundling_tasks.warehouse.publish import warehouse
@@ -54,7 +55,8 @@ def run_demo(shop: str, folder: Path, spark: bool = False) -> None:
         print(f"\n{aisle}")
         for bundle in bundles[bundles.aisle == aisle].head(2).itertuples():
             print(f"  {bundle.rank}. {bundle.focal_name} + {bundle.addon_name}")
-            print(f"     {bundle.bundle_price:.2f} instead of {bundle.list_price:.2f}. {bundle.reason}")
+            price, usual = map(Currency(bundle.currency or NO_CURRENCY).text, (bundle.bundle_price, bundle.list_price))
+            print(f"     {price} instead of {usual}. {bundle.reason}")
     basis = (
         "the simulated test" if bundles.basis.iloc[0] == "experiment" else "a prior, since this shop has run no test"
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bundling_tasks.core.money import net_of_tax
 from bundling_tasks.core.tables import EARNINGS, Verdict
 from bundling_tasks.experiment.plans import Plan, held_out
 from bundling_tasks.experiment.statistics import SAMPLE_RATIO_ALARM, any_time_z
@@ -24,7 +25,7 @@ def daily(spending: pd.DataFrame) -> pd.DataFrame:
     A line with no cost adds nothing to the margin.
     """
     revenue = spending.revenue.fillna(spending.quantity * spending.price)
-    margin = revenue - spending.quantity * spending.cost
+    margin = net_of_tax(revenue, spending.get("tax_rate", 0)) - spending.quantity * spending.cost
     money = {"revenue": revenue} if revenue.abs().sum() else {}
     if money and revenue[margin.notna()].abs().sum() >= COSTED_ENOUGH * revenue.abs().sum():
         money["margin"] = margin

@@ -5,7 +5,7 @@ The deal is only proposed here. Publishing records it, since until then no shopp
 
 import pandas as pd
 
-from bundling_tasks.bundles import Offer, load_rules
+from bundling_tasks.bundles import Offer
 from bundling_tasks.catalog import load_products, pair_rows
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.lake import Night, Output, lock, write_table
@@ -21,7 +21,7 @@ def run(night: Night, out: Output) -> None:
     plans = load_plans(night.config)
     if not plans or not goes_on_show(night):
         return
-    offer = Offer(load_products(night), load_rules(night), night.config.bundles.discount)
+    offer = Offer.of(night, load_products(night))
     out.facts["deals"], offers = {}, []
     for plan in plans:
         deals = {day: plan.bundles(night.config, day) for day in _deals_that_count(plan, night)}

@@ -15,8 +15,8 @@ LINE_COLUMNS = {"product_id": "lines", "quantity": "line_units", "revenue": "lin
 def load_spending(night: Night) -> pd.DataFrame:
     """user_id, day, product_id, quantity and revenue, with the product's `price` and `cost` on that day.
 
-    Refunds are negative. A visit with no purchase has a row with no product. Revenue is empty where no price in the
-    shop's currency is known.
+    `tax_rate` is that of the VAT inside the revenue. Refunds are negative. A visit with no purchase has a row with no
+    product. Revenue is empty where no price in the shop's currency is known.
     """
     is_known = pc.field("user_id").is_valid() & pc.field("set_aside").is_null()
     sessions = night.arrow(tables.SESSIONS, ["user_id", "started_at", *LINE_COLUMNS.values()], is_known)
@@ -28,6 +28,10 @@ def load_spending(night: Night) -> pd.DataFrame:
     for name, column in LINE_COLUMNS.items():
         lines[name] = pc.list_flatten(sessions[column]).to_numpy()
     lines = lines.join(prices_on(night, lines.product_id, lines.day))
+    tax_rate = night.read(tables.PRODUCTS, ["product_id", "tax_rate"]).set_index("product_id").tax_rate
+    lines["tax_rate"] = lines.product_id.map(tax_rate).astype(float).fillna(0)
+    if night.facts("catalog").get("net_prices"):
+        lines["tax_rate"] = lines.tax_rate.where(lines.revenue.isna(), 0)
 
     looks = visits[lines_per_visit == 0].drop_duplicates().assign(product_id=None, quantity=0.0, revenue=0.0)
     return pd.concat([part for part in (lines, looks) if len(part)] or [lines], ignore_index=True).reindex(

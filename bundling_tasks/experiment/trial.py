@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.aisle_model import Posterior, describe
-from bundling_tasks.bundles import Baseline, Offer, allowed_arms, load_rules
+from bundling_tasks.bundles import Baseline, Offer, allowed_arms
 from bundling_tasks.catalog import load_products, pair_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
@@ -26,7 +26,7 @@ def usual_rate(night: Night) -> float:
 def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.DataFrame:
     """Each focal's arms in their slots, with their features as they are tonight."""
     products = load_products(night)
-    offer = Offer(products, load_rules(night), night.config.bundles.discount)
+    offer = Offer.of(night, products)
     deepest = max(discounts, default=None)
     bundles = allowed_arms(night, offer, deepest)
     if top_arm:

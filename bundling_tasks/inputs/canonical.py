@@ -37,6 +37,16 @@ NO_ITEMS = "the event lists no items"
 # Rejects that healthy exports are full of; they never stop a night.
 ORDINARY = (NO_QUANTITY, NO_ITEMS)
 
+# Columns of events that only some platforms have.
+OF_PLATFORMS = (
+    "account_id",
+    "line_paid",
+    "line_discount",
+    "order_subtotal",
+    "order_shipping",
+    "order_tax",
+    "order_total",
+)
 TYPE_FIELDS = {"events": "event_type", "exposures": "action"}
 NO_TEXT = "CAST(NULL AS STRING)"
 
@@ -69,7 +79,7 @@ def _fields(layout: Layout) -> list[str]:
     preset = layout.preset
     fields = list(OWN[preset.kind].columns | preset.columns)
     if preset.kind == "events":
-        fields += [name for name in ("account_id", "line_paid", "line_discount") if name not in fields]
+        fields += [name for name in OF_PLATFORMS if name not in fields]
     return fields
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bundling_tasks.core.tables import ADDON_SCOPE, SCOPE
 from bundling_tasks.inputs.formats.baskets import LIST_NAMES
 from bundling_tasks.inputs.formats.table import Record
 from bundling_tasks.inputs.ingested import PART, RENEWAL, UNDONE
@@ -52,6 +53,7 @@ class Preset:
     not_sales: tuple[Sign, ...] = NOT_SALES
     line_marks: tuple[Sign, ...] = MARKS
     names_variants: bool = False  # a line is named "Title - Options"
+    net_prices: bool = False  # its order lines leave out VAT, even in a shop whose prices include it
     personal: str = ""  # their column that names a shopper in words
     refusal: str = ""  # why this export is of no use, and what to export instead
     # Rearranges a catalogue's rows into one for each product or variant. It is also given the rows of every preset.
@@ -124,6 +126,9 @@ CATALOG = Preset(
         "visible": "visible published is_active active",
         "image": "image image_url image_link picture photo thumbnail",
         "url": "url product_url link permalink",
+        "min_quantity": "min_quantity minimum_quantity min_qty min_order_quantity minimum_order_quantity min_order_qty moq",
+        "tax_rate": "vat_rate vat tax_rate",
+        "fits": "fits compatible_with compatibility made_for fitment",
         "option": "variant variant_title option size colour color",
     }
     | {name: name for name in ("rating", "in_stock", "parent_id")}
@@ -143,6 +148,6 @@ RULES = Preset(
     "rules",
     "",
     {"start": "start from start_date", "end": "end until end_date"}
-    | {name: name for name in ("rule", "product_id", "addon_id", "brand", "category", "aisle", "department", "value")},
+    | {name: name for name in ("rule", *SCOPE, *ADDON_SCOPE, "value")},
 )
 OWN = {preset.kind: preset for preset in (EXPOSURES, RULES, EVENTS, CATALOG)}

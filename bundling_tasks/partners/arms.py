@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.catalog import complement_groups
-from bundling_tasks.core.blocks import each_block
+from bundling_tasks.core.blocks import best, each_block
 from bundling_tasks.partners.similarity import Similarity
 
 ARMS = ("CP", "CC", "DC", "VR")
-TRIES = 3  # picks refused one at a time, before asking about a focal's whole row
+DEPTHS = (1, 16, 512)  # how far down its best add-ons a focal looks for one that is allowed, in rounds
 
 Allowed = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -19,22 +19,21 @@ def pick_arms(similarity: Similarity, focals: np.ndarray, allowed: Allowed | Non
     """Columns `arm`, `row` and `column`: the best allowed add-on of each arm. An arm with none is left out."""
     products = similarity.products
     department, category = products.department_code.to_numpy(), complement_groups(products)
-    everything = np.arange(len(products))
     similarity.warm()
 
     def pick(arm: str, rows: np.ndarray, scores: np.ndarray) -> pd.DataFrame:
         scores[:, ~products.in_vocabulary.to_numpy()] = -np.inf
         places = np.arange(len(rows))
         scores[places, rows] = -np.inf
-        columns = scores.argmax(axis=1)
-        for attempt in range(TRIES + 1 if allowed else 0):
-            refused = np.flatnonzero(~allowed(rows, columns)) if allowed else places[:0]
-            if attempt < TRIES:
-                scores[refused, columns[refused]] = -np.inf
-            elif allowed and len(refused):
-                scores[refused] = np.where(allowed(rows[refused, None], everything), scores[refused], -np.inf)
-            columns[refused] = scores[refused].argmax(axis=1)
-        found = scores[places, columns] > -np.inf
+        columns = np.full(len(rows), -1)
+        for depth in DEPTHS if allowed else DEPTHS[:1]:
+            if not len(waiting := np.flatnonzero(columns < 0)):
+                break
+            place, _, column, _ = best(scores[waiting], depth)
+            may = allowed(rows[waiting[place]], column) if allowed else np.ones(len(place), bool)
+            place, first = np.unique(place[may], return_index=True)
+            columns[waiting[place]] = column[may][first]
+        found = columns >= 0
         return pd.DataFrame({"arm": arm, "row": rows[found], "column": columns[found]}, index=places[found])
 
     def four(rows: np.ndarray) -> pd.DataFrame:

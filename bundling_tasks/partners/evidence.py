@@ -26,9 +26,16 @@ class Level(IntEnum):
     AISLES = 2
     SIMILAR_PAIRS = 3
     NONE = 4
+    NAMES = 5
+    LAST_YEAR = 6
 
 
 LEVEL_NAMES = np.array([level.name.lower().replace("_", " ") for level in Level], object)
+
+
+# The times chance that must have been counted for a strong pair. Below them, two categories mostly share a kind of
+# shopper and not a use, and a whole aisle says less about any one pair.
+STRONG_FROM = {"pair": 2.0, "last year": 2.0, "names": 2.5, "categories": 2.5, "aisles": 4.5}
 
 
 def benjamini_hochberg(p_values: np.ndarray, tests: float, rate: float) -> np.ndarray:

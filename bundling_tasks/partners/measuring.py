@@ -1,6 +1,6 @@
 """Measure any pair of products: its affinity, its evidence, and the paper's C and S."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from bundling_tasks.core.tables import PAIR
 from bundling_tasks.partners.affinity import Affinity
 from bundling_tasks.partners.counts import Counts
 from bundling_tasks.partners.evidence import LEVEL_NAMES
+from bundling_tasks.partners.last_year import LastYear
+from bundling_tasks.partners.name_evidence import NameEvidence
 from bundling_tasks.partners.signals import Signals
 from bundling_tasks.partners.similarity import Similarity
 from bundling_tasks.partners.weights import Weights
@@ -41,9 +43,12 @@ class Measurer:
 
         fit = night.facts("evaluate")  # empty in a shop too young to fit its own weights
         weights = Weights(**fit["weights"]) if "weights" in fit else Weights.starting(settings)
-        return cls(
-            night, products, Affinity(signals, weights, night.config.bundles.min_shoppers, fit.get("similar", []))
-        )
+        affinity = Affinity(signals, weights, night.config.bundles.min_shoppers, fit.get("similar", []))
+        if counted is None:  # these two are as of the night itself
+            affinity = replace(
+                affinity, names=NameEvidence.load(night, products), last_year=LastYear.load(night, products)
+            )
+        return cls(night, products, affinity)
 
     def of_rows(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
         """The columns of the pool, for pairs of rows of the products."""

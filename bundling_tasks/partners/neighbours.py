@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bundling_tasks.catalog import has_category, load_products
+from bundling_tasks.catalog import DUE, has_category, load_products
 from bundling_tasks.clickstream import count_group_pairs
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import best, pieces
@@ -15,8 +16,11 @@ from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.partners.affinity import Affinity
 from bundling_tasks.partners.backtest import DEPTH
 from bundling_tasks.partners.counts import GroupCounts, by_chance
+from bundling_tasks.partners.evidence import LEVEL_NAMES, STRONG_FROM
 from bundling_tasks.partners.measuring import Measurer
 from bundling_tasks.partners.metadata import Lookalikes
+from bundling_tasks.partners.name_evidence import NameEvidence
+from bundling_tasks.partners.screen import Screen
 from bundling_tasks.partners.shortlist import shortlist, shortlist_outside
 from bundling_tasks.partners.similarity import Similarity
 from bundling_tasks.partners.substitutes import substitutes, substitutes_outside
@@ -40,9 +44,14 @@ def run(night: Night, out: Output) -> None:
         "Finding partners for %s products, %s of them in the vocabulary", f"{len(products):,}", f"{len(similarity):,}"
     )
     lists, kept = [_listed(substitutes(similarity, top), "substitute")], []
-    for judged in judge_all(Measurer.load(night, products).affinity, settings.focals, top, settings.per_product):
-        lists.append(partner_lists(judged, products, top))
-        kept.append(worth_scoring(judged, products, settings.per_product))
+    affinity, screen = Measurer.load(night, products).affinity, Screen(night, products)
+    names = NameEvidence.learn(night, affinity, screen.sense)
+    out.write(tables.RANGES, names.ranges)
+    out.write(tables.KIND_PAIRS, names.kind_pairs)
+    for judged in judge_all(replace(affinity, names=names), settings.focals, top, settings.per_product):
+        go_together, allowed = screen.judge(judged.row.to_numpy(), judged.column.to_numpy())
+        lists.append(partner_lists(judged[go_together], products, top))
+        kept.append(worth_scoring(judged[allowed], products, settings.per_product))
     if len(products) > len(similarity):
         lookalikes = Lookalikes.learn(similarity.products, similarity.alike_space)
         for rows in outside(products, len(similarity)):
@@ -57,16 +66,21 @@ def run(night: Night, out: Output) -> None:
 def judge_all(affinity: Affinity, focals: int, top: int, per_product: int) -> Iterator[pd.DataFrame]:
     """Every product's shortlist with its affinity, best first, some products at a time."""
     signals, everything = affinity.signals, np.arange(len(affinity.signals.products))
+    further = [affinity.names.shortlist(signals.popularity)] if affinity.names else []
+    further += [affinity.last_year.pairs] if affinity.last_year else []
 
-    def judged(pairs: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
+    def judged(rows: np.ndarray, pairs: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
+        if more := [each[each.row.isin(rows)] for each in further if len(each)]:
+            keys = [pairs[0] * len(everything) + pairs[1], *(each.row * len(everything) + each.column for each in more)]
+            pairs = np.divmod(np.unique(np.concatenate(keys)), len(everything))
         found = affinity.judge(affinity.observe(*pairs))
         return found.take(np.lexsort((-found.affinity, found.row)))
 
     for rows, depth in zip(np.split(everything[: signals.known], [focals]), (DEPTH, SHALLOW), strict=True):
         if len(rows):
-            yield judged(shortlist(signals, rows, max(depth, top, per_product), discoveries=top))
+            yield judged(rows, shortlist(signals, rows, max(depth, top, per_product), discoveries=top))
     for rows in outside(signals.products, signals.known):
-        yield judged(shortlist_outside(signals, rows, min(top, NEW_TOP)))
+        yield judged(rows, shortlist_outside(signals, rows, min(top, NEW_TOP)))
 
 
 def outside(products: pd.DataFrame, known: int) -> Iterator[np.ndarray]:
@@ -91,7 +105,10 @@ def partner_lists(judged: pd.DataFrame, products: pd.DataFrame, top: int) -> pd.
 def worth_scoring(judged: pd.DataFrame, products: pd.DataFrame, per_product: int) -> pd.DataFrame:
     """Of products that sold or are in the vocabulary: the best pairs with any evidence, and more of the likely ones."""
     known, aisle = products.in_vocabulary.to_numpy(), products.aisle_code.to_numpy()
-    judged = judged[(judged.confidence > 0) & (known | (products.purchases.to_numpy() > 0))[judged.row]]
+    sells = ((products.purchases > 0) | (products.season == DUE)).to_numpy()
+    judged = judged[(judged.confidence > 0) & (known | sells)[judged.row]]
+    is_solid = judged.times_chance >= judged.level.map(dict(enumerate(LEVEL_NAMES))).map(STRONG_FROM)
+    judged = judged.take(np.argsort(~is_solid, kind="stable"))
     place = judged.groupby([judged.row, aisle[judged.row] == aisle[judged.column]]).cumcount()
     deep = known[judged.row]
     return judged[

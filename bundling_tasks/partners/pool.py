@@ -11,6 +11,7 @@ from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.partners.arms import pick_arms
 from bundling_tasks.partners.measuring import Measurer, with_similarity
+from bundling_tasks.partners.screen import Screen
 from bundling_tasks.partners.similarity import Similarity
 
 CHUNK = 500_000  # pairs, which bounds the borrowed vectors that are held at once
@@ -20,7 +21,9 @@ RANDOM_BUNDLES, RANDOM_FOCALS, HEATMAP_AISLES = 20_000, 1000, 42
 def run(night: Night, out: Output) -> None:
     products, shortlist = load_products(night), night.read(tables.SHORTLIST)
     vocabulary = Similarity.covering(night, products)
-    arms = pick_arms(vocabulary, np.arange(min(night.config.bundles.focals, len(vocabulary))))
+    arms = pick_arms(
+        vocabulary, np.arange(min(night.config.bundles.focals, len(vocabulary))), Screen(night, products).allowed
+    )
     measurer = Measurer.load(night, products)
     arms = arms.join(measurer.of_rows(arms.row.to_numpy(), arms.column.to_numpy()))
     out.write(tables.ARMS, arms)

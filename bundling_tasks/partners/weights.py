@@ -13,6 +13,7 @@ TOGETHER = 1.5  # two products go together if their lift is above this
 STARTING = {"level": -0.12, "same_aisle": 0.0, "names": 0.7, "product_with_category": 0.1, "same_price": 0.2}
 STARTING |= {"counts": 0.2, "recent_counts": 0.15, "breadth": 0.55}
 EITHER_SIGN = ("level", "same_aisle")  # any other signal can count for a pair or not at all, but never against it
+UNTELLING = ("level", "same_aisle", "same_price", "breadth")  # no reason to give a merchandiser
 PULL = 60  # towards the starting weights, in new purchases
 MOST_PURCHASES = 20_000  # more come from large baskets, and are not as many separate facts
 HALVING = 4  # shoppers of its own that halve the doubt in a high lift
@@ -38,6 +39,12 @@ class Weights:
 
     def lift(self, signals: pd.DataFrame) -> np.ndarray:
         return np.exp(self._design(signals) @ np.array(list(self.of.values()), np.float32))
+
+    def loudest(self, signals: pd.DataFrame) -> np.ndarray:
+        """The name of the signal that adds most to each pair's lift."""
+        telling = [name for name in self.of if name not in UNTELLING]
+        terms = signals[telling].to_numpy() * np.array([self.of[name] for name in telling], np.float32)
+        return np.array(telling, object)[terms.argmax(axis=1)]
 
     def shapes(self, signals: pd.DataFrame) -> np.ndarray:
         return _shapes(signals.faded.to_numpy(float), self.lift(signals), self.shape, self.drift, self.boldness)

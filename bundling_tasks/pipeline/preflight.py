@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
 import pyarrow as pa
 
 from bundling_tasks.bundles import rules
 from bundling_tasks.catalog.building import Catalog, build
+from bundling_tasks.catalog.history import list_prices_on
 from bundling_tasks.catalog.sales import Sales, unstored_sales
 from bundling_tasks.core.baskets import FEWEST_BASKETS
 from bundling_tasks.core.config import Config
@@ -96,7 +98,11 @@ def check_shop(config: Config, day: date | None) -> Findings:
         with findings.going_on():
             if whole["catalog"]:
                 catalog = build(
-                    gathered["catalog"] if settings.catalog or files["catalog"] else None, sales, settings, night
+                    gathered["catalog"] if settings.catalog or files["catalog"] else None,
+                    sales,
+                    settings,
+                    night,
+                    partial(list_prices_on, config),
                 )
                 findings.lines += [_on_sale(catalog), *catalog.notes]
                 if whole["events"]:

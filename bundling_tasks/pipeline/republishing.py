@@ -74,5 +74,5 @@ def _rescore(night: Night) -> None:
 
 def _terms(night: Night) -> list[pd.DataFrame]:
     products = night.arrow(tables.PRODUCTS, ["product_id", "price", "cost", "in_stock", "excluded"])
-    rules = night.arrow(tables.RULES, ["rule", *tables.SCOPE, "addon_id", "value", "in_force"])
+    rules = night.arrow(tables.RULES, ["rule", *tables.SCOPE, *tables.ADDON_SCOPE, "value", "in_force"])
     return [rows.to_pandas(ignore_metadata=True) for rows in (products.sort_by("product_id"), rules)]

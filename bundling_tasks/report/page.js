@@ -22,7 +22,11 @@ function productButton(product, className = "link") {
   return button;
 }
 
-const money = (amount) => amount.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+function money(amount) {
+  const { code, decimals } = data.currency;
+  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  return amount.toLocaleString("en", code ? { ...digits, style: "currency", currency: code } : digits);
+}
 
 function showBundles(list, bundles, whenNone) {
   const items = bundles.map(([, focal, addon, kind, listPrice, price, margin, chance, reason]) => {

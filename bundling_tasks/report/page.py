@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
-from bundling_tasks.catalog import load_products, rows_of
+from bundling_tasks.catalog import load_products, rows_of, shop_currency
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.report.answer import answer
@@ -100,6 +100,7 @@ def _data(night: Night, products: pd.DataFrame) -> dict[str, Any]:
         return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
 
     status = night.read(tables.AISLE_STATUS) if night.has(tables.AISLE_STATUS) else tables.AISLE_STATUS.empty()
+    currency = shop_currency(night)
     maps = night.read(tables.MAPS).astype({"x": float, "y": float}).round(2)
     return {
         "ids": products.product_id.tolist(),
@@ -112,6 +113,7 @@ def _data(night: Night, products: pd.DataFrame) -> dict[str, Any]:
         "byProduct": bundles(tables.PRODUCT_BUNDLES),
         "reasons": list(reasons),
         "empty": dict(status[status.bundles == 0][["aisle", "why"]].to_numpy()),
+        "currency": {"code": currency.shown, "decimals": currency.decimals},
         "measured": night.facts("score")["basis"] == "experiment",
         "maps": {space: rows.to_dict("list") for space, rows in maps.groupby("space")},
     }

@@ -14,10 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bundling_tasks import resources
+from bundling_tasks.catalog import shop_currency
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night, new_token
-from bundling_tasks.core.money import NO_CURRENCY, decimals_of, rounded
+from bundling_tasks.core.money import rounded
 from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.core.showing import serving_folder, serving_pointer
 from bundling_tasks.core.tables import PAIR
@@ -29,8 +30,7 @@ UNSCORED_CHANCE = 0.001  # for an approved pair that the night does not list
 def write_snapshot(night: Night) -> str:
     """The new file's name. Nobody reads it until `serve_snapshot` is called."""
     config = night.config
-    currency = config.input.currency or night.facts("catalog")["currency"] or NO_CURRENCY
-    decimals = decimals_of(currency)
+    currency = shop_currency(night)
     plans = [
         plan for plan in load_plans(config) if night.has(tables.TEST_OFFERS) and (plan.end or "9") >= str(night.day)
     ]
@@ -39,9 +39,9 @@ def write_snapshot(night: Night) -> str:
     named = pd.concat([rows[side] for rows in (offers, test_offers[test_offers.allowed]) for side in PAIR]).unique()
     products = night.read(tables.PRODUCTS, filters=_among("product_id", named))
 
-    facts = {"currency": currency, "decimals": decimals, "tests": [_test(plan, night) for plan in plans]}
+    facts = {"currency": currency.code, "decimals": currency.decimals, "tests": [_test(plan, night) for plan in plans]}
     contents = {
-        "products": pd.DataFrame(_shown(night, products, decimals), columns=["product_id", "shown"]),
+        "products": pd.DataFrame(_shown(night, products, currency.decimals), columns=["product_id", "shown"]),
         "aliases": night.read(tables.VARIANTS, filters=_among("parent_id", named)).set_axis(
             ["alias", "product_id"], axis=1
         ),

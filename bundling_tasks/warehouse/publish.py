@@ -9,6 +9,7 @@ from datetime import UTC, date, datetime
 import pandas as pd
 import pyarrow as pa
 
+from bundling_tasks.catalog import shop_currency
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
@@ -188,6 +189,7 @@ def _run_row(night: Night, stages: Sequence[str]) -> pd.DataFrame:
         "sessions": night.facts("sessionize")["sessions"],
         "seconds": round(sum(manifest["seconds"] for manifest in manifests.values()), 1),
         "notes": "\n".join(note for manifest in manifests.values() for note in manifest["notes"]),
+        "currency": shop_currency(night).shown,
         "neighbours_token": night.committed("neighbours")["token"],
     }
     return pd.DataFrame([row | {f"rows_{name.removesuffix('s')}": count for name, count in rows.items()}])

@@ -6,3 +6,8 @@ CREATE TABLE sales_v1 (
 ALTER TABLE plans_v1 ADD COLUMN ends_at TIMESTAMPTZ;
 ALTER TABLE plan_bundles_v1 ADD COLUMN allowed BOOLEAN;
 ALTER TABLE plan_kept_v1 ADD COLUMN allowed BOOLEAN;
+
+-- Every price has its currency.
+ALTER TABLE nights_v1 ADD COLUMN currency TEXT;
+ALTER TABLE bundles_v1 ADD COLUMN currency TEXT;
+ALTER TABLE approved_v1 ADD COLUMN currency TEXT;

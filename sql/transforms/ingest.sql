@@ -58,6 +58,11 @@ SELECT
         line_paid_value / units,
         coalesce(price_value, line_price_value / units) - abs(line_discount_value / units)
     ) AS paid,
+    -- Tax is inside the prices if the order's total is no more than its lines and its shipping.
+    CASE WHEN order_total_value > 0 AND order_tax_value >= 0 AND order_subtotal_value IS NOT NULL THEN
+        CASE WHEN order_total_value - order_subtotal_value - coalesce(order_shipping_value, 0) < order_tax_value / 2
+            THEN order_tax_value / order_total_value ELSE 0 END
+    END AS tax_share,
     upper(currency_text) AS currency,
     name_text AS name,
     brand_text AS brand,

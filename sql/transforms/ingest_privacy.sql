@@ -41,6 +41,7 @@ SELECT
     CASE WHEN NOT forgotten THEN quantity END AS quantity,
     CASE WHEN NOT forgotten THEN price END AS price,
     CASE WHEN NOT forgotten THEN paid END AS paid,
+    CASE WHEN NOT forgotten THEN tax_share END AS tax_share,
     CASE WHEN NOT forgotten AND status = 'kept' THEN currency END AS currency,
     CASE WHEN NOT forgotten AND status = 'kept' THEN name END AS name,
     CASE WHEN NOT forgotten AND status = 'kept' THEN brand END AS brand,

@@ -15,7 +15,11 @@ SELECT
         ELSE event_time END AS event_time,
     -- Where several products share a SKU, the line's name says which it is.
     CASE WHEN product_id IN $shared_skus THEN coalesce(name, product_id) ELSE product_id END AS product_id,
-    CASE WHEN currency <> $currency THEN NULL ELSE coalesce(paid, price) END AS price,
+    CASE
+        WHEN currency <> $currency THEN NULL
+        WHEN $line_totals THEN coalesce(paid, price) / greatest(abs(coalesce(quantity, 1)), 1)
+        ELSE coalesce(paid, price)
+    END AS price,
     coalesce(paid, price) * greatest(coalesce(quantity, 1), 1) BETWEEN 0 AND $free_up_to AS free
 FROM kept_events
 WHERE day <= $last_day AND (day = '' OR day >= $first_day OR (event_type = 'purchase' AND order_id IS NOT NULL));

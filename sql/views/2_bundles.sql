@@ -10,7 +10,7 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     bundle_type,  -- complement: they go together. variety: two of one category. discovery: from another aisle, and never yet bought together.
     list_price,  -- The two prices added up. Empty if either is unknown.
     bundle_price,  -- What the shopper pays, with the discount on the add-on.
-    margin,  -- Bundle price less both costs. Empty if a cost is unknown.
+    margin,  -- Bundle price less VAT and both costs. Empty if a cost is unknown.
     complementarity,  -- How much the two belong in the same baskets, from -1 to 1. Compare it only within one night.
     substitutability,  -- How much one could replace the other, from -1 to 1. Compare it only within one night.
     co_purchases,  -- Baskets in the window that held both.
@@ -25,7 +25,8 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     bought_anyway,  -- Share of the main product's orders that hold the add-on with no bundle on offer (0.2 is 20%).
     given_away,  -- What the discount would give away on those orders, in every 100 orders of the main product.
     break_even_sales,  -- Extra sales of the add-on that pay for that, in every 100 orders of the main product. Empty if its cost is unknown, or it earns nothing.
-    extra_margin  -- Margin that it is expected to add for each 1,000 shoppers who see it, beside no bundle. Only a guess while basis is prior.
+    extra_margin,  -- Margin that it is expected to add for each 1,000 shoppers who see it, beside no bundle. Only a guess while basis is prior.
+    currency  -- Of the amounts of money, such as EUR. Empty if neither the shop's files nor its config name one.
 FROM bundles_v1 WHERE list = 'aisle' AND as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);
 
 -- The ranked bundles of each aisle, from the newest night.
@@ -39,7 +40,7 @@ CREATE OR REPLACE VIEW best_bundles AS SELECT
     list_price, bundle_price,
     discount,  -- Share taken off the add-on's price (0.1 is 10%).
     margin, reason, focal_id, addon_id, as_of_date, confidence, evidence, shoppers,
-    bought_anyway, given_away, break_even_sales
+    bought_anyway, given_away, break_even_sales, currency
 FROM bundles_v1 WHERE list = 'aisle' AND rank <= 10 AND as_of_date = (SELECT as_of_date FROM freshness);
 
 -- The best add-ons for each main product, for its product page.
@@ -49,21 +50,21 @@ CREATE OR REPLACE VIEW product_bundles AS SELECT
     affinity,  -- How much more often than chance new shoppers are expected to buy the two together, weighted by how well they sell. Above 0 is good.
     co_purchases, p_add_to_cart, p_low, p_high, basis, reason, confidence, evidence, shoppers,
     strength,  -- strong: sure enough for an aisle's list. weaker: likely, and shown only here.
-    bought_anyway, given_away, break_even_sales, extra_margin
+    bought_anyway, given_away, break_even_sales, extra_margin, currency
 FROM bundles_v1 WHERE list = 'product' AND as_of_date = (SELECT as_of_date FROM freshness);
 
 -- Promising bundles of two products that nobody has yet bought together.
 CREATE OR REPLACE VIEW untried_bundles AS SELECT
     aisle, rank, focal_name, addon_name, addon_aisle, list_price, bundle_price, margin, reason, focal_id, addon_id, as_of_date,
     confidence, evidence,
-    bought_anyway, given_away, break_even_sales
+    bought_anyway, given_away, break_even_sales, currency
 FROM bundles_v1 WHERE list = 'discovery' AND as_of_date = (SELECT as_of_date FROM freshness);
 
 -- The bundles that have been approved or pinned. Those with no problem go into the storefront's export.
 CREATE OR REPLACE VIEW approved_bundles AS SELECT
     aisle, focal_name, addon_name, list_price, bundle_price, discount, margin,
     problem,  -- Why it cannot be offered tonight. Empty if it can.
-    rule, decided_by, decided_at, focal_id, addon_id
+    rule, decided_by, decided_at, focal_id, addon_id, currency
 FROM approved_v1;
 
 -- Bundles that have entered or left an aisle's list since the night before. Empty on the first night.

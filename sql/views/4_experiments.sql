@@ -14,7 +14,8 @@ CREATE OR REPLACE VIEW experiment_plan AS SELECT
     coalesce(f.available AND a.available, FALSE) AND x.product_id IS NULL AND coalesce(b.allowed, TRUE)
         AND coalesce(CURRENT_TIMESTAMP < p.ends_at, CURRENT_DATE <= p.end_date, TRUE) AS available,  -- False once the test has ended, and while stock, a rule or the margin forbids the bundle: show nothing.
     coalesce(p.holdout, 0) AS holdout,  -- The share of shoppers who see no bundle at all.
-    coalesce(p.adaptive, FALSE) AS adaptive  -- True if the rows change every night. Look in experiment_kept first.
+    coalesce(p.adaptive, FALSE) AS adaptive,  -- True if the rows change every night. Look in experiment_kept first.
+    (SELECT currency FROM nights_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness)) AS currency
 FROM plan_bundles_v1 b JOIN plans_v1 p ON p.experiment = b.experiment
 LEFT JOIN products_v1 f ON f.product_id = b.focal_id
 LEFT JOIN products_v1 a ON a.product_id = b.addon_id
@@ -27,7 +28,8 @@ CREATE OR REPLACE VIEW experiment_kept AS SELECT
     k.arm, k.addon_id, k.discount, k.bundle_price,
     coalesce(f.available AND a.available, FALSE) AND x.product_id IS NULL AND coalesce(k.allowed, TRUE)
         AND coalesce(CURRENT_TIMESTAMP < p.ends_at, CURRENT_DATE <= p.end_date, TRUE) AS available,
-    p.holdout
+    p.holdout,
+    (SELECT currency FROM nights_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness)) AS currency
 FROM plan_kept_v1 k JOIN plans_v1 p ON p.experiment = k.experiment
 LEFT JOIN products_v1 f ON f.product_id = k.focal_id
 LEFT JOIN products_v1 a ON a.product_id = k.addon_id

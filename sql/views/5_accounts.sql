@@ -40,5 +40,6 @@ CREATE OR REPLACE VIEW bundle_sales AS SELECT
     orders,  -- Orders that bought it.
     revenue,  -- What those orders paid for its two products, after the discount and before any refund.
     discount_given,  -- What the discount took off those orders.
-    focal_id, addon_id
+    focal_id, addon_id,
+    (SELECT currency FROM nights_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness)) AS currency
 FROM sales_v1;

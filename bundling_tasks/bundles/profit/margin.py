@@ -9,6 +9,7 @@ from scipy import special
 from bundling_tasks.aisle_model import Posterior
 from bundling_tasks.bundles.profit.anyway import Overlap, shares
 from bundling_tasks.bundles.profit.baseline import Baseline
+from bundling_tasks.core.money import Currency, net_of_tax
 
 CHECKOUT, CHECKOUT_WEIGHT = 503 / 2847, 20  # purchases for each add-to-cart in the paper's test, and its worth in carts
 FEWEST_ORDERS = 5  # of the focal, for a share of them to be quoted
@@ -21,16 +22,19 @@ class Profit:
     """Methods take bundles with `focal` and `addon` as rows of the products, their baseline rates, and what `prepare` adds."""
 
     measure: str  # profit, or revenue in a shop with no costs
-    price: np.ndarray
+    price: np.ndarray  # net of VAT
     cost: np.ndarray
     like_margin: np.ndarray  # of what sells in each product's category, but for itself
     usual_discount: float
     baseline: Baseline
     overlap: Overlap
     checkout: float
+    currency: Currency
 
     @classmethod
-    def of(cls, products: pd.DataFrame, baseline: Baseline, tested: pd.DataFrame, posterior: Posterior) -> "Profit":
+    def of(
+        cls, products: pd.DataFrame, baseline: Baseline, tested: pd.DataFrame, posterior: Posterior, currency: Currency
+    ) -> "Profit":
         """`tested` has the carts and purchases of sound tests."""
         category, usual = baseline.category, posterior.scaling.centre["discount"]
         overlap, seen = Overlap(), baseline.tested
@@ -41,7 +45,7 @@ class Profit:
 
         costed = products.cost.notna().any()
         price, cost = (
-            products.price.to_numpy(float),
+            net_of_tax(products.price, products.tax_rate).to_numpy(float),
             products.cost.to_numpy(float) if costed else np.zeros(len(products)),
         )
         weight = np.where(np.isnan(price - cost), 0, baseline.sold + 0.5)
@@ -51,7 +55,9 @@ class Profit:
         carts = tested.carts.sum() if tested.purchases.sum() else 0  # a storefront may log no purchases
         checkout = (tested.purchases.sum() + CHECKOUT * CHECKOUT_WEIGHT) / (carts + CHECKOUT_WEIGHT)
         like = earned / np.maximum(others, 0.5)
-        return cls("profit" if costed else "revenue", price, cost, like, usual, baseline, overlap, min(checkout, 1))
+        return cls(
+            "profit" if costed else "revenue", price, cost, like, usual, baseline, overlap, min(checkout, 1), currency
+        )
 
     def prepare(self, bundles: pd.DataFrame, logits: pd.DataFrame) -> pd.DataFrame:
         """Add what the other methods need, and the published figures at each bundle's own discount."""
@@ -62,7 +68,7 @@ class Profit:
         left = pd.Series(self.price[addon] * (1 - bundles.discount) - self.cost[addon]) * known
         return bundles.assign(
             bought_anyway=anyway.round(4),
-            given_away=given.round(2),
+            given_away=self.currency.rounded(given),
             break_even_sales=(given / left.where(left > 0)).round(2),
             extra_margin=1000 * self.per_viewer(bundles, bundles.discount.to_numpy()) * known,
         )

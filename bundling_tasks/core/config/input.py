@@ -77,6 +77,8 @@ class Input(Reading):
     exposures: Origin | None = None
     rules: Origin | None = None
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
+    vat: Annotated[float, Field(ge=0, lt=1)] | None = None
+    prices: Literal["auto", "catalog", "paid"] = "auto"
     tables: Tables = Tables()
     exclude: list[str] = []
     merchandise: list[str] = []

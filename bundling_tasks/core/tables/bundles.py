@@ -11,7 +11,8 @@ CANDIDATES = Table("candidates", "candidates", "The four arms that may be offere
     co_purchases,repeats,shoppers int  repeats: baskets whose shopper had bought the pair before
     confidence float
     evidence text
-    times_chance,evidence_shoppers float""")
+    times_chance,evidence_shoppers float
+    currency,clue text""")
 PINNED = Table("candidates", "pinned", "The pairs that rules pin, which the pool need not hold.", "focal_id,addon_id text" + MEASURED)
 
 _LISTED = """
@@ -26,7 +27,8 @@ _LISTED = """
     evidence text
     shoppers int
     strength text  strong, or weaker for a pair that only a product page may show
-    bought_anyway,given_away,break_even_sales,extra_margin float"""
+    bought_anyway,given_away,break_even_sales,extra_margin float
+    currency text  of its prices; empty if the shop has not said"""
 BUNDLES = Table("score", "bundles", "Each aisle's ranked list.", _LISTED)
 PRODUCT_BUNDLES = Table("score", "product_bundles", "Each focal's ranked list.", _LISTED)
 DISCOVERIES = Table("score", "discoveries", "Each aisle's best pairs that nobody has bought.", _LISTED)
@@ -57,7 +59,8 @@ APPROVED = Table("score", "approved", "For each focal: its pins, then its approv
     aisle,focal_id,focal_name,addon_id,addon_name text
     list_price,bundle_price,discount,margin float
     rule,decided_by,decided_at text
-    problem text  why it cannot be offered tonight""")
+    problem text  why it cannot be offered tonight
+    currency text""")
 
 MAPS = Table("exhibits", "maps", "Each space on a t-SNE map.", "name,department,aisle,space text\n x,y float")
 HEATMAP = Table("exhibits", "heatmap", "Mean predictions for random bundles.", "aisle,other_aisle text\n chance float")

@@ -90,6 +90,7 @@ def _catalog(name: str, marks: str, number: str, sku: str) -> Preset:
         "price": "price calculated_price",
         "sale_price": "sale_price",
         "cost": "cost_price",
+        "min_quantity": "minimum_purchase_quantity",
         "visible": "product_visible is_visible",
         "state": "allow_purchases",
         "tracker": "track_inventory inventory_tracking product_inventoried",

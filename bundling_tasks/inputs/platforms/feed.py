@@ -27,6 +27,7 @@ PRESETS = (
         | {name: name for name in ("order_id", "product_id", "name", "quantity", "currency", "bundled")},
         {"purchase": "purchase", "refund": "refund"},
         line_marks=((BUNDLED, {"bundled": "^true$"}),),
+        net_prices=True,
     ),
     Preset(
         FED_PRODUCTS,

@@ -30,7 +30,7 @@ def _orders(name: str, marks: str, utc: bool) -> Preset:
         "payment": "order_payment_method payment_method method",
         "part_of": "parent_item_id",
     }
-    return Preset(name, "events", marks, columns, _STATUSES, "purchase", utc=utc)
+    return Preset(name, "events", marks, columns, _STATUSES, "purchase", utc=utc, net_prices=True)
 
 
 def _path(cell: str) -> str | None:
@@ -54,7 +54,10 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     sold_out = rows.tracker.ne("0") & (rows.in_stock.eq("0") | (counted & (rows.quantity <= 0)))
     paths = rows.path.map(_path, na_action="ignore")
     # A bundle's special price is the percentage of its price that is charged.
-    special = rows.sale_price.where(rows.type != "bundle", (rows.price * rows.sale_price / 100).round(2))
+    special = rows.sale_price.where(rows.type != "bundle", rows.price * rows.sale_price / 100)
+    # With use_config, the store's own setting holds, which the export does not show.
+    least = rows.min_quantity.where(rows.default_min_quantity.ne("1"))
+    step = pd.to_numeric(rows.quantity_step, errors="coerce").where(rows.has_quantity_step.eq("1"))
     attribute = r'(?:^|,){}="?([^,"]+)'.format
     extra = rows.attributes.fillna("").str
     return rows.assign(
@@ -63,6 +66,7 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
         brand=rows.brand.combine_first(extra.extract(attribute("(?:manufacturer|brand)"))[0]),
         cost=rows.cost.combine_first(pd.to_numeric(extra.extract(attribute("cost"))[0], errors="coerce")),
         sale_price=special,
+        min_quantity=pd.concat([least, step], axis=1).max(axis=1),
         in_stock=(~(hidden | sold_out)).astype(str),
         shipped=(~rows.type.isin(["virtual", "downloadable"])).astype(str),
         gift_card=rows.type.eq("giftcard").astype(str),
@@ -102,6 +106,10 @@ PRESETS = (
             "state": "product_online",
             "visibility": "visibility",
             "quantity": "qty",
+            "min_quantity": "min_cart_qty min_sale_qty",
+            "default_min_quantity": "use_config_min_sale_qty",
+            "quantity_step": "qty_increments",
+            "has_quantity_step": "enable_qty_increments",
             "in_stock": "is_in_stock",
             "tracker": "manage_stock",
             "backorder": "allow_backorders",

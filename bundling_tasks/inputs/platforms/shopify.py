@@ -33,6 +33,7 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     published = rows.published.fillna("").str.lower()
     hidden |= published.eq("false") & published.eq("true").any()
     return rows.assign(
+        tax_rate=rows.tax_rate.mask(rows.taxable.fillna("").str.lower().eq("false"), 0),
         in_stock=(~(sold_out | hidden)).astype(str),
         option=variant.where(variant != ""),
         url="/products/" + rows.handle,
@@ -58,6 +59,10 @@ PRESETS = (
             "price": "lineitem_price",
             "line_discount": "lineitem_discount",
             "currency": "currency",
+            "order_subtotal": "subtotal",
+            "order_shipping": "shipping",
+            "order_tax": "taxes",
+            "order_total": "total",
             "name": "lineitem_name",
             "shipped": "lineitem_requires_shipping",
             "payment": "payment_method",
@@ -97,6 +102,7 @@ PRESETS = (
             "state": "status",
             "shipped": "variant_requires_shipping requires_shipping",
             "image": "image_src product_image_url",
+            "taxable": "variant_taxable charge_tax",
             "gift_card": "gift_card",
             "platform_links": LINKS,
             "published": "published published_on_online_store",

@@ -69,7 +69,16 @@ def _orders(name: str, marks: str, item: str, unpack: Callable[[Record], Record]
     none: dict[str, tuple[str, ...]] = {"product_id": ("0", "unknown_product")}  # a deleted one
     marks = f"order_id|order_number order_date status|order_status {marks}"
     return Preset(
-        name, "events", marks, columns, _STATUSES, "purchase", unpack=unpack, placeholders=none, names_variants=True
+        name,
+        "events",
+        marks,
+        columns,
+        _STATUSES,
+        "purchase",
+        unpack=unpack,
+        placeholders=none,
+        names_variants=True,
+        net_prices=True,
     )
 
 
@@ -125,7 +134,7 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
 def _report_products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     """The report has no prices, so the average paid stands in."""
     return rows.assign(
-        price=(rows.line_price / rows.quantity.where(rows.quantity > 0)).round(2),
+        price=rows.line_price / rows.quantity.where(rows.quantity > 0),
         path=rows.path.map(_path, na_action="ignore"),
         in_stock=rows.in_stock.replace({"On backorder": "1"}),
     )
@@ -175,6 +184,7 @@ PRESETS = (
             "platform_links": "cross_sells",
             "image": "images",
             "cost": "cost_of_goods",
+            "min_quantity": "meta_minimum_allowed_quantity minimum_quantity",  # of the Min/Max Quantities extension
             "in_stock": "in_stock",
             "state": "published",
             "parent_id": "parent",

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+import pyarrow as pa
+
 from bundling_tasks.core import storage
 from bundling_tasks.core.lake import Night, Output, new_token
 
@@ -21,3 +23,9 @@ def amending(night: Night, stage: str, without: Collection[str] = ()) -> Iterato
         f"{night.folder}/{stage}.json", manifest | {"token": token, "rows": out.rows, "facts": out.facts}
     )
     storage.remove(original)
+
+
+def with_columns(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Those that it lacks are empty."""
+    columns = [rows[each.name] if each.name in rows.column_names else pa.nulls(len(rows), each.type) for each in schema]
+    return pa.table(columns, schema.names).cast(schema)

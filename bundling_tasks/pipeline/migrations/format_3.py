@@ -5,8 +5,9 @@ That is its pair counts, its measured pins and what is on sale. No list changes.
 
 import logging
 
-from bundling_tasks.bundles.offer import Offer, load_rules
+from bundling_tasks.bundles.offer import Offer
 from bundling_tasks.bundles.on_sale import write_on_sale
+from bundling_tasks.bundles.rulebook import load_rules
 from bundling_tasks.catalog.products import complement_groups, load_products
 from bundling_tasks.clickstream.counting import count_shown, define_demand
 from bundling_tasks.clickstream.pairs import store_counts
@@ -14,15 +15,18 @@ from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.engines import open_engine
 from bundling_tasks.core.lake import Night, nights, read_table
+from bundling_tasks.inputs.ingested import EVENT_SCHEMA
 from bundling_tasks.partners.pool import look_up_or_measure
 from bundling_tasks.pipeline.migrations import release_0_2
-from bundling_tasks.pipeline.migrations.amending import amending
+from bundling_tasks.pipeline.migrations.amending import amending, with_columns
+from bundling_tasks.pipeline.rewriting import rewrite
 
 log = logging.getLogger(__name__)
 
 
 def migrate(config: Config, root: str) -> None:
     release_0_2.upgrade_ingested(config, root)
+    _add_tax_column(root)
     for day in nights(config):
         log.info("Upgrading the night of %s", day)
         night = Night(config, day)
@@ -35,6 +39,14 @@ def migrate(config: Config, root: str) -> None:
         _count_shown(night)
         _vouch(night)
         _store_offer(night)
+
+
+def _add_tax_column(root: str) -> None:
+    for uri in storage.listing(f"{root}/ingest/files"):
+        if uri.endswith(".json"):
+            for part in storage.listing(f"{root}/{storage.read_json(uri)['folder']}"):
+                for file in storage.parquet_files(part):
+                    rewrite(file, lambda rows: with_columns(rows, EVENT_SCHEMA))
 
 
 def _drop_superseded(night: Night) -> None:
@@ -85,7 +97,7 @@ def _store_offer(night: Night) -> None:
     if not night.manifest("score") or night.has(tables.APPROVED):
         return
     products, rules = load_products(night), load_rules(night)
-    offer = Offer(products, rules, night.config.bundles.discount)
+    offer = Offer.of(night, products)
     with amending(night, "candidates") as out:
         out.write(tables.PINNED, look_up_or_measure(night, products, offer.pinned_pairs))
     with amending(night, "score") as out:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pyarrow as pa
-
 from bundling_tasks.aisle_model.posterior import OwnEffects
 from bundling_tasks.catalog.products import load_products
 from bundling_tasks.core import storage, tables
@@ -13,7 +11,7 @@ from bundling_tasks.core.tables import PAIR, RATES
 from bundling_tasks.inputs.canonical import NO_QUANTITY
 from bundling_tasks.inputs.ingested import EVENT_SCHEMA
 from bundling_tasks.partners.measuring import Measurer
-from bundling_tasks.pipeline.migrations.amending import amending
+from bundling_tasks.pipeline.migrations.amending import amending, with_columns
 from bundling_tasks.pipeline.rewriting import edit_manifests, rewrite
 
 STATUSES = ("kept", "rejected", "ignored", "empty")
@@ -33,7 +31,7 @@ def _merge_days(folder: str) -> None:
     for part, entry in storage.listing(folder).items():
         day = entry.base_name.removeprefix("part=")
         for number, file in enumerate(storage.parquet_files(part)):
-            rewrite(file, lambda rows: _with_columns(rows, EVENT_SCHEMA))
+            rewrite(file, lambda rows: with_columns(rows, EVENT_SCHEMA))
             if day not in STATUSES:
                 storage.copy(file, f"{folder}/part=kept/{day}-{number}.parquet")
         if day not in STATUSES:
@@ -51,11 +49,6 @@ def _upgrade_record(record: dict[str, Any]) -> None:
         for count in record["counts"]:
             if count["reason"] == "the quantity is zero or negative":
                 count["reason"] = NO_QUANTITY
-
-
-def _with_columns(rows: pa.Table, schema: pa.Schema) -> pa.Table:
-    columns = [rows[each.name] if each.name in rows.column_names else pa.nulls(len(rows), each.type) for each in schema]
-    return pa.table(columns, schema.names).cast(schema)
 
 
 def upgrade_catalog(night: Night) -> None:
@@ -79,7 +72,7 @@ def upgrade_catalog(night: Night) -> None:
 def upgrade_sessions(night: Night) -> None:
     if night.manifest("sessionize") and "unchosen" not in night.facts("sessionize"):
         with amending(night, "sessionize", without=("sessions", "prices")) as out:
-            write_table(out.uri(tables.SESSIONS), _with_columns(night.arrow(tables.SESSIONS), tables.SESSIONS.schema))
+            write_table(out.uri(tables.SESSIONS), with_columns(night.arrow(tables.SESSIONS), tables.SESSIONS.schema))
             out.rows[tables.SESSIONS.name] = night.rows(tables.SESSIONS)
             out.facts |= {"unchosen": 0, "timeless": False}
 

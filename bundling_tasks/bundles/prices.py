@@ -1,0 +1,83 @@
+"""A bundle's price, exact to the currency's smallest unit. Only the add-on is discounted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bundling_tasks.bundles.rulebook import Rulebook
+from bundling_tasks.core.money import Currency, net_of_tax, saved_units
+
+DEEPEST = 0.5  # the discount that a rule on savings, steps or endings may go to
+DISCOUNT_DIGITS = 9  # enough for a worked-out discount to give back its saving, at any price
+ENDING_WITHOUT_DECIMALS = 100  # a price in yen that ends in .80 is one such as 1,980
+
+
+@dataclass(frozen=True)
+class Priced:
+    """Amounts are in minor units. An unknown price or cost gives NaN, never a guess."""
+
+    discount: np.ndarray
+    listed: np.ndarray
+    saving: np.ndarray
+    takings: np.ndarray  # what the shop keeps of the price, after VAT
+    margin: np.ndarray
+    addon_margin: np.ndarray
+
+    @property
+    def charged(self) -> np.ndarray:
+        return self.listed - self.saving
+
+
+class Prices:
+    """Methods take rows of `products`, as `Rulebook`'s do."""
+
+    def __init__(self, products: pd.DataFrame, rules: Rulebook, currency: Currency) -> None:
+        self.rules, self.currency = rules, currency
+        self.price = currency.to_units(products.price.to_numpy(float))
+        self.cost = products.cost.to_numpy(float) * 10**currency.decimals  # a cost may have more decimals than a price
+        self.tax_rate = products.tax_rate.to_numpy(float)
+        self.ending_step = 10**currency.decimals if currency.decimals else ENDING_WITHOUT_DECIMALS
+
+    def of(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None) -> Priced:
+        """At the pair's own discount, or at the one given."""
+        discount = self._own_discount(focal, addon) if discount is None else discount
+        saving = saved_units(self.price[addon], discount)
+        from_focal = net_of_tax(self.price[focal], self.tax_rate[focal])
+        from_addon = net_of_tax(self.price[addon] - saving, self.tax_rate[addon])
+        listed = self.price[focal] + self.price[addon]
+        return Priced(
+            discount=np.broadcast_to(discount, listed.shape),
+            listed=listed,
+            saving=saving,
+            takings=from_focal + from_addon,
+            margin=np.round(from_focal + from_addon - self.cost[focal] - self.cost[addon]),
+            addon_margin=np.round(from_addon - self.cost[addon]),
+        )
+
+    def least_saving(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        return self.currency.to_units(self.rules.value("min_saving", focal, addon))
+
+    def grid(self, focal: np.ndarray, addon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A bundle's price must be a whole number of the first, plus the second. An ending overrules a step."""
+        ending = np.round(self.rules.value("price_ending", focal, addon) * self.ending_step)
+        step = np.fmax(self.currency.to_units(self.rules.value("price_step", focal, addon)), 1)
+        return np.where(np.isnan(ending), step, self.ending_step), np.nan_to_num(ending)
+
+    def _own_discount(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """The rules' discount, changed to give the least saving and a price on the grid if it can be."""
+        limit = self.rules.value("max_discount", focal, addon)
+        usual = np.minimum(self.rules.value("discount", focal, addon), limit)
+        least, (step, ending) = self.least_saving(focal, addon), self.grid(focal, addon)
+        if not least.any() and (step == 1).all():
+            return usual
+        price, listed = self.price[addon], self.price[focal] + self.price[addon]
+        usual_saving = saved_units(price, usual)
+        most = np.maximum(usual_saving, saved_units(price, np.minimum(DEEPEST, limit)))
+        wanted = np.maximum(usual_saving, least)
+        down_to_grid = wanted + (listed - wanted - ending) % step
+        # Where the price below is too far down, the one above may still leave a saving.
+        saving = np.where(down_to_grid <= most, down_to_grid, down_to_grid - step)
+        is_changed = (saving > 0) & (saving <= most) & (saving != usual_saving)
+        return np.where(is_changed, (saving / price).round(DISCOUNT_DIGITS), usual)

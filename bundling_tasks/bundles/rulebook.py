@@ -1,0 +1,126 @@
+"""The rules that are in force, as arrays over the products."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bundling_tasks.catalog import FOUND, NO_AISLE, parent_ids, rows_of
+from bundling_tasks.core import tables
+from bundling_tasks.core.lake import Night
+from bundling_tasks.core.tables import ADDON_SCOPE, PAIR_RULES, SCOPE
+
+APART = "apart"
+UNSET = {
+    "max_discount": 1.0,
+    "min_margin": np.nan,
+    "max_price_ratio": np.nan,
+    "limit": np.inf,
+    "min_saving": 0.0,
+    "price_ending": np.nan,
+    "price_step": np.nan,
+}
+
+
+def load_rules(night: Night) -> pd.DataFrame:
+    """The merchandiser's rules, and an unnumbered one for each kit and part that the catalogue keeps apart."""
+    rules = night.read(tables.RULES)
+    if len(apart := night.read(tables.APART)):
+        kits = pd.DataFrame({"rule": APART, "product_id": apart.product_id, "addon_id": apart.other_id})
+        rules = pd.concat([rules, kits.assign(number=0, in_force=True)], ignore_index=True)
+    texts = [*SCOPE, *ADDON_SCOPE]
+    rules[texts] = rules[texts].astype(object).where(rules[texts].notna(), None)
+    return rules.assign(product_id=parent_ids(night, rules.product_id), addon_id=parent_ids(night, rules.addon_id))
+
+
+def in_scope(products: pd.DataFrame, rule: Any, cells: list[str] = SCOPE) -> np.ndarray:
+    """The products that match every one of those cells that the rule fills. `cells` is SCOPE or ADDON_SCOPE."""
+    matches = np.ones(len(products), bool)
+    for column, cell in zip(SCOPE, cells, strict=True):
+        if pd.notna(wanted := getattr(rule, cell)):
+            values = products[column][matches]
+            if column != "product_id":
+                values, wanted = values.str.casefold(), wanted.casefold()
+            found = column == "aisle" and wanted == NO_AISLE.casefold() and values.str.endswith(FOUND)
+            as_listed = column == "aisle" and products.listed_aisle[matches].str.casefold() == wanted
+            matches[matches] = ((values == wanted) | found | as_listed).to_numpy()
+    return matches
+
+
+def names_a_pair(rules: pd.DataFrame) -> pd.Series:
+    return rules.rule.isin([*PAIR_RULES, APART]) & rules.product_id.notna() & rules.addon_id.notna()
+
+
+@dataclass(frozen=True)
+class TwoSided:
+    """A rule that has a scope for the add-on as well as for the main product."""
+
+    place: int  # among the rules
+    name: str
+    value: float
+    focals: np.ndarray
+    addons: np.ndarray
+
+    def covers(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        return self.focals[focal] & self.addons[addon]
+
+
+class Rulebook:
+    """Methods take rows of `products`: focals `focal` and add-ons `addon`, in any shapes that broadcast."""
+
+    def __init__(self, products: pd.DataFrame, rules: pd.DataFrame, discount: float) -> None:
+        size = self.size = len(products)
+        rules = rules[rules.in_force].reset_index(drop=True)
+        pairs = rules[names_a_pair(rules)]
+        pairs = pairs.assign(focal=rows_of(products, pairs.product_id), addon=rows_of(products, pairs.addon_id))
+        self.pairs = pairs[(pairs.focal >= 0) & (pairs.addon >= 0)]
+
+        self.excluded, self._boost = np.zeros(size, bool), np.ones(size)
+        self.allows = {"allow": np.zeros(size, bool), "allow_below_cost": np.zeros(size, bool)}
+        self.values = {name: np.full(size, value) for name, value in (UNSET | {"discount": discount}).items()}
+        self._set_by = {name: np.full(size, -1) for name in self.values}
+        self._two_sided: list[TwoSided] = []
+        for rule in rules[~names_a_pair(rules)].itertuples():
+            self._add(rule, products)
+
+    def _add(self, rule: Any, products: pd.DataFrame) -> None:
+        place, scope = rule.Index, in_scope(products, rule)
+        if any(pd.notna(getattr(rule, cell)) for cell in ADDON_SCOPE):
+            self._two_sided.append(TwoSided(place, rule.rule, rule.value, scope, in_scope(products, rule, ADDON_SCOPE)))
+        elif rule.rule == "exclude":
+            self.excluded |= scope
+        elif rule.rule in self.allows:
+            self.allows[rule.rule] |= scope
+        elif rule.rule == "boost":
+            self._boost[scope] *= rule.value
+        else:
+            self.values[rule.rule][scope] = rule.value
+            self._set_by[rule.rule][scope] = place
+
+    def _named(self, name: str) -> list[TwoSided]:
+        return [rule for rule in self._two_sided if rule.name == name]
+
+    def value(self, name: str, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """Where two rules set one pair's value, the later row wins."""
+        values = self.values[name][focal]
+        for rule in self._named(name):
+            values = np.where(rule.covers(focal, addon) & (rule.place > self._set_by[name][focal]), rule.value, values)
+        return values
+
+    def boost(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        boosts = self._boost[focal] * self._boost[addon]
+        for rule in self._named("boost"):
+            boosts = np.where(rule.covers(focal, addon), boosts * rule.value, boosts)
+        return boosts
+
+    def covers(self, name: str, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """Whether a rule of that name is about each pair, this way round, by its ids or by its two scopes."""
+        named = self.pairs[self.pairs.rule == name]
+        covered = np.isin(focal * self.size + addon, named.focal * self.size + named.addon)
+        for rule in self._named(name):
+            covered |= rule.covers(focal, addon)
+        return covered
+
+    def blocks(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        return self.covers("block", focal, addon) | self.covers("block", addon, focal)

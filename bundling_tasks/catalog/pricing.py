@@ -1,0 +1,82 @@
+"""Settle each product's price and its VAT, from the catalogue, the settings and the orders."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bundling_tasks.catalog import prices, tax
+from bundling_tasks.catalog.prices import PastPrices
+from bundling_tasks.catalog.sales import Sales
+from bundling_tasks.core.config import Input
+from bundling_tasks.core.money import NO_CURRENCY, Currency
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """Its methods change `products` and `options` in place, and add to `notes`."""
+
+    products: pd.DataFrame
+    options: pd.DataFrame
+    sales: Sales
+    settings: Input
+    currency: str | None  # that the files name
+    past: PastPrices | None
+    notes: list[str]
+
+    def settle(self, is_listed: bool, is_live: bool) -> None:
+        """`is_listed`: there is a catalogue. `is_live`: the shop's server feeds it, so its prices are those charged."""
+        products, options = self.products, self.options
+        products["list_price"] = products.price if is_listed else float("nan")
+        shares = self._shares_paid(prices.SAMPLED)
+        self._find_tax(shares)
+        shares = self._with_tax(shares)
+        few_pay = not is_live and prices.few_pay_list_prices(shares)
+        if len(shares) and {"auto": few_pay, "paid": True, "catalog": False}[self.settings.prices]:
+            self._mark_down()
+            self.notes.append(prices.told(shares))
+        if products.price.isna().any():
+            self._fill_missing(is_listed)
+        currency = Currency(self.settings.currency or self.currency or NO_CURRENCY)
+        for rows in (products, options):
+            rows["price"] = currency.rounded(rows.price).where(lambda price: price > 0)
+
+    def _shares_paid(self, most: int | None) -> pd.Series:
+        of_products = self.products.set_index("product_id").list_price
+        of_variants = self.options.astype({"variant_id": object}).set_index("variant_id").price
+        listed = pd.concat([each for each in (of_products, of_variants) if len(each)] or [of_products])
+        if listed.isna().all():
+            return pd.Series(dtype=float)
+        return prices.shares_paid(self.sales, self.currency, listed, self.past, most)
+
+    def _find_tax(self, shares: pd.Series) -> None:
+        """The catalogue's own column comes first, then the setting, and then the orders."""
+        products, usual = self.products, self.settings.vat
+        found = pd.Series(dtype=float)
+        if usual is None and products.tax_rate.isna().any():
+            found = tax.rates_above_orders(shares) if self.sales.net_prices else tax.rates_in_orders(self.sales)
+            usual = found.median() if len(found) else None
+        if found.any():
+            self.notes.append(tax.told(found))
+        may_hold_tax = (self.settings.currency or self.currency) not in tax.TAX_ON_TOP
+        if usual is None and may_hold_tax and products.cost.notna().any() and not (products.tax_rate > 0).any():
+            self.notes.append(tax.UNKNOWN)
+        products["tax_rate"] = products.tax_rate.fillna(products.product_id.map(found)).fillna(usual or 0.0)
+
+    def _with_tax(self, paid: pd.Series) -> pd.Series:
+        """Amounts from the orders, by product, as the shop's prices would state them."""
+        if not self.sales.net_prices or paid.empty:
+            return paid
+        return paid * (1 + self.products.set_index("product_id").tax_rate.reindex(paid.index, fill_value=0))
+
+    def _mark_down(self) -> None:
+        products, options = self.products, self.options
+        charged = prices.markdowns(products, self._with_tax(self._shares_paid(most=None)))
+        products["price"] *= charged
+        options["price"] *= options.product_id.astype(object).map(charged.set_axis(products.product_id))
+
+    def _fill_missing(self, is_listed: bool) -> None:
+        products = self.products
+        paid = prices.median_prices(self.sales, self.currency, latest=not is_listed)
+        if is_listed and products.price.isna().all() and len(paid):
+            self.notes.append("The catalogue has no prices, so each product's is the median of what shoppers paid.")
+        products["price"] = products.price.fillna(products.product_id.map(self._with_tax(paid)))

@@ -1,0 +1,166 @@
+"""Whether a pair makes sense as a bundle: not the same thing twice, a fit, and the right way round."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from bundling_tasks.catalog import fit
+from bundling_tasks.catalog.products import complement_groups, has_category, rows_of
+from bundling_tasks.core import tables
+from bundling_tasks.core.blocks import by_distinct_pairs, places_in
+from bundling_tasks.core.lake import Night
+
+# The share of a family's orders that must hold two of it, and keep them, for two of it to be a bundle.
+VARIETY_OF_COLOURS = 0.5  # for names that differ in a colour, or only in a number
+VARIETY_OF_KIND = 0.25  # for two flavours, or two things from one category
+VARIETY_OF_SUPPLIES = 0.1  # the same for things that get used up, where a second is never wasted
+ALIKE_WORDS, ALIKE_SHARE = 3, 0.6  # that two names of one kind share, and their share of the shorter name
+LIKE_PRICE = np.log(2.5)
+DEARER = np.log(2)  # than the main product, from which an add-on is what the shopper came for
+FAR_CHEAPER = np.log(0.5)  # such an add-on is one, whatever else of its category costs
+MOST_FORGIVEN = np.log(1.25)  # of a dearer add-on that is seldom bought alone
+BOUGHT_ALONE = 0.35  # the weight of the log-odds of being bought alone, beside that of the log price
+
+SAME_THING = "they are one product in two sizes, colours or models, and shoppers do not keep several of it"
+ALTERNATIVES = "they are two of a kind, and shoppers choose one or the other"
+NO_FIT = "their names show that they are made for different models or sizes"
+WRONG_WAY = "the add-on is what shoppers come for, so the pair belongs the other way round"
+
+NUMBERS = ("stem", "kind", "group", "sizes", "colours")
+
+
+class Sense:
+    """Methods take rows of `products`: focals `focal` and add-ons `addon`, in any shapes that broadcast."""
+
+    def __init__(self, products: pd.DataFrame, traits: pd.DataFrame, proven: pd.DataFrame) -> None:
+        known = traits.set_index("product_id").reindex(products.product_id)
+        self.number = {name: known[name].fillna(-1).to_numpy(int) for name in NUMBERS}
+        self.variety = {name: known[f"{name}_variety"].to_numpy(float) for name in ("stem", "kind", "group")}
+        self.category, self.has_category = complement_groups(products), has_category(products).to_numpy()
+        self.used_up = known.used_up.eq(True).to_numpy()
+        self.words = _as_matrix(known.words)
+        self.log_odds_alone = special.logit(known.alone.to_numpy(float).clip(0.05, 0.95))
+        self.log_price = np.log(products.price.to_numpy(float)) if len(traits) else np.zeros(len(products))
+        family = np.where(self.number["group"] >= 0, self.number["group"], -2 - self.number["kind"])
+        self.usual_log_price = _mean_within(family, self.log_price, products.purchases.to_numpy())
+
+        distinct = {(): 0}
+        specs = [distinct.setdefault(tuple(each), len(distinct)) for each in known.specs.dropna()]
+        self.spec = np.zeros(len(products), int)
+        self.spec[known.specs.notna()] = specs
+        self.specs = [fit.from_texts(texts) for texts in distinct]
+
+        first, second = rows_of(products, proven.product_id), rows_of(products, proven.other_id)
+        self.proven = np.sort(self._keys(first, second)[(first >= 0) & (second >= 0)])
+
+    @classmethod
+    def load(cls, night: Night, products: pd.DataFrame) -> "Sense":
+        if not night.has(tables.TRAITS):
+            return cls.unlearnt(products)
+        return cls(products, night.read(tables.TRAITS), night.read(tables.PROVEN))
+
+    @classmethod
+    def unlearnt(cls, products: pd.DataFrame) -> "Sense":
+        """It objects to nothing."""
+        return cls(products, tables.TRAITS.empty(), tables.PROVEN.empty())
+
+    def _keys(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.minimum(first, second).astype(np.int64) * len(self.spec) + np.maximum(first, second)
+
+    def _same(self, name: str, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        numbers = self.number[name]
+        return (numbers[focal] == numbers[addon]) & (numbers[focal] >= 0)
+
+    def _differ(self, name: str, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        return self.number[name][focal] != self.number[name][addon]
+
+    def are_one_kind(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """Where the catalogue has categories, they tell a bath bomb from a cherry bomb."""
+        focal, addon = np.broadcast_arrays(focal, addon)
+        apart = self.has_category[focal] & self._differ("group", focal, addon)
+        one_kind = self._same("kind", focal, addon) & ~apart
+        unsure = ~one_kind & ~apart & ~(np.abs(self.log_price[focal] - self.log_price[addon]) > LIKE_PRICE)
+        one_kind[unsure] = self._read_alike(focal[unsure], addon[unsure])
+        return one_kind | self._same("stem", focal, addon)
+
+    def _read_alike(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """Each name says that it is the other's kind; or one does, and they are mostly the same words."""
+        names_addon, names_focal = self._names_kind(focal, addon), self._names_kind(addon, focal)
+        alike, one_way = names_addon & names_focal, names_addon ^ names_focal
+        first, second = self.words[focal[one_way]], self.words[addon[one_way]]
+        shared = first.multiply(second).getnnz(axis=1)
+        shorter = np.minimum(first.getnnz(axis=1), second.getnnz(axis=1))
+        alike[one_way] = (shared >= ALIKE_WORDS) & (shared >= ALIKE_SHARE * shorter)
+        return alike
+
+    def _names_kind(self, product: np.ndarray, other: np.ndarray) -> np.ndarray:
+        if not len(product):
+            return np.zeros(0, bool)
+        return np.asarray(self.words[product, self.number["kind"][other] + 1]).ravel()
+
+    def are_variety(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """Two of one kind or category. A whole aisle holds complements too, if their names tell them apart."""
+        kind = self.number["kind"]
+        told_apart = ~self.has_category[focal] & (kind[focal] >= 0) & (kind[addon] >= 0)
+        return self.are_one_kind(focal, addon) | ((self.category[focal] == self.category[addon]) & ~told_apart)
+
+    def kinds(self) -> np.ndarray:
+        """A number for each product, which those of one kind share."""
+        kind = self.number["kind"]
+        return pd.factorize(np.where(kind >= 0, kind, -1 - np.arange(len(kind))))[0]
+
+    def models(self, row: int) -> list[str]:
+        """What the product is or is made for, such as "orbit 5"."""
+        specs = self.specs[self.spec[row]]
+        return [f"{key[1:]} {value}" for key in specs if key.startswith(fit.FAMILY) for value in specs[key]]
+
+    def objections(
+        self, focal: np.ndarray, addon: np.ndarray, known_to_fit: np.ndarray | bool = False
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        keys = self._keys(focal, addon)
+        unproven = np.ones(keys.shape, bool)
+        unproven.flat[places_in(self.proven, keys.ravel())[0]] = False
+        yield SAME_THING, self._is_same_thing(focal, addon)
+        yield ALTERNATIVES, self._are_alternatives(focal, addon, unproven)
+        fitting = by_distinct_pairs(
+            lambda f, a: fit.fits(self.specs[f], self.specs[a]), self.spec[focal], self.spec[addon]
+        )
+        yield NO_FIT, unproven & ~(fitting | known_to_fit)
+        yield WRONG_WAY, self._is_wrong_way(focal, addon)
+
+    def _is_same_thing(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        seldom_several = self.variety["stem"][focal] < VARIETY_OF_COLOURS
+        return self._same("stem", focal, addon) & (self._differ("sizes", focal, addon) | seldom_several)
+
+    def _are_alternatives(self, focal: np.ndarray, addon: np.ndarray, unproven: np.ndarray) -> np.ndarray:
+        of_flavours = np.where(self.used_up[focal], VARIETY_OF_SUPPLIES, VARIETY_OF_KIND)
+        needed = np.where(self._differ("colours", focal, addon) & ~self.used_up[focal], VARIETY_OF_COLOURS, of_flavours)
+        of_a_kind = self.are_one_kind(focal, addon) & (self.variety["kind"][focal] < needed)
+        of_a_group = self._same("group", focal, addon) & (self.variety["group"][focal] < of_flavours)
+        return of_a_kind | (of_a_group & unproven)
+
+    def _is_wrong_way(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        dearer = np.nan_to_num(self.log_price[addon] - self.log_price[focal])
+        more_often_alone = np.nan_to_num(self.log_odds_alone[addon] - self.log_odds_alone[focal])
+        # The largest disk may cost more than the smallest server, so what such things usually cost counts too.
+        usually_dearer = self.usual_log_price[addon] - self.usual_log_price[focal]
+        dearer = np.where(dearer > FAR_CHEAPER, np.fmax(dearer, usually_dearer), dearer)
+        return dearer + np.maximum(BOUGHT_ALONE * more_often_alone, -MOST_FORGIVEN) > DEARER
+
+
+def _as_matrix(words: pd.Series) -> sparse.csr_matrix:
+    """Products by words. The first column stands for no word, and is empty."""
+    lists = [() if each is np.nan else each for each in words]
+    columns = np.concatenate([np.zeros(0, int), *filter(len, lists)]) + 1
+    starts = np.r_[0, np.cumsum(list(map(len, lists)))]
+    return sparse.csr_matrix((np.ones(len(columns), bool), columns, starts), (len(lists), columns.max(initial=0) + 1))
+
+
+def _mean_within(family: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each product, the weighted mean of its family's values. The family -1 is none."""
+    code, weights = pd.factorize(family)[0], np.where(np.isnan(values), 0, weights)
+    total = np.bincount(code, weights)
+    mean = np.bincount(code, weights * np.nan_to_num(values)) / np.where(total > 0, total, np.nan)
+    return np.where(family == -1, np.nan, mean[code])

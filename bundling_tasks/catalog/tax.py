@@ -1,0 +1,64 @@
+"""The rate of the VAT that a shop's prices include, as its orders show it."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from bundling_tasks.catalog.sales import Sales
+
+FEWEST_ORDERS = 10
+MOST_ORDERS = 50_000  # the latest; rates change, and more would tell nothing new
+PULL = 0.1  # of a product's rate towards the shop's, in orders
+LOWEST_RATE, HIGHEST_RATE = 0.02, 0.275  # Switzerland's reduced rate is 2.6%, and Hungary's standard one 27%
+STEP = 0.005  # rates are worked out to this
+SHARED = 0.1  # of the products; a rarer rate is some products' sale price
+# Shops that sell in these usually leave tax out of their prices.
+TAX_ON_TOP = ("USD", "CAD")
+
+UNKNOWN = (
+    "Nothing shows whether prices include VAT, so margins assume that they do not. If they do, set input.vat to its "
+    "rate, such as 0.2, or give the catalogue a column vat_rate. If they do not, input.vat = 0 ends this notice."
+)
+
+
+def rates_in_orders(sales: Sales) -> pd.Series:
+    """From orders that state the tax inside their total. It is empty if too few do.
+
+    An order may mix rates, so each product's is found by least squares.
+    """
+    lines = sales.database.sql(f"""
+        WITH orders AS MATERIALIZED (
+            SELECT order_id, max(tax_share) AS tax_share FROM lines WHERE sold AND tax_share IS NOT NULL
+            GROUP BY order_id ORDER BY max(day) DESC, order_id LIMIT {MOST_ORDERS})
+        SELECT order_id, product_id, orders.tax_share, sum(amount) AS amount
+        FROM lines JOIN orders USING (order_id) WHERE sold AND amount > 0 GROUP BY ALL ORDER BY ALL""").df()
+    order, product = pd.factorize(lines.order_id)[0], pd.factorize(lines.product_id)
+    tax_share = lines.tax_share.groupby(order).first().to_numpy()
+    if len(tax_share) < FEWEST_ORDERS:
+        return pd.Series(dtype=float)
+    share_of_order = lines.amount / lines.amount.groupby(order).transform("sum")
+    design = sparse.csr_matrix((share_of_order, (order, product[0])))
+    usual = np.median(tax_share)
+    shares = usual + lsqr(design, tax_share - usual, damp=PULL)[0]
+    return _in_steps(pd.Series(shares / (1 - shares), product[1]).clip(0, HIGHEST_RATE))
+
+
+def rates_above_orders(shares_paid: pd.Series) -> pd.Series:
+    """For orders whose lines leave VAT out: the list prices then stand above them by its rate. It is empty if they do not."""
+    rates = _in_steps(1 / shares_paid - 1)
+    is_common = rates.map(rates.value_counts(normalize=True)) >= SHARED
+    is_tax = is_common & rates.between(LOWEST_RATE, HIGHEST_RATE)
+    if len(rates) < FEWEST_ORDERS or is_tax.mean() <= 0.5:
+        return pd.Series(dtype=float)
+    return rates[is_tax | (rates == 0)]
+
+
+def _in_steps(rates: pd.Series) -> pd.Series:
+    return ((rates / STEP).round() * STEP).round(3)
+
+
+def told(rates: pd.Series) -> str:
+    common = rates.value_counts(normalize=True).loc[lambda share: share >= SHARED].index
+    listed = " and ".join(f"{100 * rate:g}%" for rate in common) or "several rates"
+    return f"The orders show that prices include VAT, at {listed}. Margins are net of it."
