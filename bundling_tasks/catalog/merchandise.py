@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bundling_tasks.catalog.names import as_shown
+from bundling_tasks.catalog.products import median_line_price
 from bundling_tasks.catalog.sales import Sales
 
 POSTAGE, FEE, TIP, COVER = "postage", "a fee", "a tip", "parcel cover"
@@ -120,17 +121,12 @@ def left_out(products: pd.DataFrame, unknown: pd.DataFrame, counts: pd.DataFrame
     if len(suspects := rows.product_id[reason.isna() & maybe_key.fillna(False)]):
         reason = reason.mask(rows.product_id.isin(sales.with_open_prices(list(suspects))), OPEN_KEY)
 
-    is_small = rows.price <= SMALL_CHARGE * _median_line_price(rows.price, sold.lines)
+    is_small = rows.price <= SMALL_CHARGE * median_line_price(rows.price, sold.lines)
     if len(suspects := rows.product_id[reason.isna() & is_small & (sold.lines >= COMMON * sold.lines.sum())]):
         reason = reason.mask(rows.product_id.isin(sales.surcharges(list(suspects))), SERVICE)
     found = rows[["product_id", "name"]].assign(reason=reason, lines=sold.lines)[reason.notna()]
     found = found.sort_values(["lines", "product_id"], ascending=[False, True], ignore_index=True)
     return found.astype(dict.fromkeys(["product_id", "name", "reason"], "string") | {"lines": int})
-
-
-def _median_line_price(prices: pd.Series, lines: pd.Series) -> float:
-    sold = lines[prices.notna()].groupby(prices).sum()
-    return float(sold.index[sold.cumsum().searchsorted(sold.sum() / 2)]) if sold.sum() else np.nan
 
 
 def told(left_out: pd.DataFrame) -> list[str]:

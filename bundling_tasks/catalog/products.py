@@ -127,3 +127,9 @@ def has_category(products: pd.DataFrame) -> pd.Series:
     """Whether the catalogue gives it a category that is narrower than its aisle. A whole aisle holds complements too."""
     category = products.category.to_numpy()
     return pd.Series((category != products.listed_aisle.to_numpy()) & (category != NO_AISLE), products.index)
+
+
+def median_line_price(prices: pd.Series, lines: pd.Series) -> float:
+    """The middle price among all the lines that were sold, given each product's price and its number of them."""
+    sold = lines[prices.notna()].groupby(prices).sum()
+    return float(sold.index[sold.cumsum().searchsorted(sold.sum() / 2)]) if sold.sum() else np.nan

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from bundling_tasks.catalog import fit
-from bundling_tasks.catalog.products import complement_groups, has_category, rows_of
+from bundling_tasks.catalog.products import complement_groups, has_category, median_line_price, rows_of
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import by_distinct_pairs, places_in
 from bundling_tasks.core.lake import Night
@@ -18,10 +18,12 @@ VARIETY_OF_KIND = 0.25  # for two flavours, or two things from one category
 VARIETY_OF_SUPPLIES = 0.1  # the same for things that get used up, where a second is never wasted
 ALIKE_WORDS, ALIKE_SHARE = 3, 0.6  # that two names of one kind share, and their share of the shorter name
 LIKE_PRICE = np.log(2.5)
-DEARER = np.log(2)  # than the main product, from which an add-on is what the shopper came for
+BIG_TICKET = np.log(2)  # above the price of the shop's usual line
+# How much dearer than the main product an add-on may be, before it is what the shopper came for.
+DEARER, DEARER_IF_BIG_TICKET = np.log(6), np.log(2)
 FAR_CHEAPER = np.log(0.5)  # such an add-on is one, whatever else of its category costs
-MOST_FORGIVEN = np.log(1.25)  # of a dearer add-on that is seldom bought alone
-BOUGHT_ALONE = 0.35  # the weight of the log-odds of being bought alone, beside that of the log price
+BOUGHT_ALONE = 0.5  # the weight of the log-odds of being bought alone, beside that of the log price
+ALONE_BY_CHANCE = 0.7  # a smaller gap between two products' log-odds says nothing
 
 SAME_THING = "they are one product in two sizes, colours or models, and shoppers do not keep several of it"
 ALTERNATIVES = "they are two of a kind, and shoppers choose one or the other"
@@ -41,10 +43,13 @@ class Sense:
         self.category, self.has_category = complement_groups(products), has_category(products).to_numpy()
         self.used_up = known.used_up.eq(True).to_numpy()
         self.words = _as_matrix(known.words)
-        self.log_odds_alone = special.logit(known.alone.to_numpy(float).clip(0.05, 0.95))
+        self.log_odds_alone = special.logit(known.alone.to_numpy(float).clip(0.1, 0.9))
         self.log_price = np.log(products.price.to_numpy(float)) if len(traits) else np.zeros(len(products))
         family = np.where(self.number["group"] >= 0, self.number["group"], -2 - self.number["kind"])
         self.usual_log_price = _mean_within(family, self.log_price, products.purchases.to_numpy())
+
+        is_big_ticket = self.log_price > np.log(median_line_price(products.price, products.purchases)) + BIG_TICKET
+        self.may_be_dearer = np.where(is_big_ticket, DEARER_IF_BIG_TICKET, DEARER)
 
         distinct = {(): 0}
         specs = [distinct.setdefault(tuple(each), len(distinct)) for each in known.specs.dropna()]
@@ -147,7 +152,7 @@ class Sense:
         # The largest disk may cost more than the smallest server, so what such things usually cost counts too.
         usually_dearer = self.usual_log_price[addon] - self.usual_log_price[focal]
         dearer = np.where(dearer > FAR_CHEAPER, np.fmax(dearer, usually_dearer), dearer)
-        return dearer + np.maximum(BOUGHT_ALONE * more_often_alone, -MOST_FORGIVEN) > DEARER
+        return dearer + BOUGHT_ALONE * (more_often_alone - ALONE_BY_CHANCE).clip(0) > self.may_be_dearer[addon]
 
 
 def _as_matrix(words: pd.Series) -> sparse.csr_matrix:

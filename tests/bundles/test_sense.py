@@ -1,0 +1,139 @@
+"""One shop with many habits of real trade, whose right answers were planted."""
+
+import pytest
+
+from bundling_tasks.bundles.explain import explain
+from bundling_tasks.catalog import sense
+from bundling_tasks.core import tables
+from bundling_tasks.pipeline.runner import run_stages
+from tests.shops import Folder, notes
+from tests.trades import Trade, pairs_of
+
+pytestmark = pytest.mark.heavy
+MODELS = [f"{make} {model}" for make in ("Nimbus", "Vela") for model in ("4", "4 Pro", "5", "6")]
+FLAVOURS = ["Peach", "Cherry", "Vanilla", "Hazelnut"]
+
+
+def add_phones(trade):
+    for model in MODELS:
+        phones = [
+            trade.stock(f"{model} phone, {colour}", "Phones", 400, category="Smartphones")
+            for colour in ("black", "red")
+        ]
+        case = trade.stock(f"Case for {model}", "Extras", 15, category="Cases", in_stock=int(model != "Vela 5"))
+        for n in range(30):
+            trade.order([phones[n % 2], *[case] * (n % 3 > 0)])
+        for _ in range(6 * (model == "Vela 4")):
+            trade.order(phones)
+    trade.stock("Glass for Vela 5/6", "Extras", 9, category="Cases")
+    trade.order(["Vela 6 phone, red", "Glass for Vela 5/6"])
+
+
+def add_groceries(trade):
+    yogurts = [trade.stock(f"{flavour} yogurt 150 g", "Dairy", 1, category="Yogurts") for flavour in FLAVOURS]
+    tins = (
+        trade.stock("Tomatoes 400 g", "Tins", 1, category="Vegetables"),
+        trade.stock("Beans 240 g", "Tins", 1, category="Pulses"),
+    )
+    shoes = [trade.stock(f"Suede boot, size {size}", "Shoes", 60) for size in (40, 41)]
+    socks = [trade.stock(f"{pattern} sock", "Socks", 4) for pattern in ("Argyle", "Striped")]
+    for n in range(60):
+        trade.order(trade.random.sample(yogurts, 2))
+        trade.order(tins)
+        trade.order(shoes, returned=[shoes[n % 2]])
+        trade.order(socks, returned=[socks[n % 2]])
+
+
+def add_seasons(trade):
+    gone = trade.stock("Pumpkin", "Produce", 3), trade.stock("Carving knife", "Tools", 6)
+    slow = trade.stock("Saffron", "Spices", 8), trade.stock("Paella rice", "Rice", 4)
+    coming = trade.stock("Egg dye", "Crafts", 3), trade.stock("Straw nest", "Baskets", 4)
+    for n in range(60):
+        trade.order(gone, 30 + n % 25)
+        trade.order(coming, 340 + n % 20)
+    for ago in (12, 22, 31, 39, 45, 52, 58):
+        trade.order(slow, ago)
+    for ago in range(330, 420):
+        trade.order(["Tea no. 1", "Mugs no. 1"], ago)
+        trade.order(["Tea no. 2", "Mugs no. 2"], ago)
+
+
+def add_charges(trade):
+    slicing, key = trade.stock("Cut", "Bread", 0.2), trade.stock("Misc bakery", "Bread", 2)
+    for loaf in ("Rye", "Spelt", "Farmhouse"):
+        trade.stock(loaf, "Bread", 3)
+        for n in range(40):
+            trade.order([loaf, *[slicing] * (n % 5 > 0)])
+    for n in range(30):
+        trade.products[key]["price"] = 1 + n / 10
+        trade.order([key, "Rye"])
+
+
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
+    trade = Trade()
+    for add in (add_phones, add_groceries, add_seasons, add_charges):
+        add(trade)
+    trade.products["Mugs no. 3"]["min_quantity"] = 6
+    folder = trade.write(Folder(tmp_path_factory.mktemp("habits")))
+    folder.run("check_bundles")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def pairs(shop):
+    return pairs_of(shop)
+
+
+def test_no_bundle_joins_two_models_and_each_phone_gets_its_own_case(shop, pairs):
+    for focal, addon in pairs:
+        if "phone" in focal and addon.startswith("Case"):
+            assert focal.split(" phone")[0] == addon.removeprefix("Case for ")
+    assert all((f"{model} phone, red", f"Case for {model}") in pairs for model in MODELS if model != "Vela 5")
+    assert sense.NO_FIT in explain(shop.night(), "Vela 5 phone, red", "Case for Vela 6")
+    assert sense.NO_FIT not in explain(shop.night(), "Vela 5 phone, red", "Glass for Vela 5/6").split("\n")[1]
+    assert ("Tomatoes 400 g", "Beans 240 g") in pairs
+
+
+def test_the_same_thing_twice_is_no_bundle_but_two_flavours_are(pairs):
+    both = {
+        word: [pair for pair in pairs if all(word in name for name in pair)]
+        for word in ("phone", "boot", "sock", "yogurt")
+    }
+    assert not both["phone"] + both["boot"] + both["sock"] and len(both["yogurt"]) >= 4
+
+
+def test_the_product_that_shoppers_come_for_leads(pairs):
+    assert not any("phone" in addon for _, addon in pairs)
+    assert ("Tea no. 1", "Mugs no. 1") in pairs
+
+
+def test_seasons_end_and_return_and_a_slow_seller_stays(shop, pairs):
+    assert not {"Pumpkin", "Carving knife"} & {name for pair in pairs for name in pair}
+    assert ("Saffron", "Paella rice") in pairs
+    [back] = shop.export("bundles").query("focal_name == 'Egg dye'").itertuples()
+    assert back.addon_name == "Straw nest" and back.reason.startswith("In these weeks of last year, 60 shoppers")
+
+
+def test_charges_and_minimum_orders_are_left_out(shop, pairs):
+    assert set(shop.export("left_out").name) == {"Cut", "Misc bakery"} and "Cut" in notes(shop.night())
+    assert not any("Mugs no. 3" in pair for pair in pairs)
+
+
+def test_confidence_strength_reason_order_and_explain_agree(shop):
+    rows = shop.export("product_bundles")
+    strong = rows.strength == "strong"
+    assert strong.any() and (strong == (rows.confidence >= 0.8)).all()
+    assert (strong != rows.reason.str.startswith("A weaker match")).all()
+    assert strong.groupby(rows.focal_id).is_monotonic_decreasing.all()
+    last = rows.loc[rows["rank"].idxmax()]
+    told = explain(shop.night(), last.focal_id, last.addon_id)
+    assert f"number {last['rank']} on the main product's page" in told and last.reason in told
+
+
+def test_an_approval_overrules_a_guess_from_names(shop, tmp_path):
+    copy, ids = shop.copy(tmp_path / "copy"), shop.night().read(tables.PRODUCTS).set_index("name").product_id
+    copy.write("rules.csv", f"rule,product_id,addon_id\napprove,{ids['Argyle sock']},{ids['Striped sock']}\n")
+    copy.write("bundling.toml", copy.config.read_text().replace("[input]", '[input]\nrules = "rules.csv"'))
+    run_stages(copy.night(), ["catalog", "rules", "candidates", "score"])
+    assert copy.night().read(tables.APPROVED).problem.isna().tolist() == [True]
