@@ -23,6 +23,10 @@ class Pricing:
     past: PastPrices | None
     notes: list[str]
 
+    @property
+    def _money(self) -> Currency:
+        return Currency(self.settings.currency or self.currency or NO_CURRENCY)
+
     def settle(self, is_listed: bool, is_live: bool) -> None:
         """`is_listed`: there is a catalogue. `is_live`: the shop's server feeds it, so its prices are those charged."""
         products, options = self.products, self.options
@@ -36,9 +40,8 @@ class Pricing:
             self.notes.append(prices.told(shares))
         if products.price.isna().any():
             self._fill_missing(is_listed)
-        currency = Currency(self.settings.currency or self.currency or NO_CURRENCY)
         for rows in (products, options):
-            rows["price"] = currency.rounded(rows.price).where(lambda price: price > 0)
+            rows["price"] = self._money.rounded(rows.price).where(lambda price: price > 0)
 
     def _shares_paid(self, most: int | None) -> pd.Series:
         of_products = self.products.set_index("product_id").list_price
@@ -57,7 +60,7 @@ class Pricing:
             usual = found.median() if len(found) else None
         if found.any():
             self.notes.append(tax.told(found))
-        may_hold_tax = (self.settings.currency or self.currency) not in tax.TAX_ON_TOP
+        may_hold_tax = self._money.code not in tax.TAX_ON_TOP
         if usual is None and may_hold_tax and products.cost.notna().any() and not (products.tax_rate > 0).any():
             self.notes.append(tax.UNKNOWN)
         products["tax_rate"] = products.tax_rate.fillna(products.product_id.map(found)).fillna(usual or 0.0)
@@ -79,4 +82,6 @@ class Pricing:
         paid = prices.median_prices(self.sales, self.currency, latest=not is_listed)
         if is_listed and products.price.isna().all() and len(paid):
             self.notes.append("The catalogue has no prices, so each product's is the median of what shoppers paid.")
-        products["price"] = products.price.fillna(products.product_id.map(self._with_tax(paid)))
+        products["price"] = products.price.fillna(
+            products.product_id.map(self._with_tax(paid).round(self._money.decimals))
+        )

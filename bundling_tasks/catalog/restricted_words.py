@@ -114,8 +114,8 @@ FILLER = _any(
 )
 # A name's details start here, as in "Pears in red wine".
 DETAILS = _any("with in for by mit fur im avec pour au aux a_la con para al per alla met voor com em")
-# Languages that put the thing first, as in "Vin rouge". These words are no English or German ones.
+# Languages that put the thing first, as in "Vin rouge". So do German wines and some spirits.
 LEADING = _any(
     "vin cidre rhum biere cremant vin[oi] cerveza sidra licor(?:es)? ginebra birr[ae] liquor[ei] spumante vinho cerveja "
-    "espumante tabac cigare tabaco tabacco sigar[oi] charuto fusil carabin[ea] fucile vodka wodka whiske?y tequila prosecco"
+    "(?:rot|weiss|rose|gluh|schaum)wein sekt espumante tabac cigare tabaco tabacco sigar[oi] charuto fusil carabin[ea] fucile vodka wodka whiske?y tequila prosecco"
 )

@@ -110,12 +110,15 @@ def _due(engine: DuckDB, day: date) -> pd.Index:
 
 
 def _pairs_of_season(engine: DuckDB, due: pd.Index) -> pa.Table:
-    """`sql/transforms/pairs.sql` counts them, in the baskets that held a product that is due."""
+    """`sql/transforms/pairs.sql` counts them, in the baskets that held a product that is due.
+
+    Chance takes in the weeks before too, since a season's products may be most of a small shop's trade.
+    """
     engine.load("due", pa.table({"product_id": pa.array(due, pa.string())}))
     engine.connection.execute("""
         CREATE TABLE numbers AS
         SELECT product_id, count(*) AS orders, row_number() OVER (ORDER BY product_id) AS number, product_id IN (FROM due) AS is_due
-        FROM bought WHERE period = 'season' GROUP BY product_id;
+        FROM bought WHERE period <> 'now' GROUP BY product_id;
 
         CREATE TABLE basket_lines AS
         SELECT session_id, visitor, number, 0 AS age, FALSE AS viewed
@@ -123,7 +126,7 @@ def _pairs_of_season(engine: DuckDB, due: pd.Index) -> pa.Table:
         QUALIFY bool_or(is_due) OVER (PARTITION BY session_id)""")
     engine.run("pairs", slices=1, slice=0, held_out_days=0, half_life=1.0)
     found = engine.connection.sql("""
-        WITH everyone AS (SELECT count(DISTINCT session_id) AS orders FROM bought WHERE period = 'season')
+        WITH everyone AS (SELECT count(DISTINCT session_id) AS orders FROM bought WHERE period <> 'now')
         SELECT x.product_id, y.product_id AS other_id, baskets, shoppers,
                baskets::DOUBLE * everyone.orders / (x.orders * y.orders) AS times_chance
         FROM pairs JOIN numbers x ON a = x.number JOIN numbers y ON b = y.number, everyone

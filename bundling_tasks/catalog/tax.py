@@ -9,7 +9,7 @@ from bundling_tasks.catalog.sales import Sales
 
 FEWEST_ORDERS = 10
 MOST_ORDERS = 50_000  # the latest; rates change, and more would tell nothing new
-PULL = 0.1  # of a product's rate towards the shop's, in orders
+PULL = 0.02  # of a product's rate towards the shop's, in orders
 LOWEST_RATE, HIGHEST_RATE = 0.02, 0.275  # Switzerland's reduced rate is 2.6%, and Hungary's standard one 27%
 STEP = 0.005  # rates are worked out to this
 SHARED = 0.1  # of the products; a rarer rate is some products' sale price

@@ -5,12 +5,14 @@ Every task is a new process, so the fixture starts few runs, and all at once.
 
 import json
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 import httpx
 import psutil
 import pytest
 from aiosmtpd.controller import Controller
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 
 from bundling_tasks.bundles import decisions
 from bundling_tasks.cli import main
@@ -161,14 +163,20 @@ def test_on_call_backfills_ingest_from_the_form_and_nothing_is_trained(live, bro
         tab.locator("input[placeholder='HH:mm']:visible").wait_for(state="detached")
     tab.get_by_text("1 run will be triggered").wait_for()
 
-    def accepted():  # SQLite is now and then locked
-        with tab.expect_response(
-            lambda sent: sent.request.method == "POST" and sent.url.endswith("/backfills")
-        ) as sent:
-            tab.get_by_role("button", name="Run Backfill").click()
-        return sent.value.ok
+    answers = []
+    tab.on(
+        "response",
+        lambda sent: sent.request.method == "POST" and sent.url.endswith("/backfills") and answers.append(sent.ok),
+    )
 
-    wait_for(accepted, 60, "the backfill", every=2)
+    def accepted():  # SQLite is now and then locked, and then the form stays open
+        if not any(answers):
+            with suppress(PlaywrightTimeout):
+                tab.get_by_role("button", name="Run Backfill").click(timeout=3000)
+            tab.wait_for_timeout(1000)
+        return any(answers)
+
+    wait_for(accepted, 60, "the backfill", every=1)
     tab.close()
     assert {run["state"] for run in live.ended(INGEST, "backfill")} == {"success"}
     assert all(

@@ -13,13 +13,14 @@ from bundling_tasks.aisle_model.priors import COEFFICIENTS
 from bundling_tasks.bundles.profit.anyway import Overlap
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.catalog.products import with_codes
+from bundling_tasks.core.money import Currency
 from bundling_tasks.demo.market import GROCER, HOMEWARE, NOTHING, Market
 from bundling_tasks.experiment import adaptive, value
 
 DAY = pd.Timestamp("2026-03-02")
 PRODUCTS = with_codes(
     pd.DataFrame({"product_id": ["pasta", "sauce", "cheese"], "price": [2.0, 10.0, 10.0], "cost": [1.0, 5.0, 5.0]})
-    .assign(department="Food", aisle="Food", brand=None, in_vocabulary=True)
+    .assign(department="Food", aisle="Food", brand=None, in_vocabulary=True, tax_rate=0.0)
     .assign(category=lambda rows: rows.product_id)
 )
 
@@ -36,6 +37,7 @@ def profit_of(baskets, products=PRODUCTS, shown=None, viewed=None):
         baseline_of(products, bought, viewed, visits, None if shown is None else shown.assign(held_out=False)),
         pd.DataFrame({"carts": [], "purchases": []}),
         posterior,
+        Currency(),
     )
 
 

@@ -66,7 +66,7 @@ def add_charges(trade):
             trade.order([loaf, *[slicing] * (n % 5 > 0)])
     for n in range(30):
         trade.products[key]["price"] = 1 + n / 10
-        trade.order([key, "Rye"])
+        trade.order([key, "Tea no. 4"])
 
 
 @pytest.fixture(scope="module")

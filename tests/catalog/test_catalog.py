@@ -81,7 +81,7 @@ cap,,,,,,,,,,
 mug,Mug,Acme,,Cups,Default Title,M1,6.00,2,5,draft
 """
     found = products(shop, content, columns=["name", "aisle", "price", "in_stock"])
-    assert found == {"cap": ("Cap", "Hats", 10, True), "M1": ("Mug", "Cups", 6, False)}
+    assert found == {"cap": ("Cap", "Hats", 11, True), "M1": ("Mug", "Cups", 6, False)}
     assert shop.night().read(tables.VARIANTS).values.tolist() == [["001", "cap"], ["Cap - L", "cap"]]
 
 

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from bundling_tasks.catalog import tax
 from bundling_tasks.core.errors import BundlingError
 from tests.inputs.reading import aliases, catalog_of, column, lines
 
@@ -55,7 +56,7 @@ WOO_REPORT = """Date,Order #,N. Revenue (formatted),Status,Customer,Customer typ
 def test_magento_products(shop):
     catalog = catalog_of(shop, MAGENTO, MAGENTO_ORDERS)
     assert column(catalog, "name", "aisle", "price", "in_stock") == {
-        "J": ("Jacket", "Coats", 52, True),
+        "J": ("Jacket", "Coats", 54, True),
         "R": ("Rope", "Ropes, Cords/Tapes", 15, True),
         "B": ("Bag", "Bags", 30, False),
         "K": ("Climbing set", "Kits", 36, True),
@@ -113,7 +114,7 @@ def test_bigcommerce_products(shop, export):
         "8": ("Rope", "Ropes", 20, 8, False),
         "B": ("Bag", "Bags", 30, None, False),
     }
-    assert aliases(catalog) == {"J-S": "J", "7": "J", "9": "B"} and not catalog.notes
+    assert aliases(catalog) == {"J-S": "J", "7": "J", "9": "B"} and catalog.notes == [tax.UNKNOWN]
 
 
 def test_bigcommerces_default_template(shop):
