@@ -31,19 +31,19 @@ def _priced(currency: str | None) -> str:
 def are_line_totals(sales: Sales) -> bool:
     """Whether a line of three costs three times what a line of one does, in a column that should be for one unit."""
     [(totals, units)] = sales.database.sql(f"""
-        WITH sold AS MATERIALIZED (SELECT product_id, quantity, price FROM seen WHERE sold AND price > {FREE}),
-        singles AS (SELECT product_id, median(price) AS one FROM sold WHERE quantity = 1 GROUP BY ALL)
+        WITH singles AS (
+            SELECT product_id, median(price) AS one FROM purchases WHERE quantity = 1 AND price > {FREE} GROUP BY ALL)
         SELECT count(*) FILTER (abs(price / (quantity * one) - 1) < {CLOSE}),
                count(*) FILTER (abs(price / one - 1) < {CLOSE})
-        FROM sold JOIN singles USING (product_id) WHERE quantity >= 2""").fetchall()
+        FROM purchases JOIN singles USING (product_id) WHERE quantity >= 2""").fetchall()
     return totals >= FEWEST_COMPARED and totals > 4 * units
 
 
 def median_prices(sales: Sales, currency: str | None, latest: bool) -> pd.Series:
     """Each product's median price: on the last day that shows one, or else over the window's purchases."""
-    query = f"SELECT product_id, median(price) AS price FROM lines WHERE sold AND {_priced(currency)} GROUP BY ALL"
+    query = f"SELECT product_id, median(price) AS price FROM lines WHERE {_priced(currency)} GROUP BY ALL"
     if latest:
-        daily = f"SELECT product_id, day, median(price) AS price FROM lines WHERE {_priced(currency)} GROUP BY ALL"
+        daily = f"SELECT product_id, day, median(price) AS price FROM lines_and_views WHERE {_priced(currency)} GROUP BY ALL"
         query = f"SELECT product_id, arg_max(price, day) AS price FROM ({daily}) GROUP BY ALL"
     return sales.database.sql(query).df().set_index("product_id").price
 
@@ -59,7 +59,7 @@ def shares_paid(
     daily = sales.database.sql(f"""
         WITH daily AS MATERIALIZED (
             SELECT product_id, day, count(*) AS lines, quantile_disc(price / today, 0.5) AS share
-            FROM lines JOIN listed USING (sold_id) WHERE sold AND {_priced(currency)} GROUP BY ALL),
+            FROM lines JOIN listed USING (sold_id) WHERE {_priced(currency)} GROUP BY ALL),
         best AS (SELECT product_id FROM daily GROUP BY 1 ORDER BY sum(lines) DESC, 1 LIMIT {most or "ALL"})
         SELECT product_id, day, share FROM daily SEMI JOIN best USING (product_id)
         QUALIFY row_number() OVER (PARTITION BY product_id ORDER BY day DESC) <= {LATEST_DAYS}""").df()

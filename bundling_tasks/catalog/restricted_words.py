@@ -117,5 +117,6 @@ DETAILS = _any("with in for by mit fur im avec pour au aux a_la con para al per 
 # Languages that put the thing first, as in "Vin rouge". So do German wines and some spirits.
 LEADING = _any(
     "vin cidre rhum biere cremant vin[oi] cerveza sidra licor(?:es)? ginebra birr[ae] liquor[ei] spumante vinho cerveja "
-    "(?:rot|weiss|rose|gluh|schaum)wein sekt espumante tabac cigare tabaco tabacco sigar[oi] charuto fusil carabin[ea] fucile vodka wodka whiske?y tequila prosecco"
+    "(?:rot|weiss|rose|gluh|schaum)wein sekt espumante "
+    "tabac cigare tabaco tabacco sigar[oi] charuto fusil carabin[ea] fucile vodka wodka whiske?y tequila prosecco"
 )

@@ -15,6 +15,7 @@ from bundling_tasks.core.lake import Night
 from bundling_tasks.inputs import EVENT_SCHEMA, FREE, PART, PRESETS, UNDATED, UNDONE, event_folders, files_in_window
 
 _USED = "status, event_time, user_id, event_type, product_id, order_id, quantity, price, paid, tax_share, currency, name, brand, path, shipped, mark"
+_OF_A_LINE = "day, event_time, user_id, product_id, order_id, quantity, price, tax_share, currency, mark, amount, free"
 FEWEST_KITS = 3  # orders that must show a kit with a part
 FEWEST_RIDES = 20  # orders that must show a charge riding along
 SELDOM_ALONE = 0.02  # of a charge's orders
@@ -55,6 +56,8 @@ class Sales:
                    coalesce(paid, price) * greatest(quantity, 1) AS amount,
                    sold AND (amount <= {FREE} OR mark = '{PART}') AS free
             FROM events WHERE event_type <> 'refund'""")
+        # Purchases are few beside views, and many questions follow, so they are read once.
+        self.database.execute(f"CREATE OR REPLACE TABLE purchases AS SELECT {_OF_A_LINE} FROM seen WHERE sold")
         return self.database.sql(f"""
             SELECT product_id, name, brand, path, currency, count(*) AS events, count(*) FILTER (sold) AS lines,
                    count(*) FILTER (sold AND amount > {FREE}) AS paid, count(*) FILTER (free) AS free,
@@ -67,11 +70,12 @@ class Sales:
         """From here on, a line is of its top-level product, and its price is for one unit."""
         self.database.register("variants", pa.table(variants.astype("string")))
         price = "price / greatest(quantity, 1)" if line_totals else "price"
-        self.database.execute(f"""
-            CREATE OR REPLACE VIEW lines AS
-            SELECT seen.* REPLACE (coalesce(parent_id, product_id) AS product_id, {price} AS price),
-                   product_id AS sold_id
-            FROM seen LEFT JOIN variants USING (product_id)""")
+        for name, source in (("lines", "purchases"), ("lines_and_views", "seen")):
+            self.database.execute(f"""
+                CREATE OR REPLACE VIEW {name} AS
+                SELECT {source}.* REPLACE (coalesce(parent_id, product_id) AS product_id, {price} AS price),
+                       product_id AS sold_id
+                FROM {source} LEFT JOIN variants USING (product_id)""")
 
     def returns(self) -> pd.Series:
         """Each product's refunded lines, but for those of orders that were refunded whole."""
@@ -86,7 +90,7 @@ class Sales:
         return self.database.sql(f"""
             WITH bought AS MATERIALIZED (
                 SELECT order_id, product_id, bool_and(coalesce(free, false)) AS free FROM lines
-                WHERE sold AND order_id IS NOT NULL GROUP BY ALL),
+                WHERE order_id IS NOT NULL GROUP BY ALL),
             parts AS (SELECT order_id, product_id AS part, count(*) OVER (PARTITION BY product_id) AS given FROM bought WHERE free),
             kits AS (
                 SELECT product_id AS kit, count(*) AS orders, count(*) FILTER (order_id IN (FROM parts SELECT order_id)) AS filled
@@ -99,7 +103,7 @@ class Sales:
     def riders(self, candidates: list[str]) -> list[str]:
         """Those that are in many orders, hardly ever alone, and with no product in particular, as a checkout's tick box is."""
         found = self.database.sql(f"""
-            WITH bought AS MATERIALIZED (SELECT DISTINCT order_id, product_id FROM lines WHERE sold AND order_id IS NOT NULL),
+            WITH bought AS MATERIALIZED (SELECT DISTINCT order_id, product_id FROM lines WHERE order_id IS NOT NULL),
             beside AS MATERIALIZED (
                 SELECT ours.order_id, ours.product_id, other.product_id AS other FROM bought ours
                 LEFT JOIN bought other ON ours.order_id = other.order_id AND ours.product_id <> other.product_id
@@ -124,7 +128,7 @@ class Sales:
         found = self.database.sql(f"""
             WITH prices AS (
                 SELECT product_id, day, price, count(*) AS lines FROM lines
-                WHERE sold AND product_id IN {literal(candidates)} GROUP BY ALL),
+                WHERE product_id IN {literal(candidates)} GROUP BY ALL),
             days AS (SELECT product_id, count(price) AS prices FROM prices GROUP BY product_id, day HAVING sum(lines) > 1),
             varying AS (SELECT product_id FROM days GROUP BY ALL HAVING avg((prices > 1)::INT) >= {OFTEN_REPRICED}),
             overall AS (SELECT product_id FROM prices GROUP BY ALL HAVING count(DISTINCT price) >= {OFTEN_REPRICED} * count(*) + 1)
@@ -134,7 +138,7 @@ class Sales:
     def surcharges(self, candidates: list[str]) -> list[str]:
         """Those that are hardly ever bought alone, and come with most orders of several products, as slicing does."""
         found = self.database.sql(f"""
-            WITH bought AS MATERIALIZED (SELECT DISTINCT order_id, product_id FROM lines WHERE sold AND order_id IS NOT NULL),
+            WITH bought AS MATERIALIZED (SELECT DISTINCT order_id, product_id FROM lines WHERE order_id IS NOT NULL),
             orders AS (SELECT product_id AS other, count(*) AS its_orders FROM bought GROUP BY ALL),
             beside AS (
                 SELECT ours.product_id, theirs.product_id AS other, count(*) AS together FROM bought ours

@@ -52,7 +52,7 @@ def stopped(sales: Sales) -> pd.Index:
         CREATE OR REPLACE TABLE daily_sales AS
         WITH daily AS (
             SELECT product_id, day::DATE AS day, sqrt(count(*)) AS sales FROM lines
-            WHERE sold AND day <> '{UNDATED}' GROUP BY ALL)
+            WHERE day <> '{UNDATED}' GROUP BY ALL)
         SELECT product_id, max(day) OVER () - day AS age, sales FROM daily""")
     by_age = sales.database.sql("SELECT age, sum(sales) AS sales FROM daily_sales GROUP BY ALL").df()
     latest = ", ".join(f'coalesce(sum(sales) FILTER (age < {span}), 0) AS "{span}"' for span in SPANS)

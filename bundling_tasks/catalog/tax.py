@@ -29,10 +29,10 @@ def rates_in_orders(sales: Sales) -> pd.Series:
     """
     lines = sales.database.sql(f"""
         WITH orders AS MATERIALIZED (
-            SELECT order_id, max(tax_share) AS tax_share FROM lines WHERE sold AND tax_share IS NOT NULL
+            SELECT order_id, max(tax_share) AS tax_share FROM lines WHERE tax_share IS NOT NULL
             GROUP BY order_id ORDER BY max(day) DESC, order_id LIMIT {MOST_ORDERS})
         SELECT order_id, product_id, orders.tax_share, sum(amount) AS amount
-        FROM lines JOIN orders USING (order_id) WHERE sold AND amount > 0 GROUP BY ALL ORDER BY ALL""").df()
+        FROM lines JOIN orders USING (order_id) WHERE amount > 0 GROUP BY ALL ORDER BY ALL""").df()
     order, product = pd.factorize(lines.order_id)[0], pd.factorize(lines.product_id)
     tax_share = lines.tax_share.groupby(order).first().to_numpy()
     if len(tax_share) < FEWEST_ORDERS:

@@ -70,7 +70,7 @@ def unvetted_text(night: Night, bundles: pd.DataFrame) -> str:
     supported = pd.MultiIndex.from_frame(pool.loc[pool.confidence >= night.config.bundles.page_bar, PAIR])
     return (
         f"This test shows {len(pairs):,} pairs, of which {unapproved:,} are not approved and {(~pairs.isin(supported)).sum():,} "
-        "lack evidence that they go together. Blocks, stock, margins and restrictions are obeyed. To show only "
+        "lack evidence that they go together. Blocks, stock, margins, restrictions, fit and sameness are obeyed. To show only "
         "approved bundles, stop it and start one with --approved."
     )
 

@@ -150,7 +150,7 @@ def _judge_baskets(catalog: Catalog, sales: Sales, config: Config, findings: Fin
     database.register("products", pa.table(products[["product_id", "excluded"]].astype({"product_id": "string"})))
     database.register("left_out", pa.table(catalog.left_out[["product_id"]]))
     database.execute("""
-        CREATE VIEW goods AS FROM lines LEFT JOIN products USING (product_id) ANTI JOIN left_out USING (product_id) WHERE sold""")
+        CREATE VIEW goods AS FROM lines LEFT JOIN products USING (product_id) ANTI JOIN left_out USING (product_id)""")
     [(lines, matched)] = database.sql("SELECT count(*), count(excluded) FROM goods").fetchall()
     missing = database.sql(
         "SELECT product_id FROM goods WHERE excluded IS NULL GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT 3"

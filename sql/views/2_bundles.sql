@@ -1,13 +1,13 @@
 -- Every night's ranked bundles, except nights that were rolled back.
 CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     as_of_date,
-    aisle,  -- The aisle, as the catalogue names it. One that ends in (found) was found from the products' names. A bundle belongs to the aisle of its main product.
+    aisle,  -- The aisle, as the catalogue names it. One that ends in (found) was named after its products. A bundle belongs to the aisle of its main product.
     rank,  -- Place in the list; 1 is best.
     focal_id,  -- Id of the main product: the one that the shopper is looking at.
     focal_name,  -- Name of the main product.
     addon_id,  -- Id of the product offered with it.
     addon_name,  -- Name of the product offered with it.
-    bundle_type,  -- complement: they go together. variety: two of one category. discovery: from another aisle, and never yet bought together.
+    bundle_type,  -- complement: they go together. variety: two of one kind or category. discovery: from another aisle, and never yet bought together.
     list_price,  -- The two prices added up. Empty if either is unknown.
     bundle_price,  -- What the shopper pays, with the discount on the add-on.
     margin,  -- Bundle price less VAT and both costs. Empty if a cost is unknown.
@@ -19,8 +19,8 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     p_high,  -- The chance is very likely below this.
     basis,
     reason,  -- Why it is offered, from what shoppers did.
-    confidence,  -- The chance that the two really go together: that shoppers who have not yet bought them will do so over 1.5 times as often as chance (0.9 is 90%).
-    evidence,  -- What shows it. pair: shoppers bought these two. categories, aisles: they bought from these two categories or aisles. similar pairs: pairs that look like it did well lately. none: it is pinned.
+    confidence,  -- The chance that the two really go together: that shoppers who have not yet bought them will do so over 1.5 times as often as chance (0.9 is 90%). Where the evidence is thin, it is held below that of a strong bundle.
+    evidence,  -- What shows it. pair: shoppers bought these two. last year: they did in this season. names: they bought products with such names. categories, aisles: they bought from these two categories or aisles. similar pairs: pairs that look like it did well lately. none: it is pinned.
     shoppers,  -- Different shoppers who bought the two together in the window.
     bought_anyway,  -- Share of the main product's orders that hold the add-on with no bundle on offer (0.2 is 20%).
     given_away,  -- What the discount would give away on those orders, in every 100 orders of the main product.

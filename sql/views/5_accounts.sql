@@ -4,7 +4,7 @@ CREATE OR REPLACE VIEW aisle_status AS SELECT
     bundles,  -- Bundles in its list.
     why,  -- Why it has none, if it has none.
     products,  -- Products in the aisle.
-    found,  -- True for an aisle that the catalogue does not have, which was found from names and baskets.
+    found,  -- True for an aisle that the catalogue does not have, or has only a code for. It was named after its products.
     as_of_date
 FROM aisle_status_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness);
 
@@ -22,7 +22,7 @@ FROM held_back_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness);
 -- Each night's check of confidence: pairs were judged without the latest days, in bands, and then set beside those days.
 CREATE OR REPLACE VIEW confidence_check AS SELECT
     as_of_date,
-    confidence,  -- The mean confidence of the band's pairs.
+    confidence,  -- The mean confidence of the band's pairs, before any is held down for thin evidence.
     pairs,  -- Pairs in the band.
     lift_foretold,  -- How many times as often as chance new shoppers were expected to buy them.
     lift_seen,  -- How many times as often as chance they did.

@@ -1,3 +1,4 @@
+from bundling_tasks.catalog import Sense
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,10 +37,13 @@ def test_the_four_arms_equal_brute_force_under_the_margin_rule(copied):
     )
     run_stages(night := copied.night(), ["catalog", "candidates"])
     similarity = Similarity.covering(night, p := load_products(night))
+    sense = Sense.load(night, p)
     found = copied.export("candidates").set_index(["focal_id", "arm"]).addon_id
     for i in range(0, len(p), 7):
         margin = ((p.price[i] + 0.9 * p.price).round(2) - p.cost[i] - p.cost).round(2)
         allowed = (margin > 0) & (0.9 * p.price >= p.cost - 0.005) & p.in_stock & p.in_stock[i] & (p.index != i)
+        allowed &= ~np.any([refused for _, refused in sense.objections(np.full(len(p), i), p.index.to_numpy())], axis=0)
+        allowed &= (p.season != "stopped") & (p.season[i] != "stopped")
         count = similarity.together[i].toarray()[0]
         c, s = (space.direction @ space.direction[i] for space in (similarity.purchase, similarity.search))
         near = (
