@@ -4,8 +4,6 @@ A shop is a folder with events.parquet and catalog.csv in our columns, and --dat
 either, the real demo is used. The night runs on the days before the cut. Each peer gets its best setting on the later orders, which flatters it.
 """
 
-from bundling_tasks.bundles import Offer
-from bundling_tasks.catalog import load_products, rows_of
 import argparse
 import shutil
 import tempfile
@@ -19,6 +17,8 @@ from scipy import sparse
 from benchmarks import shops
 from benchmarks.counting import count_baskets
 from benchmarks.measuring import finish, watch
+from bundling_tasks.bundles import Offer
+from bundling_tasks.catalog import load_products, rows_of
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.blocks import Block

@@ -118,12 +118,13 @@ def prices_on(night: Night, ids: pd.Series, days: pd.Series) -> pd.DataFrame:
     return prices
 
 
-def list_prices_on(config: Config, ids: pd.Series, days: pd.Series) -> pd.Series:
-    """The catalogue's price of each product on its day; empty where the history lacks it."""
-    prices, dated = pd.Series(np.nan, ids.index), days.notna()
-    if kept := snapshots(config, "catalog"):
-        for place, wanted in ids[dated].groupby(_places_in_force(kept, days[dated])):
-            prices[wanted.index] = wanted.map(kept[place].read(PRICES).set_index("product_id").list_price)
+def list_prices_on(config: Config, ids: pd.Series, days: pd.Series) -> pd.Series | None:
+    """The catalogue's price of each product on its day, which is empty if it had none. None if there is no history."""
+    if not (kept := snapshots(config, "catalog")):
+        return None
+    prices = pd.Series(np.nan, ids.index)
+    for place, wanted in ids.groupby(_places_in_force(kept, days.fillna(pd.Timestamp(kept[0].since)))):
+        prices[wanted.index] = wanted.map(kept[place].read(PRICES).set_index("product_id").list_price)
     return prices
 
 

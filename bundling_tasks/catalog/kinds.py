@@ -78,7 +78,7 @@ def _words(products: pd.DataFrame, parts: list[Parts]) -> pd.DataFrame:
     words["stem"] = words.word.map({word: stem_of(word) for word in words.word.unique()})
     words = words.sort_values("at_end", ascending=False, kind="stable").drop_duplicates(["row", "stem"])
     share = products.purchases / max(products.purchases.sum(), 1)
-    return words.assign(price=words.row.map(np.log(products.price.astype(float))), share=words.row.map(share))
+    return words.assign(price=words.row.map(np.log(products.usual_price.astype(float))), share=words.row.map(share))
 
 
 def _is_large_enough(stems: pd.DataFrame, products: int) -> pd.Series:

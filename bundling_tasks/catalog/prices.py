@@ -9,8 +9,8 @@ from bundling_tasks.catalog.sales import Sales
 from bundling_tasks.core.engines.transforms import literal
 from bundling_tasks.inputs import FREE
 
-# The catalogue's price of each product on each day; empty where the history does not have it.
-PastPrices = Callable[[pd.Series, pd.Series], pd.Series]
+# The catalogue's price of each product on each day; None if it has no history.
+PastPrices = Callable[[pd.Series, pd.Series], pd.Series | None]
 
 LATEST_DAYS = 7  # on which a product sold; one odd day should not set its price
 SAMPLED = 2000  # best sellers, which are enough to judge the shop by
@@ -63,10 +63,10 @@ def shares_paid(
         best AS (SELECT product_id FROM daily GROUP BY 1 ORDER BY sum(lines) DESC, 1 LIMIT {most or "ALL"})
         SELECT product_id, day, share FROM daily SEMI JOIN best USING (product_id)
         QUALIFY row_number() OVER (PARTITION BY product_id ORDER BY day DESC) <= {LATEST_DAYS}""").df()
-    if past and len(daily):
-        change = daily.product_id.map(listed) / past(daily.product_id, pd.to_datetime(daily.day, errors="coerce"))
-        daily["share"] *= change.fillna(1)
-    return daily.groupby("product_id").share.quantile(0.5, interpolation="lower")
+    then = past(daily.product_id, pd.to_datetime(daily.day, errors="coerce")) if past and len(daily) else None
+    if then is not None:
+        daily["share"] *= daily.product_id.map(listed) / then
+    return daily.dropna().groupby("product_id").share.quantile(0.5, interpolation="lower")
 
 
 def few_pay_list_prices(shares: pd.Series) -> bool:

@@ -38,10 +38,15 @@ class Pricing:
         if len(shares) and {"auto": few_pay, "paid": True, "catalog": False}[self.settings.prices]:
             self._mark_down()
             self.notes.append(prices.told(shares))
-        if products.price.isna().any():
-            self._fill_missing(is_listed)
+        paid = prices.median_prices(self.sales, self.currency, latest=False)
+        if is_listed and products.price.isna().all() and len(paid):
+            self.notes.append("The catalogue has no prices, so each product's is the median of what shoppers paid.")
+        stand_ins = paid if is_listed else prices.median_prices(self.sales, self.currency, latest=True)
+        stand_ins = self._with_tax(stand_ins).round(self._money.decimals)
+        products["price"] = products.price.fillna(products.product_id.map(stand_ins))
         for rows in (products, options):
             rows["price"] = self._money.rounded(rows.price).where(lambda price: price > 0)
+        products["usual_price"] = products.product_id.map(paid).astype(float).fillna(products.price)
 
     def _shares_paid(self, most: int | None) -> pd.Series:
         of_products = self.products.set_index("product_id").list_price
@@ -76,12 +81,3 @@ class Pricing:
         charged = prices.markdowns(products, self._with_tax(self._shares_paid(most=None)))
         products["price"] *= charged
         options["price"] *= options.product_id.astype(object).map(charged.set_axis(products.product_id))
-
-    def _fill_missing(self, is_listed: bool) -> None:
-        products = self.products
-        paid = prices.median_prices(self.sales, self.currency, latest=not is_listed)
-        if is_listed and products.price.isna().all() and len(paid):
-            self.notes.append("The catalogue has no prices, so each product's is the median of what shoppers paid.")
-        products["price"] = products.price.fillna(
-            products.product_id.map(self._with_tax(paid).round(self._money.decimals))
-        )

@@ -14,7 +14,7 @@ from bundling_tasks.core.money import NO_CURRENCY, Currency
 
 LEVELS = ["department", "aisle", "category"]
 DESCRIBED = ["product_id", "name", "brand", *LEVELS, "price", "cost", "rating", "in_stock", "excluded"]
-DESCRIBED += ["tax_rate", "min_quantity", "fits", "season", "returns"]
+DESCRIBED += ["usual_price", "tax_rate", "min_quantity", "fits", "season", "returns"]
 NO_AISLE = "Other"
 CODE = r"(?i)(?:(?:category|cat|group|type|id)[\W_]?)?[^\W\d]{0,2}[\W_]?\d[\d\W_e]*"  # in place of an aisle's name
 FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
@@ -61,7 +61,7 @@ def in_vocabulary_order(catalog: pa.Table, demand: pa.Table) -> pd.DataFrame:
         "name": pc.coalesce(listed["name"].cast(pa.string()), ids),
         "brand": listed["brand"],
         **{level: listed[level].fill_null(NO_AISLE) for level in LEVELS},
-        **{name: listed[name] for name in ("price", "cost", "rating", "min_quantity", "fits", "season")},
+        **{name: listed[name] for name in ("price", "usual_price", "cost", "rating", "min_quantity", "fits", "season")},
         **{name: listed[name].fill_null(0) for name in ("tax_rate", "returns")},
         "in_stock": listed["in_stock"].fill_null(False),
         "views": sold["views"].fill_null(0),

@@ -15,7 +15,8 @@ from bundling_tasks.core.lake import Night
 # The share of a family's orders that must hold two of it, and keep them, for two of it to be a bundle.
 VARIETY_OF_COLOURS = 0.5  # for names that differ in a colour, or only in a number
 VARIETY_OF_KIND = 0.25  # for two flavours, or two things from one category
-VARIETY_OF_SUPPLIES = 0.1  # the same for things that get used up, where a second is never wasted
+VARIETY_OF_EVERYDAY = 0.01  # the same for cheap things that go into a basket with others: the paper's variety bundle
+SELDOM_ALONE = 0.2  # of the orders of such things
 ALIKE_WORDS, ALIKE_SHARE = 3, 0.6  # that two names of one kind share, and their share of the shorter name
 LIKE_PRICE = np.log(2.5)
 BIG_TICKET = np.log(2)  # above the price of the shop's usual line
@@ -34,22 +35,28 @@ NUMBERS = ("stem", "kind", "group", "sizes", "colours")
 
 
 class Sense:
-    """Methods take rows of `products`: focals `focal` and add-ons `addon`, in any shapes that broadcast."""
+    """Methods take rows of `products`: focals `focal` and add-ons `addon`, in any shapes that broadcast.
+
+    Prices are those that shoppers paid, so a new price changes no verdict.
+    """
 
     def __init__(self, products: pd.DataFrame, traits: pd.DataFrame, proven: pd.DataFrame) -> None:
         known = traits.set_index("product_id").reindex(products.product_id)
         self.number = {name: known[name].fillna(-1).to_numpy(int) for name in NUMBERS}
         self.variety = {name: known[f"{name}_variety"].to_numpy(float) for name in ("stem", "kind", "group")}
         self.category, self.has_category = complement_groups(products), has_category(products).to_numpy()
-        self.used_up = known.used_up.eq(True).to_numpy()
         self.words = _as_matrix(known.words)
         self.log_odds_alone = special.logit(known.alone.to_numpy(float).clip(0.1, 0.9))
-        self.log_price = np.log(products.price.to_numpy(float)) if len(traits) else np.zeros(len(products))
+        self.log_price = np.log(products.usual_price.to_numpy(float)) if len(traits) else np.zeros(len(products))
         family = np.where(self.number["group"] >= 0, self.number["group"], -2 - self.number["kind"])
         self.usual_log_price = _mean_within(family, self.log_price, products.purchases.to_numpy())
 
-        is_big_ticket = self.log_price > np.log(median_line_price(products.price, products.purchases)) + BIG_TICKET
+        is_big_ticket = (
+            self.log_price > np.log(median_line_price(products.usual_price, products.purchases)) + BIG_TICKET
+        )
         self.may_be_dearer = np.where(is_big_ticket, DEARER_IF_BIG_TICKET, DEARER)
+        usually_alone = _mean_within(family, known.alone.to_numpy(float), products.purchases.to_numpy())
+        self.is_everyday = ~is_big_ticket & (usually_alone < SELDOM_ALONE)
 
         distinct = {(): 0}
         specs = [distinct.setdefault(tuple(each), len(distinct)) for each in known.specs.dropna()]
@@ -140,8 +147,8 @@ class Sense:
         return self._same("stem", focal, addon) & (self._differ("sizes", focal, addon) | seldom_several)
 
     def _are_alternatives(self, focal: np.ndarray, addon: np.ndarray, unproven: np.ndarray) -> np.ndarray:
-        of_flavours = np.where(self.used_up[focal], VARIETY_OF_SUPPLIES, VARIETY_OF_KIND)
-        needed = np.where(self._differ("colours", focal, addon) & ~self.used_up[focal], VARIETY_OF_COLOURS, of_flavours)
+        of_flavours = np.where(self.is_everyday[focal], VARIETY_OF_EVERYDAY, VARIETY_OF_KIND)
+        needed = np.where(self._differ("colours", focal, addon), VARIETY_OF_COLOURS, of_flavours)
         of_a_kind = self.are_one_kind(focal, addon) & (self.variety["kind"][focal] < needed)
         of_a_group = self._same("group", focal, addon) & (self.variety["group"][focal] < of_flavours)
         return of_a_kind | (of_a_group & unproven)

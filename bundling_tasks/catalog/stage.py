@@ -34,7 +34,7 @@ def run(night: Night, out: Output) -> None:
     out.facts |= {"line_totals": catalog.line_totals, "net_prices": sales.net_prices}
     out.write(tables.LAST_YEAR, last_year)
     _write(catalog, out)
-    behaviour = catalog.products[["product_id", "season", "returns", "fits"]].astype({"fits": "string"})
+    behaviour = catalog.products[["product_id", "usual_price", "season", "returns", "fits"]].astype({"fits": "string"})
     out.digests["behaviour"] = digest(content_of(behaviour), content_of(last_year))
 
 

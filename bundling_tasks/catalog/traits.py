@@ -20,7 +20,6 @@ from bundling_tasks.core.lake import Night, Output
 PRIOR_ORDERS = 5  # a share is pulled towards a wider one's, as if so many more orders had shown that
 PROVEN_SHOPPERS, PROVEN_LIFT = 5, 2  # of a pair's own, and times chance
 MOST_VERSIONS = 10  # products with one name, beyond which it may be only their category's
-REBOUGHT = 1.3  # orders for each shopper, from which a kind of thing is one that gets used up
 MOST_PAIRS = 200_000  # an even sample of them shows a habit as well as all do
 NAMED = 8  # keys, in the log
 
@@ -79,7 +78,6 @@ def describe(products: pd.DataFrame, parts: list[Parts], kinds: pd.Series, baske
     traits["alone"] = _pulled(products.purchases - in_company, products.purchases, usually_alone)
     for level in ("group", "kind", "stem"):
         traits[f"{level}_variety"] = _variety(traits[level].to_numpy(), bought, products)
-    traits["used_up"] = _purchases_per_shopper(traits, bought, baskets.shopper) >= REBOUGHT
     return traits
 
 
@@ -92,14 +90,6 @@ def _stems(products: pd.DataFrame, parts: list[Parts]) -> np.ndarray:
         if VAGUE.union(of_category).issuperset(parts[row].words):
             stems[row] = -1
     return stems
-
-
-def _purchases_per_shopper(traits: pd.DataFrame, bought: sparse.csr_matrix, shopper: np.ndarray) -> np.ndarray:
-    """Of each product's category, or else of its kind."""
-    family = pd.factorize(np.where(traits.group >= 0, traits.group, -2 - traits.kind))[0]
-    in_basket = (bought @ members(family)).sign()
-    shoppers = (members(shopper).T @ in_basket).getnnz(axis=0)
-    return (in_basket.getnnz(axis=0) / (shoppers + PRIOR_ORDERS))[family]
 
 
 def _numbered(values: Sequence[Hashable]) -> np.ndarray:

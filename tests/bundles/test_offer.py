@@ -27,7 +27,9 @@ def catalogue(names, shelf="Shelf", **columns):
     rows = {"product_id": list(map(str, range(len(names)))), "name": names, "brand": None, "in_stock": True}
     levels = {"department": "All", "aisle": shelf, "category": "Kind"}
     terms = {"price": 5.0, "cost": np.nan, "tax_rate": 0.0, "min_quantity": np.nan, "fits": None, "season": None}
-    return with_codes(pd.DataFrame(rows | levels | terms | {"purchases": 1, "in_vocabulary": True} | columns))
+    return with_codes(
+        pd.DataFrame(rows | levels | terms | {"usual_price": 5.0, "purchases": 1, "in_vocabulary": True} | columns)
+    )
 
 
 def offer(products, *rules, currency="EUR"):

@@ -96,7 +96,7 @@ def test_a_test_measures_how_many_buyers_would_have_bought_anyway(character):
     shown = pd.DataFrame({"focal_id": market.ids[visits.focal], "addon_id": market.ids[addon], "bought": baskets.took})
     shown = shown.assign(user_id=shown.index.astype(str), day=DAY, discount=0.1)[addon != NOTHING]
     viewed = np.eye(size)[visits.focal] * visits.wants[:, None]
-    profit = profit_of(held[:, :-1], with_codes(market.catalog.assign(in_vocabulary=True)), shown, viewed)
+    profit = profit_of(held[:, :-1], with_codes(market.catalog.assign(in_vocabulary=True, tax_rate=0.0)), shown, viewed)
     sold = prepared(profit, visits.focal[baskets.took], addon[baskets.took])
     truth = market.extra_margin(visits, addon, discount).sum() / (0.8 * (1 - character.refunds))
     whole = (0.9 * market.price - market.cost)[sold.addon].sum()

@@ -1,4 +1,3 @@
-from bundling_tasks.catalog import Sense
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +6,7 @@ from bundling_tasks.aisle_model.features import Scaling, describe
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.bundles.explain import explain, show
 from bundling_tasks.bundles.ranking import OFFERED, choose
+from bundling_tasks.catalog import Sense
 from bundling_tasks.catalog.products import load_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Bundles

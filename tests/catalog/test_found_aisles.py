@@ -19,7 +19,7 @@ NAMES = pd.Series([*MUGS, *CANDLES, "Porcelain teacup", "Wick trimmer", "Umbrell
 
 
 def kinds(names, prices=np.nan):
-    products = pd.DataFrame({"name": list(names), "price": prices, "brand": None, "purchases": 0})
+    products = pd.DataFrame({"name": list(names), "usual_price": prices, "brand": None, "purchases": 0})
     products["product_id"] = "p" + products.index.astype(str)
     return kinds_of(products, parts_of_products(products))
 

@@ -126,6 +126,7 @@ def test_a_shopper_keeps_their_arm(stored):
             assert plan.arm[(focal, *assign(salt, user, focal, slots, 2))] == arm
 
 
+@pytest.mark.heavy
 def test_its_nights_roll_back(stored, capsys):
     _, bundles = ranked(stored, FIRST)
     command(stored, capsys, "rollback")
@@ -149,6 +150,7 @@ def test_the_next_night_runs_on_top_in_both_warehouses(old, new_database, capsys
     assert not files_holding(old, "@example.com")
 
 
+@pytest.mark.heavy
 @of_release("0.2")
 def test_the_upgrade_hashes_every_address_and_changes_nothing_else(old, capsys):
     assert len(files_holding(old, "@example.com")) > 8
@@ -171,6 +173,7 @@ def test_the_upgrade_hashes_every_address_and_changes_nothing_else(old, capsys):
     assert set(zip(arms.user_id, arms.arm, strict=True)) == set(zip(stored(given.shopper), given.arm, strict=True))
 
 
+@pytest.mark.heavy
 @of_release("0.2")
 def test_a_shopper_is_forgotten_in_a_lake_of_that_release(old, capsys):
     before = as_text(expected(old, "sessions.csv"))
@@ -215,7 +218,10 @@ def test_its_night_is_scored_as_it_was_with_its_decisions(old, capsys):
         pd.read_csv(io.StringIO(csv))
         for csv in (expected(old, "bundles.csv"), command(old, capsys, "export", "bundles"))
     )
-    pd.testing.assert_frame_equal(now[list(before)], before, rtol=1e-3, atol=1e-3)
+    rounded = ["bundle_price", "margin", "break_even_sales"]  # half a cent now always goes to the shopper
+    pd.testing.assert_frame_equal(now[rounded], before[rounded], atol=0.011)
+    same = before.columns.difference(rounded)
+    pd.testing.assert_frame_equal(now[same], before[same], rtol=1e-3, atol=1e-3)
     with warehouse(old.night().config) as database:
         decided = database.frame("SELECT rule, result FROM rule_results WHERE decided_by = 'admin' ORDER BY 1")
     assert decided.values.tolist() == [["approve", "applied"], ["block", "applied"], ["pin", "applied"]]

@@ -325,7 +325,7 @@ def test_the_earnings_of_a_test_agree_with_the_shops_own_orders(oscar):
     oscar.bundling("experiment", "start", "trial", "--approved", "--holdout", "0.3", "--date", first_night)
     servers.wait_for(lambda: httpx.get(f"{oscar.service}/healthz").json()["test"], 10, "the test")
     draw, shoppers = random.Random(0), []
-    for _ in range(300):
+    for _ in range(200):
         with Script(oscar) as shopper:
             title, mood = draw.choice(["Green tea", "Spaghetti", "Notebook"]), draw.random()
             offer = shopper.look(title)

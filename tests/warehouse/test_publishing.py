@@ -17,7 +17,7 @@ from tests.warehouse.publishing import DAYS, at, contents, put, query
 RANKED = (
     "as_of_date aisle rank focal_id focal_name addon_id addon_name bundle_type list_price bundle_price margin "
     "complementarity substitutability co_purchases p_add_to_cart p_low p_high basis reason confidence evidence shoppers "
-    "bought_anyway given_away break_even_sales extra_margin"
+    "bought_anyway given_away break_even_sales extra_margin currency"
 )
 
 
@@ -33,7 +33,7 @@ def test_nights_give_the_same_tables_forwards_backwards_twice_and_at_once(two_ni
         two_nights.export("bundles"),
     )
     assert list(ranked) == RANKED.split() == list(exported)
-    need_costs = ["margin", "break_even_sales", "extra_margin"]
+    need_costs = ["margin", "break_even_sales", "extra_margin", "currency"]
     assert ranked.drop(columns=need_costs).values.tolist() == exported.drop(columns=need_costs).values.tolist()
     assert ranked[need_costs].isna().all(axis=None) and exported[need_costs].isna().all(axis=None)
 

@@ -24,6 +24,7 @@ PRODUCTS = Table("catalog", "products", "Each product of the catalogue, with its
     department,aisle,category text  a missing level repeats its neighbour
     price,cost,rating float  empty if unknown; the price is what a shopper pays
     list_price float  the catalogue's, which in some shops few pay
+    usual_price float  the median paid in the window; its price if it has not sold
     tax_rate float  of the VAT that the price includes
     min_quantity float  the fewest that may be ordered
     fits text  what the catalogue says that it is made for

@@ -28,7 +28,6 @@ TRAITS = Table("traits", "traits", "What the shop's names and orders show of eac
     stem,group int  shared by names with the same words, and by a category; -1 for none
     sizes,colours int  shared by names with the same ones; -1 for none
     stem_variety,kind_variety,group_variety float  the share of their orders that hold two different ones, and keep them
-    used_up bool  its buyers come back for more of its category
     alone float  the share of its orders that hold nothing else
     specs [text]  the parts of its name that must agree with a partner's, such as mm=42""")
 PROVEN = Table("traits", "proven", "Pairs that so many shoppers buy that no guess from names or categories can refuse them.",
