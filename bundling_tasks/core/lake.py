@@ -155,7 +155,7 @@ class Night:
         for name in columns or table.types:
             if name not in stored:
                 rows = rows.append_column(name, pa.nulls(len(rows), table.types[name]))
-        return rows
+        return rows.select(columns) if columns else rows
 
     def read(self, table: Table, columns: list[str] | None = None, filters: Any = None) -> "pd.DataFrame":
         return self.arrow(table, columns, filters).to_pandas()

@@ -144,6 +144,7 @@ def learnt_from_its_test(seed, focals, each, sway):
     return rows, choices, ours, ours - truth[:, 0].mean()
 
 
+@pytest.mark.heavy
 def test_the_interval_on_a_lists_gain_holds_the_truth_when_few_products_were_tested():
     held = []
     for seed in range(200):

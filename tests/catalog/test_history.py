@@ -38,6 +38,7 @@ def terms(night):
     return (*night.read(tables.PRODUCTS).loc[0, ["price", "in_stock"]], night.read(tables.RULES).value[0])
 
 
+@pytest.mark.heavy
 def test_a_backfill_uses_what_was_in_force_on_its_day_and_the_newest_night_follows_today(changing):
     changing.write("catalog.csv", "product_id,name,price,cost\ntea,Tea,99,50\n")
     changing.write("rules.csv", "rule,value\ndiscount,45%\n")
@@ -48,12 +49,14 @@ def test_a_backfill_uses_what_was_in_force_on_its_day_and_the_newest_night_follo
     assert "begins on" not in notes(changing.night(DAYS[1]))
 
 
+@pytest.mark.heavy
 def test_an_old_order_is_valued_at_the_cost_of_its_day(changing):
     changing.write("catalog.csv", "product_id,name,price,cost\ntea,Tea,99,50\n")
     run_stages(changing.night(), ["catalog"])  # as `apply` does, the day after
     assert daily(load_spending(changing.night())).margin.tolist() == [9, 9, 8, 7]
 
 
+@pytest.mark.heavy
 def test_a_snapshot_is_kept_only_for_a_change_and_only_while_it_is_needed(changing):
     changing.write("catalog.csv", (changing.path / "catalog.csv").read_text())
     run_stages(changing.night(), ["catalog"])

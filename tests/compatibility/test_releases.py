@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -45,9 +46,16 @@ def old(request, tmp_path):
     return Folder(tmp_path / "shop")
 
 
+def without_spark(shop):
+    """One test upgrades on Spark. The others spare themselves its start."""
+    shop.write("bundling.toml", re.sub(r"\[spark\]\n(.+\n)+", "", shop.config.read_text()))
+    return shop
+
+
 @pytest.fixture
 def stored(old, new_warehouse):
     """The same, with its warehouse in each database."""
+    without_spark(old)
     if (url := new_warehouse()).startswith("postgresql"):
         with psycopg.connect(url) as connection:
             connection.execute((old.path / "warehouse.sql").read_text())
@@ -135,7 +143,7 @@ def test_its_nights_roll_back(stored, capsys):
 
 @pytest.mark.heavy
 def test_the_next_night_runs_on_top_in_both_warehouses(old, new_database, capsys):
-    (_, before), on_file = ranked(old, LAST), old.config.read_text()
+    (_, before), on_file = ranked(old, LAST), without_spark(old).config.read_text()
     shutil.copy(old.path / f"later/{NEXT}.csv", old.path / "events")
     with psycopg.connect(url := new_database()) as connection:
         connection.execute((old.path / "warehouse.sql").read_text())
@@ -176,6 +184,7 @@ def test_the_upgrade_hashes_every_address_and_changes_nothing_else(old, capsys):
 @pytest.mark.heavy
 @of_release("0.2")
 def test_a_shopper_is_forgotten_in_a_lake_of_that_release(old, capsys):
+    without_spark(old)
     before = as_text(expected(old, "sessions.csv"))
     buyers = set(as_text(expected(old, "baskets.csv")).groupby("session_id").size().loc[lambda size: size > 3].index)
     address = before.user_id[before.user_id.str.contains("@") & before.session_id.isin(buyers)].iloc[0]
@@ -230,6 +239,7 @@ def test_its_night_is_scored_as_it_was_with_its_decisions(old, capsys):
 @pytest.mark.heavy
 @of_release("0.2")
 def test_its_night_can_be_applied_explained_and_tested(old, capsys):
+    without_spark(old)
     old.write("bundling.toml", old.config.read_text().split("[spark]")[0])
     command(old, capsys, "apply")
     best = old.export("bundles").iloc[0]

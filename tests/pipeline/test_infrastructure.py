@@ -56,7 +56,10 @@ def test_the_whole_dag_on_a_spark_cluster_of_two_workers_gives_the_night_that_du
     assert shop.night().manifest("expire")
 
 
-@pytest.mark.parametrize(("inputs", "lake", "engine"), [("s3", "gs", ""), ("gs", "s3", ""), ("gs", "s3", SPARK)])
+@pytest.mark.parametrize(
+    ("inputs", "lake", "engine"),
+    [("s3", "gs", ""), ("gs", "s3", ""), pytest.param("gs", "s3", SPARK, marks=pytest.mark.release)],
+)
 def test_input_and_lake_in_object_stores_give_the_same_counts(two_nights, shop, inputs, lake, engine):
     with object_store(inputs) as source, object_store(lake) as target:
         for name in ("events", "catalog.csv"):
