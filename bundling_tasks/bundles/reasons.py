@@ -65,6 +65,8 @@ def _evidence(bundle: Any) -> str:
         return (
             f"too few bought these two{where} to be sure, but {clue}pairs like that were lately bought together {often}"
         )
+    if bundle.evidence == "test":
+        return "it sells better than the average bundle that was tested"
     if bundle.evidence == "last year":
         return f"in these weeks of last year, {bundle.evidence_shoppers:,.0f} shoppers bought the two together, {often}"
     if bundle.evidence == "names" and SEPARATOR in bundle.clue:

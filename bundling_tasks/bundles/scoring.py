@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bundling_tasks.aisle_model import Posterior, describe
 from bundling_tasks.bundles.offer import RESTRICTED, Offer
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
+from bundling_tasks.bundles.reasons import ENOUGH_VIEWERS
 from bundling_tasks.catalog import NO_AISLE, load_products, pair_keys, pair_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Bundles
@@ -40,6 +42,25 @@ def with_strength(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
     confidence = confidence.where(is_solid, np.minimum(confidence, squeezed).clip(0)).round(3).clip(upper=0.999)
     strong = is_solid & (confidence >= settings.min_confidence)
     return pairs.assign(confidence=confidence, evidence=evidence, strength=_named(strong, "weaker", "strong"))
+
+
+def with_tests(pairs: pd.DataFrame, counts: pd.DataFrame, tested: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
+    """A weaker pair becomes strong if a test shows, as surely, that it sells better than the tests' average bundle.
+
+    `counts` has each pair's viewers and carts, and `tested` those of every tested pair.
+    """
+    has_result = (
+        (counts.viewers >= ENOUGH_VIEWERS) & (counts.carts >= settings.min_shoppers) & (pairs.strength != "strong")
+    )
+    if not has_result.any():
+        return pairs
+    average, seen = tested.carts.sum() / tested.viewers.sum(), counts[has_result]
+    carts, passes = seen.carts + ENOUGH_VIEWERS * average, seen.viewers - seen.carts + ENOUGH_VIEWERS * (1 - average)
+    confidence = special.betaincc(carts, passes, average).round(3).clip(upper=0.999)  # of the beta posterior
+    confidence = confidence[confidence >= settings.min_confidence]
+    pairs.loc[confidence.index, "confidence"] = confidence
+    pairs.loc[confidence.index, ["evidence", "strength"]] = "test", "strong"
+    return pairs
 
 
 def _is_supported(pairs: pd.DataFrame, aisle: np.ndarray, addon_aisle: np.ndarray) -> pd.Series:
@@ -82,7 +103,9 @@ class Scorer:
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
         name, aisle = products.name.to_numpy(), products.aisle.to_numpy()
         category_name = products.category.where(products.category != products.listed_aisle, products.aisle).to_numpy()
-        pairs, objection = with_strength(pairs, self.settings), offer.objection(focal, addon)
+        counts = self.tested.reindex(focal * len(products) + addon, fill_value=0).reset_index(drop=True)
+        pairs = with_tests(with_strength(pairs, self.settings), counts, self.tested, self.settings)
+        objection = offer.objection(focal, addon)
         unsure = (pairs.confidence < self.settings.page_bar) & ~offer.pinned(focal, addon)
         kinds = [offer.sense.are_variety(focal, addon), (pairs.co_purchases == 0) & (aisle[focal] != aisle[addon])]
         bundles = pairs.assign(
@@ -103,6 +126,5 @@ class Scorer:
         bundles = bundles.join(self.profit.baseline.rates(focal, addon))
         described = describe(bundles, products, (focal, addon))
         bundles["damped_affinity"] = described.affinity
-        counts = self.tested.reindex(focal * len(products) + addon, fill_value=0).reset_index(drop=True)
         logits = posterior.logits(described)
         return self.profit.prepare(bundles.join([posterior.chances(logits), counts]), logits)

@@ -20,7 +20,7 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     basis,
     reason,  -- Why it is offered, from what shoppers did.
     confidence,  -- The chance that the two really go together: that shoppers who have not yet bought them will do so over 1.5 times as often as chance (0.9 is 90%). Where the evidence is thin, it is held below that of a strong bundle.
-    evidence,  -- What shows it. pair: shoppers bought these two. last year: they did in this season. names: they bought products with such names. categories, aisles: they bought from these two categories or aisles. similar pairs: pairs that look like it did well lately. none: it is pinned.
+    evidence,  -- What shows it. pair: shoppers bought these two. test: it sold well in one. last year: they did in this season. names: they bought products with such names. categories, aisles: they bought from these two categories or aisles. similar pairs: pairs that look like it did well lately. none: it is pinned.
     shoppers,  -- Different shoppers who bought the two together in the window.
     bought_anyway,  -- Share of the main product's orders that hold the add-on with no bundle on offer (0.2 is 20%).
     given_away,  -- What the discount would give away on those orders, in every 100 orders of the main product.

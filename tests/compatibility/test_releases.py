@@ -240,7 +240,6 @@ def test_its_night_is_scored_as_it_was_with_its_decisions(old, capsys):
 @of_release("0.2")
 def test_its_night_can_be_applied_explained_and_tested(old, capsys):
     without_spark(old)
-    old.write("bundling.toml", old.config.read_text().split("[spark]")[0])
     command(old, capsys, "apply")
     best = old.export("bundles").iloc[0]
     assert "Offered: number 1" in command(old, capsys, "explain", best.focal_id, best.addon_id)
