@@ -39,7 +39,7 @@ def beside_lme4(
 ) -> dict[str, float]:
     """The largest gaps: of the fixed effects and of each aisle's own slopes in lme4's standard errors, and of the
     spreads in ours, since lme4 gives none. With `own`, both fit focals' and bundles' effects too."""
-    from bundling_tasks.aisle_model import sampling
+    from bundling_tasks.aisle_model import quick
 
     formula = f"{' + '.join(terms)} + ({' + '.join(['1', *varying[1:]])} | aisle)"
     formula += " + (1 | focal_id) + (1 | addon_id)" * own
@@ -48,7 +48,7 @@ def beside_lme4(
     figures = {"lme4_seconds": float(theirs.estimate[theirs.kind == "seconds"].iloc[0])}
     for covariance in covariances:
         started, prior = time.perf_counter(), replace(WEAK, own_sd=PAPER.own_sd * own)
-        fit = sampling.fit(rows, terms, varying, prior, Model.model_validate({"covariance": covariance}))
+        fit = quick.fit(rows, terms, varying, prior, Model.model_validate({"covariance": covariance}))
         found = {"seconds": time.perf_counter() - started}
         ours = [
             fit.aisles[aisle][:, fit.population.columns.get_loc(term)].mean() for term, aisle in slopes.group.items()
@@ -75,12 +75,12 @@ def cbpp() -> tuple[pd.DataFrame, list[str]]:
 
 def coverage(repeats: int) -> dict[str, float]:
     """The shares of planted aisle slopes, and of bundles' true chances, inside the nightly model's 95% intervals."""
-    from bundling_tasks.aisle_model import sampling
+    from bundling_tasks.aisle_model import quick
 
     slopes, chances = [], []
     for seed in range(1, repeats + 1):
         rows, truth = planted_test(seed, bundles=2432, viewers=4 * 37, own_sd=0.3)
-        fit = sampling.fit(rows, PREDICTORS, VARYING, PAPER, Model())
+        fit = quick.fit(rows, PREDICTORS, VARYING, PAPER, Model())
         posterior = fit.posterior(PAPER, AsGiven(), [])
         for row in posterior.effects(list(fit.aisles), SCORES).itertuples():
             slopes.append(row.low <= truth.loc[row.aisle, row.term] <= row.high)

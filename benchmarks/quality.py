@@ -1,35 +1,31 @@
-"""The published product pages on a shop's later orders, beside what counting and EASE would list.
+"""The published product pages on a shop's later orders, beside our own variants, release 0.3.1 and the peers.
 
 A shop is a folder with events.parquet and catalog.csv in our columns, and --data is a folder of shops. Without
-either, the real demo is used. The night runs on the days before the cut. Each peer gets its best setting on the later orders, which flatters it.
+either, the real demo is used. The nights run on the days before the cut. Each peer gets its best setting on the later
+orders, which flatters it. A pair that our checks forbid is forbidden to every list.
 """
 
 import argparse
 import shutil
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from benchmarks import shops
-from benchmarks.counting import count_baskets
-from benchmarks.measuring import finish, watch
+from benchmarks.measuring import finish, release, watch
+from benchmarks.peers import counts_of, peers
 from bundling_tasks.bundles import Offer
 from bundling_tasks.catalog import load_products, rows_of
 from bundling_tasks.core import tables
-from bundling_tasks.core.baskets import Baskets
-from bundling_tasks.core.blocks import Block
-from bundling_tasks.core.config import load_config
+from bundling_tasks.core.config import Affinity, load_config
 from bundling_tasks.core.lake import Night
 from bundling_tasks.demo import real
-from bundling_tasks.partners import quality
-from bundling_tasks.partners.counts import Counts
+from bundling_tasks.partners import Measurer, quality
 
 FEWEST_ORDERS, MOST_PRODUCTS, MOST_LINES = 5, 12_000, 500
-CHECKED = ", checked"  # ends the name of a peer that may list only what we may offer
 CUTS = {  # the first held-out day of each public shop, and the days from it
     "grocer": ("2017-11-06", 56),
     "online-retail": ("2011-10-14", 56),
@@ -41,44 +37,65 @@ CUTS = {  # the first held-out day of each public shop, and the days from it
 # The peers see every day too, and the lists are deep enough to hold five partners from other aisles.
 CONFIG = """input = { events = "events.parquet", catalog = "catalog.csv" }
 window.days = 731
-neighbours.top = 60
 bundles.per_product = 45
 """
+NO_VECTORS = f"affinity = {{ embedding_weight = 0, category_weight = {Affinity().embedding_weight} }}\n"
+PUBLISHED, ALONE, WITHOUT, RELEASE = "published", "embeddings alone", "no embeddings", "release 0.3.1"
 
 
-def run_night(events: pd.DataFrame, catalog: pd.DataFrame, folder: Path) -> Night:
-    if not (config := folder / "bundling.toml").exists():
-        folder.mkdir(parents=True, exist_ok=True)
+def write_shop(events: pd.DataFrame, catalog: pd.DataFrame, folder: Path) -> None:
+    if not folder.exists():
+        folder.mkdir(parents=True)
         events.to_parquet(folder / "events.parquet", index=False, coerce_timestamps="us")
         catalog.to_csv(folder / "catalog.csv", index=False)
-        config.write_text(CONFIG)
-    day = events.event_time.max().date()
-    watch(["-m", "bundling_tasks", "run", "--config", config, "--date", day, "--until", "score", "--accept-volume"])
-    return Night(load_config(config), day)
 
 
-def counts_of(baskets: Baskets, half_life: float) -> Counts:
-    """Ages are counted from the latest basket."""
-    with_spare = sparse.hstack([baskets.matrix, sparse.csr_matrix((len(baskets), 1))], format="csr")
-    return Counts.of(count_baskets(replace(baskets, matrix=with_spare, age=baskets.age - baskets.age.min()), half_life))
+def run_night(folder: Path, name: str, more: str = "", source: Path | None = None) -> Night:
+    """The shop's last night, in a lake of that name."""
+    (config := folder / f"{name}.toml").write_text(f'{CONFIG}lake.path = "{name}"\n{more}')
+    day = pd.read_parquet(folder / "events.parquet", columns=["event_time"]).event_time.max().date()
+    run = ["-m", "bundling_tasks", "run", "--config", config, "--date", day, "--until", "score", "--accept-volume"]
+    night = Night(load_config(config), day)
+    if not (source and night.manifest("score")):  # an earlier release's night cannot have changed
+        watch(run, source)
+    return night
 
 
-def peers(earlier: Baskets, focals: int) -> list[tuple[str, Block]]:
-    matrix, width = earlier.matrix, earlier.matrix.shape[1]
-    found = list(quality.peers(counts_of(earlier, 75), width).items())
-    for half_life in (90, 30, 14):
-        counts = counts_of(
-            replace(earlier, shopper=np.arange(len(earlier))), half_life
-        )  # each order is its own shopper
-        found.append(("z-score of recent orders", quality.z_score(counts, counts.faded, width)))
-    for days, ridge in ((np.inf, 500), (60, 200)):
-        gram = (matrix.T @ sparse.diags(0.5 ** (earlier.age / days), dtype=np.float32) @ matrix).toarray()
-        inverse = np.linalg.inv(gram + np.float32(ridge) * np.eye(width, dtype=np.float32))
-        found.append(("EASE", (-inverse[:focals] / np.diag(inverse)).__getitem__))
-    return found
+@dataclass
+class Contest:
+    """Scores are tables of the best sellers by all the products that sold enough, in the order of `ids`."""
+
+    ids: pd.Index
+    allowed: np.ndarray
+    never_bought: np.ndarray
+    later: quality.Later
+
+    def measure(self, name: str, scores: np.ndarray) -> dict[str, object]:
+        def among(cells: np.ndarray) -> dict[str, float]:
+            permitted, no_aisles = np.where(cells, scores, -np.inf), np.arange(len(self.ids))
+            return self.later.measure(quality.peer_lists(permitted.__getitem__, np.arange(len(scores)), no_aisles))
+
+        found = among(self.allowed)
+        never = among(self.allowed & self.never_bought)["fresh"]
+        return {"list": name, "fresh": found["fresh"], "lift": found["fresh_lift"], "never": never}
+
+    def published(self, night: Night) -> np.ndarray:
+        listed = night.read(tables.PRODUCT_BUNDLES, ["focal_id", "addon_id", "rank"])
+        focal, addon = self.ids[: len(self.allowed)].get_indexer(listed.focal_id), self.ids.get_indexer(listed.addon_id)
+        known, scores = (focal >= 0) & (addon >= 0), np.full(self.allowed.shape, -np.inf, np.float32)
+        scores[focal[known], addon[known]] = -listed["rank"][known]
+        return scores
+
+    def embeddings_alone(self, night: Night) -> np.ndarray:
+        """Affinity, with the vectors' own lift in place of the blend's."""
+        signals = Measurer.load(night, products := load_products(night)).affinity.signals
+        rows = rows_of(products, self.ids)
+        space = signals.space.take(rows.clip(0, signals.known - 1))
+        lift = np.exp(np.minimum(space.v[: len(self.allowed)] @ space.u.T, 5))
+        return (lift - signals.settings.min_lift) * signals.popularity[rows]
 
 
-def compare(night: Night, lines: pd.DataFrame, catalog: pd.DataFrame, cut: pd.Timestamp) -> pd.DataFrame:
+def compare(nights: dict[str, Night], lines: pd.DataFrame, catalog: pd.DataFrame, cut: pd.Timestamp) -> pd.DataFrame:
     bought = lines[lines.event_time < cut].groupby("product_id").order_id.nunique()
     ids = bought[bought >= FEWEST_ORDERS].sort_values(ascending=False, kind="stable").index[:MOST_PRODUCTS]
     shopper, age = lines.user_id.fillna(lines.order_id).to_numpy(), (cut - lines.event_time) // pd.Timedelta(days=1)
@@ -86,63 +103,66 @@ def compare(night: Night, lines: pd.DataFrame, catalog: pd.DataFrame, cut: pd.Ti
         pd.factorize(lines.order_id)[0], ids.get_indexer(lines.product_id), shopper, age.to_numpy(), len(ids)
     )
     whole = whole.where(np.diff(whole.matrix.indptr) <= MOST_LINES)
-    earlier, focals = whole.where(whole.age >= 0), np.arange(min(quality.TOP_FOCALS, len(ids)))
-    later = quality.Later(*(counts_of(each, 75) for each in (earlier, whole)))
+    earlier, focals = whole.where(whole.age >= 0), min(quality.TOP_FOCALS, len(ids))
+    counts = counts_of(earlier)
+
     level = next((name for name in ("aisle", "category") if name in catalog), "product_id")
     aisle = pd.factorize(catalog.set_index("product_id", drop=False)[level].reindex(ids))[0]
-    scorers = peers(earlier, len(focals))
-    lists = [(name, quality.peer_lists(scores, focals, aisle)) for name, scores in scorers]
-    offer = Offer.of(night, load_products(night))
-    rows = rows_of(offer.products, ids)
-    may = np.zeros((len(focals), len(ids)), bool)
-    for focal in focals[rows[focals] >= 0]:
-        may[focal] = (rows >= 0) & offer.allowed(rows[[focal]], rows)
-    lists += [
-        (name + CHECKED, quality.peer_lists(lambda at, of=scores: np.where(may[at], of(at), -np.inf), focals, aisle))  # type: ignore[misc]
-        for name, scores in scorers
-    ]
-    ours = {
-        "product_bundles": night.read(tables.PRODUCT_BUNDLES, ["focal_id", "addon_id", "rank"]),
-        "neighbours": night.read(
-            tables.NEIGHBOURS, ["product_id", "neighbour_id", "rank"], [("kind", "=", "complement")]
-        ),
-    }
-    for name, listed in ours.items():
-        pairs = listed.assign(row=ids[focals].get_indexer(listed.iloc[:, 0]), column=ids.get_indexer(listed.iloc[:, 1]))
-        lists.append((name, quality.first_partners(pairs.query("row >= 0 and column >= 0").sort_values("rank"), aisle)))
-    table = pd.DataFrame([{"list": name} | later.measure(pairs) for name, pairs in lists])
-    return table.sort_values("fresh").drop_duplicates("list", keep="last").set_index("list")
+    offer = Offer.of(nights[PUBLISHED], load_products(nights[PUBLISHED]))
+    rows, allowed = rows_of(offer.products, ids), aisle[:focals, None] != aisle
+    for focal in range(focals):
+        allowed[focal] &= (rows >= 0) & (rows[focal] >= 0) & offer.allowed(rows[[focal]], rows)
+    never_bought = counts.matrix(counts.baskets)[:focals, : len(ids)].toarray() == 0
+    contest = Contest(ids, allowed, never_bought, quality.Later(counts, counts_of(whole)))
+
+    found = [contest.measure(name, contest.published(night)) for name, night in nights.items()]
+    found.append(contest.measure(ALONE, contest.embeddings_alone(nights[PUBLISHED])))
+    found += [contest.measure(name, scores) for name, scores in peers(earlier, counts, focals)]
+    table = pd.DataFrame(found).sort_values("fresh")
+    return table.assign(never=table.groupby("list").never.transform("max")).groupby("list").tail(1).set_index("list")
 
 
-def measure(shop: Path | None, cut: str | None, days: int | None, folder: Path) -> dict[str, float]:
+def measure(shop: Path | None, args: argparse.Namespace, folder: Path, source: Path) -> dict[str, float]:
     """A shop that is not in CUTS holds out its latest days."""
     if shop:
         events, catalog = pd.read_parquet(shop / "events.parquet"), pd.read_csv(shop / "catalog.csv", dtype=str)
     else:
         events, catalog = real.load()
-    latest = str((events.event_time.max() - pd.Timedelta(days=days or shops.TEST_DAYS)).date())
+    catalog = catalog[["product_id"]] if args.ids_only else catalog.drop(columns="in_stock", errors="ignore")
+    if args.ids_only:
+        events = events.filter(["event_time", "user_id", "event_type", "product_id", "order_id", "quantity"])
+    latest = str((events.event_time.max() - pd.Timedelta(days=args.days or shops.TEST_DAYS)).date())
     usual_cut, usual_days = CUTS.get(shop.name if shop else "grocer", (latest, shops.TEST_DAYS))
-    start = pd.Timestamp(cut or usual_cut, tz="UTC")
-    end = start + pd.Timedelta(days=days or usual_days)
+    start = pd.Timestamp(args.cut or usual_cut, tz="UTC")
+    end = start + pd.Timedelta(days=args.days or usual_days)
 
-    night = run_night(events[events.event_time < start], catalog, folder)
+    write_shop(events[events.event_time < start], catalog, folder)
+    nights = {PUBLISHED: run_night(folder, "ours")}
+    if not args.ids_only:
+        shutil.copytree(folder / "ours", folder / "without", dirs_exist_ok=True)  # so that no basket is made twice
+        nights |= {WITHOUT: run_night(folder, "without", NO_VECTORS), RELEASE: run_night(folder, "release", "", source)}
     lines = events[(events.event_type == "purchase") & (events.event_time < end)]
     if "quantity" in lines:
         lines = lines[~(pd.to_numeric(lines.quantity) <= 0)]
-    table = compare(night, lines, catalog, start)
-    print(shop or "the real demo", table.round(2).to_string(), sep="\n")
-    if night.has(tables.CALIBRATION):
-        print(night.read(tables.CALIBRATION).round(2).to_string(index=False))
+    table = compare(nights, lines, catalog, start)
+    print(shop or "the real demo", table.round(2).to_string(), sep="\n", flush=True)
+    if nights[PUBLISHED].has(tables.CALIBRATION):
+        print(nights[PUBLISHED].read(tables.CALIBRATION).round(2).to_string(index=False))
 
-    of_peers = table.fresh.drop(["product_bundles", "neighbours"])
-    is_checked = of_peers.index.str.endswith(CHECKED)
-    return {
-        "fresh_over_best_peer": table.fresh["product_bundles"] / of_peers[~is_checked].max(),
-        "fresh_over_best_checked_peer": table.fresh["product_bundles"] / of_peers[is_checked].max(),
-        "lift_over_z_score": table.fresh_lift["product_bundles"] / table.fresh_lift["z-score"],
-        "lift_over_checked_z_score": table.fresh_lift["product_bundles"] / table.fresh_lift["z-score" + CHECKED],
-        "neighbours_over_best_peer": table.fresh["neighbours"] / of_peers[~is_checked].max(),
+    ours, of_peers = table.loc[PUBLISHED], table.drop([*nights, ALONE])
+    figures = {
+        "over_best_peer": ours.fresh / of_peers.fresh.max(),
+        "lift_over_z_score": ours.lift / table.lift["z-score"],
+        "alone": table.fresh[ALONE] / ours.fresh,
     }
+    if not args.ids_only:
+        no_vectors = table.loc[[WITHOUT, RELEASE]].max()
+        figures["over_release"] = ours.fresh / table.fresh[RELEASE]
+        figures["embeddings_gain"] = ours.fresh / no_vectors.fresh
+        figures["gain_on_never_bought"] = (
+            ours.never / no_vectors.never if min(ours.never, no_vectors.never) > 0 else np.nan
+        )
+    return figures
 
 
 def main() -> None:
@@ -151,23 +171,22 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder of shops; the last line then has their geometric means")
     parser.add_argument("--cut", help="the first held-out day")
     parser.add_argument("--days", type=int)
+    parser.add_argument("--ids-only", action="store_true", help="cut each catalogue down to its ids")
     parser.add_argument("--keep", type=Path, help="a folder to work in and leave behind")
     args = parser.parse_args()
     listed = sorted(file.parent for file in args.data.glob("*/events.parquet")) if args.data else [args.shop]
     if not listed:
         parser.error(f"{args.data} holds no folder with an events.parquet")
-    folder = args.keep or Path(tempfile.mkdtemp(prefix="bundling-quality-"))
-    try:
+    with tempfile.TemporaryDirectory(prefix="bundling-quality-") as scratch:
+        root, source = (args.keep or Path(scratch)).absolute(), release(Path(scratch) / "source")
+        names = [shop.name if shop else "demo" for shop in listed]
         found = {
-            str(shop and shop.name): measure(shop, args.cut, args.days, folder / shop.name if args.data else folder)
-            for shop in listed
+            name: measure(shop, args, root / f"{name}{'-ids' * args.ids_only}", source)
+            for name, shop in zip(names, listed, strict=True)
         }
-    finally:
-        if not args.keep:
-            shutil.rmtree(folder)
     figures = pd.DataFrame(found).T
     print(figures.round(2).to_string())
-    finish(**np.exp(np.log(figures).mean()))
+    finish(embeddings_alone=figures.alone.min(), **np.exp(np.log(figures.drop(columns="alone")).mean()))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """A stage as an Airflow task. Nothing heavy is imported until a task runs."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
+from zoneinfo import ZoneInfo
 
 from airflow.sdk import BaseOperator, BaseOperatorLink, BaseSensorOperator, Connection, TaskGroup, conf
 from airflow.sdk.exceptions import (
@@ -16,13 +18,15 @@ from airflow.sdk.log import mask_secret
 
 from bundling_airflow.shop import Shop, run_day
 from bundling_tasks.core import connections
-from bundling_tasks.core.config import load_config
+from bundling_tasks.core.config import Config, load_config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.pipeline.stages import INGEST_ONLY, NIGHTLY, STAGES, parents
 
 if TYPE_CHECKING:
     from bundling_tasks.core.lake import Night
+
+LOG_WIDTH = 100
 
 
 def _run_page(page: str, ti_key: Any) -> str:
@@ -51,26 +55,58 @@ def _connection(name: str) -> str:
         raise BundlingError(f"Airflow has no connection {name!r}. Add it under Admin, Connections.") from None
 
 
+def _fitted(text: str) -> str:
+    """Airflow's log does not wrap its lines."""
+    lines = text.splitlines()
+    return "\n".join(textwrap.fill(line, LOG_WIDTH, break_long_words=False, break_on_hyphens=False) for line in lines)
+
+
 @contextmanager
-def _night(context: Any, shop: Shop) -> Iterator["Night"]:
-    """The run's night. A fault that a person must mend fails the task at once, with no retry."""
-    from bundling_tasks.core.lake import Night
+def _config(context: Any, shop: Shop) -> Iterator[Config]:
+    """A fault that a person must mend fails the task at once, with no retry."""
     from bundling_tasks.pipeline.local_airflow import refuse_passing_disk
 
     token = connections.LOOK_UP.set(_connection)
     try:
-        config, run, params = load_config(shop.path), context["dag_run"], context["params"]
+        config = load_config(shop.path)
         if "://" in config.warehouse.url:
             mask_secret(config.warehouse.url)
         refuse_passing_disk(config, conf.get("core", "executor", fallback="") or "")
-        day = run_day(config, run, params)
-        context["task"].log.info("This run covers the shop day %s (%s)", day, config.input.timezone)
-        yield Night(config, day, accept_volume=bool(params.get("accept_volume")))
+        yield config
     except BundlingError as error:
-        context["task"].log.error("%s", error)
-        raise AirflowFailException(str(error)) from None
+        context["task"].log.error("%s", _fitted(str(error)))
+        raise AirflowFailException(_fitted(str(error))) from None
     finally:
         connections.LOOK_UP.reset(token)
+
+
+@contextmanager
+def _night(context: Any, shop: Shop) -> Iterator["Night"]:
+    from bundling_tasks.core.lake import Night
+
+    with _config(context, shop) as config:
+        day = run_day(config, context["dag_run"], context["params"])
+        context["task"].log.info("This run covers the shop day %s (%s)", day, config.input.timezone)
+        accepted = {name: bool(context["params"].get(name)) for name in ("accept_volume", "accept_changes")}
+        yield Night(config, day, **accepted)
+
+
+def _give_way_to_a_person(context: Any, night: "Night") -> None:
+    """Triggering a paused DAG also starts its scheduled run, often of the same day. One of the two is enough."""
+    from bundling_tasks.core import storage
+    from bundling_tasks.core.lake import open_lake
+
+    run, claim = context["dag_run"], f"{night.folder}/{context['dag_run'].dag_id}.claim"
+    if run.run_type == "manual" and not context["params"].get("ingest_only"):
+        open_lake(night.config, create=True)
+        storage.write_json(claim, run.run_id)
+    elif run.run_type == "scheduled" and (other := storage.read_rebuildable_json(claim)):
+        if context["ti"].get_dr_count(run.dag_id, run_ids=[other], states=["running"]):
+            raise AirflowSkipException(f"The run {other} is working on {night.day} already")
+
+
+def _shop_time(night: "Night", moment: datetime) -> str:
+    return f"{moment.astimezone(ZoneInfo(night.config.input.timezone)):%Y-%m-%d %H:%M} {night.config.input.timezone}"
 
 
 def _due(night: "Night", run: Any) -> datetime:
@@ -95,9 +131,31 @@ class StageOperator(BaseOperator):
         if context["dag_run"].run_type == "scheduled" and not self.on_schedule:
             raise AirflowSkipException("This DAG is only for backfills and single runs")
         with _night(context, self.shop) as night:
-            runner.run_with_upstream(night, name, self.order)
+            if name in INGEST_ONLY:
+                _give_way_to_a_person(context, night)
+            runner.run_with_upstream(night, name, self.order, again=context["ti"].try_number > 1)
         for asset in self.outlets:
             context["outlet_events"][asset].extra = {"as_of_date": str(night.day)}
+
+
+class ActionOperator(BaseOperator):
+    """One of `actions.py`. What it says is logged, and kept for the Bundles page."""
+
+    def __init__(self, *, shop: Shop, action: Callable[[Config, dict[str, Any]], str], **arguments: Any) -> None:
+        super().__init__(execution_timeout=timedelta(hours=1), **arguments)
+        self.shop, self.action = shop, action
+
+    def execute(self, context: Any) -> None:
+        from bundling_airflow.actions import keep_outcome
+
+        with _config(context, self.shop) as config:
+            try:
+                said = self.action(config, dict(context["params"]))
+            except BundlingError as error:
+                keep_outcome(config, context["dag_run"].run_id, str(error))
+                raise
+            keep_outcome(config, context["dag_run"].run_id, said)
+            self.log.info("%s", _fitted(said))
 
 
 class WaitForInput(BaseSensorOperator):
@@ -117,23 +175,30 @@ class WaitForInput(BaseSensorOperator):
 
         with _night(context, self.shop) as night:
             config, run, now = night.config, context["dag_run"], datetime.now(UTC)
+            _give_way_to_a_person(context, night)
             due = _due(night, run)
             deadline = max(due, run.start_date or due) + timedelta(minutes=config.input.wait_minutes)
             if run.run_type == "scheduled" and config.airflow.assets:
                 if night.manifest("publish"):
                     raise AirflowSkipException("The run that the assets started has published this day")
                 if now < deadline:
-                    self.log.info("The assets have until %s to start the night (airflow.assets)", deadline)
+                    self.log.info(
+                        "The assets have until %s to start the night (airflow.assets)", _shop_time(night, deadline)
+                    )
                     return False
             if now < due:
-                self.log.info("The day's last files have until %s to arrive (airflow.delay_minutes)", due)
+                self.log.info(
+                    "The day's last files have until %s to arrive (airflow.delay_minutes)", _shop_time(night, due)
+                )
                 return False
             runner.run_stage(night, "ingest")
             if arrivals.volume(night)[0] or arrivals.accepted(night):
                 return True
             if now > deadline or arrivals.moved_on(night):
                 raise BundlingError(arrivals.no_input(night))
-            self.log.info("No events for %s yet. Waiting until %s (input.wait_minutes)", night.day, deadline)
+            self.log.info(
+                "No events for %s yet. Waiting until %s (input.wait_minutes)", night.day, _shop_time(night, deadline)
+            )
             return False
 
 

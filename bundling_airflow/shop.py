@@ -18,6 +18,12 @@ from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.shop_day import shop_day
 
 DESCRIPTION = "For the shop in "  # the config's path follows, and the plugin reads it from there
+ACCEPT_CHANGES = Param(
+    False,
+    type="boolean",
+    title="Accept changes",
+    description="The prices, the catalogue or the lists really have changed as much as check_changes says.",
+)
 _LOADING: ContextVar["Shop"] = ContextVar("shop")
 
 
@@ -98,3 +104,10 @@ def dag_arguments(shop: Shop, dag_id: str, **params: Param) -> dict[str, Any]:
             "on_failure_callback": notifier,
         },
     }
+
+
+def action_arguments(shop: Shop, dag_id: str, **params: Param) -> dict[str, Any]:
+    """For a DAG that a person starts and waits for. It is ready at once, goes before a night's tasks, and is not retried."""
+    arguments = dag_arguments(shop, dag_id) | {"params": params, "schedule": None, "max_active_runs": 1}
+    arguments["default_args"] |= {"retries": 0, "priority_weight": 1000}
+    return arguments | {"is_paused_upon_creation": False}

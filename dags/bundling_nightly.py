@@ -1,31 +1,38 @@
 """
 ### Ranked bundles, every night
 
-**Which day?** A run covers the shop day of its *logical date*, midnight to midnight in the shop's time
-zone, and the window before it. It starts when that day is over. A run triggered by hand covers the last
-complete day, unless you fill in *Shop day*. Each task's log begins with the day.
+**Which day?** A run covers one shop day, midnight to midnight in the shop's time zone, **{timezone}**, and starts when
+that day is over. A run triggered by hand covers the last complete day, unless you fill in *Shop day*. Each run's
+note, and the top of each task's log, say which day it is.
 
-**Nothing here can do harm.** Clear any task, or backfill any range, in any order and as often as you like.
-Until `publish` succeeds, readers see the last good night, and an old date never replaces a newer one.
+**It is safe to clear any task, or to backfill any range,** in any order and as often as you like. Until `publish`
+succeeds, readers see the last good night. An old date never replaces a newer one, and a rollback is not undone.
 
 | Red task | What to do |
 |---|---|
 | `wait_for_input` | The day has no events. Deliver its file and clear the task. If the shop was closed, trigger that day with *Accept volume*. |
 | `ingest`, `catalog`, `rules`, `exposures` | The log names the file and the fix. Mend it and clear the task. |
 | `check_input` | Too many bad rows, or far fewer events than usual. Mend the file and clear the task, or trigger that day with *Accept volume*. |
+| `check_changes` | The night differs too much from the one on show, which stays. Mend the file that the log names and clear the task, or trigger that day with *Accept changes*. |
 | another `check_...` | The log says what was expected, what was seen and what to do. The task's *Data Docs* link has the detail. |
 | `publish` | The warehouse was away or full. Clear the task when it is back. |
 | `exhibits`, `report`, `expire` | The bundles are published. It can wait for the morning. |
 
-**Repaired many days of files?** Backfill the DAG `bundling_ingest`, which trains nothing, then run the newest day here.
+#### Backfill
+1. Click your user icon, then the time zone, and choose **{timezone}**. In any other zone the form takes other days.
+2. Click *Trigger*, then *Backfill*. Give the first day and the last, each at 00:00.
+3. See that the form counts as many runs as you want days. To redo days that have run, choose *All Runs*.
+4. If you set a parameter, tick *Override parameters on existing runs*.
 
-**Tonight's bundles are wrong?** `bundling rollback --config FILE` shows last night's again.
+**Repaired many days of files?** Backfill the DAG `{ingest}`, which trains nothing, then run the newest day here.
+
+**Tonight's bundles are wrong?** Trigger the DAG `{rollback}`. It shows last night's again.
 """
 
 from airflow.sdk import DAG, Param, chain
 
 from bundling_airflow.operators import WaitForInput, stage_graph
-from bundling_airflow.shop import dag_arguments, nightly_schedule, this_shop
+from bundling_airflow.shop import ACCEPT_CHANGES, dag_arguments, nightly_schedule, this_shop
 from bundling_tasks.pipeline.stages import GROUPS, NIGHTLY
 
 shop = this_shop()
@@ -44,9 +51,12 @@ arguments = dag_arguments(
         title="Accept volume",
         description="The day really was closed or quiet. A backfill passes this on only with its Override box ticked.",
     ),
+    accept_changes=ACCEPT_CHANGES,
 )
+names = {name: shop.named(f"bundling_{name}") for name in ("ingest", "rollback")}
+runbook = str(__doc__).format(timezone=shop.config.input.timezone, **names)
 
-with DAG(doc_md=__doc__, max_active_runs=2, schedule=nightly_schedule(shop.config), **arguments) as dag:
+with DAG(doc_md=runbook, max_active_runs=2, schedule=nightly_schedule(shop.config), **arguments) as dag:
     tasks = stage_graph(NIGHTLY, shop, GROUPS)
     wait = WaitForInput(task_id="wait_for_input", shop=shop, task_group=tasks["ingest"].task_group)
     chain(tasks["ingest"], wait, [tasks[name] for name in ("catalog", "rules", "exposures")])

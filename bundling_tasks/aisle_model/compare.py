@@ -80,15 +80,12 @@ def clustered(rows: pd.DataFrame, terms: list[str], aisles: bool) -> tuple[pd.Da
 
 
 def _hierarchical(rows: pd.DataFrame, varying: list[str], settings: Model) -> tuple[pd.DataFrame, dict[str, object]]:
-    from bundling_tasks.aisle_model import exact, sampling
+    from bundling_tasks.aisle_model import model
 
     terms = usable(rows, TERMS)
     varying = [term for term in varying if term in (INTERCEPT, *terms) and rows.aisle.nunique(dropna=False) > 1]
-    if settings.covariance == "full" and len(varying) > 1:  # which bambi cannot express
-        result = sampling.fit(rows, terms, varying, WEAK, settings)
-        population, spreads, diagnostics = result.population, result.spreads, result.diagnostics
-    else:
-        population, spreads, diagnostics = exact.fit(rows, terms, varying, WEAK, settings)
+    result = model.fit(rows, terms, varying, WEAK, settings)
+    population, spreads, diagnostics = result.population, result.spreads, result.diagnostics
     draws = population.join(spreads.add_prefix("SD over aisles: "))
     table = pd.DataFrame({"estimate": draws.mean(), "error": draws.std(), "converged": diagnostics.passed})
     scores = draws[[term for term in SCORES if term in draws]]

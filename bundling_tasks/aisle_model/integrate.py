@@ -24,6 +24,7 @@ class Rows:
     terms: np.ndarray  # rows × coefficients
     viewers: np.ndarray
     carts: np.ndarray
+    known: np.ndarray  # a part of the log-odds that is not fitted
     aisle: np.ndarray
     bundle: np.ndarray
     focal: np.ndarray  # of each bundle
@@ -111,10 +112,10 @@ def approximate(rows: Rows, mean: np.ndarray, sd: np.ndarray, between: np.ndarra
     """`mean` and `sd` are the coefficients' prior. `between` guesses their SDs over aisles, and `own_sd` the SD of
     focals' and of bundles' effects; a guess of zero leaves that effect out."""
     rate = (rows.carts.sum() + 0.5) / (rows.viewers.sum() + 1)
-    logit = special.logit((rows.carts + 1) / (rows.viewers + 1 / rate))
+    logit = special.logit((rows.carts + 1) / (rows.viewers + 1 / rate)) - rows.known
     variance, sds, own_sds = np.zeros(len(logit)), between, [own_sd, own_sd]
     for _ in range(ROUNDS):
-        chance = special.expit(logit[:, None] + np.sqrt(variance.clip(0, 2))[:, None] * NODES)
+        chance = special.expit((logit + rows.known)[:, None] + np.sqrt(variance.clip(0, 2))[:, None] * NODES)
         weight = rows.viewers * ((chance * (1 - chance)) @ NODE_WEIGHTS)
         normal = Normal(rows, weight, weight * logit + rows.carts - rows.viewers * (chance @ NODE_WEIGHTS), *own_sds)
         *coefficients, departures, known = _solve(normal, mean, sd, sds)

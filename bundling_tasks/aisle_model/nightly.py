@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+import numpy as np
 import pandas as pd
 
 from bundling_tasks.aisle_model.diagnostics import Diagnostics
@@ -17,6 +18,7 @@ from bundling_tasks.core.tables import PAIR, PREDICTORS, SCORES
 
 VARYING = [INTERCEPT, *SCORES, "affinity", "discount"]
 ENOUGH_TO_SCALE = 200  # tested bundles
+RETRIED_SHARE = 0.25  # of model.bambi_rows; a second, longer attempt on more would not fit in its time
 
 
 def run(night: Night, out: Output) -> None:
@@ -24,8 +26,9 @@ def run(night: Night, out: Output) -> None:
     scaling = night_scaling(night, products, tested)
 
     def fit(out: Output) -> None:
-        posterior, diagnostics = learn(tested, scaling, settings)
+        posterior, diagnostics, why_quick = learn(tested, scaling, settings)
         out.facts = {"diagnostics": asdict(diagnostics), "bundles": len(tested), "viewers": int(tested.viewers.sum())}
+        out.facts["why_quick"] = why_quick
         posterior.save(out)
 
     if tested.empty:
@@ -36,6 +39,8 @@ def run(night: Night, out: Output) -> None:
     else:
         rows = pd.util.hash_pandas_object(tested).to_numpy()
         remembered_output(night, out, fit, "aisle model", rows, asdict(scaling), settings.model_dump())
+        if why := out.facts["why_quick"]:
+            out.note(f"The aisle model was fitted by the quick approximation and not by bambi, because {why}.")
     posterior = Posterior.of(out.facts, *(out.read(table) for table in (tables.DRAWS, tables.OWN_EFFECTS)))
     aisles = sorted(set(products.aisle[products.in_vocabulary]))
     out.write(tables.EFFECTS, posterior.effects(aisles, VARYING if posterior.discounts else VARYING[:-1]))
@@ -59,9 +64,36 @@ def model_rows(tested: pd.DataFrame, scaling: Scaling) -> pd.DataFrame:
     return scaling.apply(tested).join(tested[[*PAIR, "viewers", "carts"]])
 
 
-def learn(tested: pd.DataFrame, scaling: Scaling, settings: Model) -> tuple[Posterior, Diagnostics]:
-    from bundling_tasks.aisle_model import sampling
+def learn(tested: pd.DataFrame, scaling: Scaling, settings: Model) -> tuple[Posterior, Diagnostics, str]:
+    """The last is why the quick approximation was used; empty if it was not."""
+    rows = model_rows(tested, scaling).assign(known=_effect_of_chosen_discounts(tested, scaling, settings))
+    why_quick = f"the tests have {len(rows):,} rows, and model.bambi_rows is {settings.bambi_rows:,}"
+    if len(rows) <= settings.bambi_rows:
+        from bundling_tasks.aisle_model import model
 
-    result = sampling.fit(model_rows(tested, scaling), PREDICTORS, VARYING, PAPER, settings)
+        retry = len(rows) <= RETRIED_SHARE * settings.bambi_rows
+        result = model.fit(rows, PREDICTORS, VARYING, PAPER, settings, retry)
+        why_quick = "" if result.diagnostics.passed else f"bambi's chains did not mix ({result.diagnostics})"
+    if why_quick:
+        from bundling_tasks.aisle_model import quick
+
+        result = quick.fit(rows, PREDICTORS, VARYING, PAPER, settings)
     levels = sorted(map(float, tested.discount[tested.discount_randomised].dropna().unique()))
-    return result.posterior(PAPER, scaling, levels), result.diagnostics
+    return result.posterior(PAPER, scaling, levels), result.diagnostics, why_quick
+
+
+def _effect_of_chosen_discounts(tested: pd.DataFrame, scaling: Scaling, settings: Model) -> np.ndarray:
+    """In log-odds, at the slope that the randomised rows alone give.
+
+    Left out, it would go into each bundle's own effect, and scoring would then add the discount a second time.
+    """
+    deeper = (tested.discount.mask(tested.discount_randomised) - scaling.centre["discount"]).fillna(0).to_numpy(float)
+    if not (deeper.any() and tested.discount_randomised.any()):
+        return np.zeros(len(tested))
+    from bundling_tasks.aisle_model import quick
+
+    randomised = quick.fit(
+        model_rows(tested[tested.discount_randomised], scaling), PREDICTORS, VARYING, PAPER, settings
+    )
+    slope, _ = randomised.posterior(PAPER, scaling, []).discount_slopes(tested.aisle)
+    return slope * deeper

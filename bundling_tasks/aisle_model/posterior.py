@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bundling_tasks.aisle_model.features import Scaling
+from bundling_tasks.aisle_model.features import CLIP, Scaling
 from bundling_tasks.aisle_model.priors import COEFFICIENTS, PAPER, Prior
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output
@@ -113,15 +113,12 @@ class Posterior:
         own = (bundle.effect - bundle.trust * (mean - bundle.expected)).fillna(focal.effect).fillna(0).to_numpy()
         untested = variance + focal.sd.fillna(self.own.focal_sd) ** 2 + self.own.bundle_sd**2
         variance, (slope, slope_sd) = (bundle.sd**2).fillna(untested).to_numpy(), self.discount_slopes(described.aisle)
-        columns = {
-            "mean": mean + own + slope * deeper,
-            "sd": np.sqrt(variance + (slope_sd * deeper) ** 2),
-            "usual": mean + own,
-            "usual_sd": np.sqrt(variance),
-            "slope": slope,
-            "slope_sd": slope_sd,
-        }
-        return pd.DataFrame(columns, described.index)
+        columns = {"usual": mean + own, "usual_sd": np.sqrt(variance), "slope": slope, "slope_sd": slope_sd}
+        return _moved(pd.DataFrame(columns, described.index), deeper)
+
+    def at_discount(self, logits: pd.DataFrame, discount: np.ndarray) -> pd.DataFrame:
+        furthest = CLIP * self.scaling.spread["discount"]
+        return _moved(logits, (discount - self.scaling.centre["discount"]).clip(-furthest, furthest))
 
     def predict(self, described: pd.DataFrame) -> pd.DataFrame:
         return self.chances(self.logits(described))
@@ -142,3 +139,9 @@ class Posterior:
                 basis = self.basis if aisle in self.aisles or self.basis == "prior" else "other aisles"
                 rows.append((aisle, term.lower(), estimate, low, high, basis))
         return pd.DataFrame(rows, columns=["aisle", "term", "estimate", "low", "high", "basis"])
+
+
+def _moved(logits: pd.DataFrame, deeper: np.ndarray) -> pd.DataFrame:
+    return logits.assign(
+        mean=logits.usual + logits.slope * deeper, sd=np.hypot(logits.usual_sd, logits.slope_sd * deeper)
+    )

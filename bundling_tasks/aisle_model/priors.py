@@ -6,6 +6,7 @@ from bundling_tasks.core.tables import FLAGS, PREDICTORS, SCORES
 
 INTERCEPT = "Intercept"
 COEFFICIENTS = [INTERCEPT, *PREDICTORS]
+CORRELATION_SHAPE = 2  # of the LKJ prior on how an aisle's effects go together, which leans a little towards none
 
 _CONSTANT = -5.429
 # term: coefficient, its standard error, and the term's mean and SD in the units of that coefficient

@@ -60,7 +60,8 @@ def explain(night: Night, first: str, second: str) -> str:
         if places and outcome != OFFERED:
             verdict += f" It is not in the aisle's list: {outcome}."
         if places and pd.notna(bundle.bundle_price):
-            verdict += f" It costs {money(bundle.bundle_price)} instead of {money(bundle.list_price)}."
+            instead = f" instead of {money(bundle.list_price)}" * (bundle.bundle_price < bundle.list_price)
+            verdict += f" It costs {money(bundle.bundle_price)}{instead}."
         source = (
             "from your own test"
             if bundle.basis == "experiment"

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.bundles.prices import Priced, Prices
+from bundling_tasks.bundles.prices import LEAST_SAVING, Priced, Prices
 from bundling_tasks.bundles.rulebook import APART, Rulebook, load_rules
 from bundling_tasks.catalog import STOPPED, ListedFit, Sense, restricted_kinds, shop_currency
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.money import Currency
 from bundling_tasks.core.tables import PAIR
 
-LEAST_SAVING = 3  # minor units; a saving of a cent or two is no offer
 RESTRICTED = "the add-on is of a restricted kind, and no allow rule covers it"
 
 Objections = Iterator[tuple[str, np.ndarray]]
@@ -46,9 +45,9 @@ class Offer:
         discount = night.config.bundles.discount
         return cls(products, load_rules(night), discount, shop_currency(night), Sense.load(night, products))
 
-    def prices(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None) -> dict[str, Any]:
+    def prices(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None, advised: Any = None) -> dict[str, Any]:
         """The published columns."""
-        priced, amount = self.pricing.of(focal, addon, discount), self.currency.from_units
+        priced, amount = self.pricing.of(focal, addon, discount, advised), self.currency.from_units
         return {
             "discount": priced.discount,
             "list_price": amount(priced.listed),
@@ -73,8 +72,8 @@ class Offer:
     def pinned(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         return self.rules.covers("pin", focal, addon)
 
-    def _objections(self, focal: np.ndarray, addon: np.ndarray, discount: Any) -> Objections:
-        priced, unpinned = self.pricing.of(focal, addon, discount), ~self.pinned(focal, addon)
+    def _objections(self, focal: np.ndarray, addon: np.ndarray, discount: Any, advised: Any = None) -> Objections:
+        priced, unpinned = self.pricing.of(focal, addon, discount, advised), ~self.pinned(focal, addon)
         yield from self._bars(focal, addon, priced, discount is not None)
         for reason, applies in self._unless_pinned(focal, addon, priced, discount is not None):
             yield reason, unpinned & applies
@@ -129,9 +128,9 @@ class Offer:
             allowed &= ~applies
         return allowed
 
-    def objection(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+    def objection(self, focal: np.ndarray, addon: np.ndarray, advised: Any = None) -> np.ndarray:
         """Why each pair may not be offered; empty if it may."""
         reasons = np.full(len(focal), "", object)
-        for reason, applies in reversed(list(self._objections(focal, addon, None))):
+        for reason, applies in reversed(list(self._objections(focal, addon, None, advised))):
             reasons[applies] = reason
         return reasons

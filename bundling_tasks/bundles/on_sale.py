@@ -10,7 +10,7 @@ from bundling_tasks.bundles.rulebook import APART
 from bundling_tasks.catalog import pair_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Output, read_table
-from bundling_tasks.core.tables import PAIR
+from bundling_tasks.core.tables import APPROVING, PAIR
 
 PRICES = ["list_price", "bundle_price", "discount", "margin"]
 
@@ -44,7 +44,7 @@ def _blocked(offer: Offer, scored: pd.DataFrame | None) -> pd.DataFrame:
 
 def approved(products: pd.DataFrame, rules: pd.DataFrame, offer: Offer, ranked: pd.DataFrame) -> pd.DataFrame:
     """A bundle stays approved when a night ranks it lower."""
-    chosen = rules[rules.in_force & rules.rule.isin(["pin", "approve"])].rename(columns={"product_id": "focal_id"})
+    chosen = rules[rules.in_force & rules.rule.isin(APPROVING)].rename(columns={"product_id": "focal_id"})
     chosen = chosen[chosen.focal_id.isin(products.product_id) & chosen.addon_id.isin(products.product_id)]
     chosen = chosen.sort_values("rule", ascending=False, kind="stable").drop_duplicates(PAIR)
     focal, addon = pair_rows(products, chosen)

@@ -9,6 +9,7 @@ import pandas as pd
 from bundling_tasks.bundles.rulebook import Rulebook
 from bundling_tasks.core.money import Currency, net_of_tax, saved_units
 
+LEAST_SAVING = 3  # minor units; a saving of a cent or two is no offer
 DEEPEST = 0.5  # the discount that a rule on savings, steps or endings may go to
 DISCOUNT_DIGITS = 9  # enough for a worked-out discount to give back its saving, at any price
 ENDING_WITHOUT_DECIMALS = 100  # a price in yen that ends in .80 is one such as 1,980
@@ -40,9 +41,9 @@ class Prices:
         self.tax_rate = products.tax_rate.to_numpy(float)
         self.ending_step = 10**currency.decimals if currency.decimals else ENDING_WITHOUT_DECIMALS
 
-    def of(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None) -> Priced:
-        """At the pair's own discount, or at the one given."""
-        discount = self._own_discount(focal, addon) if discount is None else discount
+    def of(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None, advised: Any = None) -> Priced:
+        """At the discount given, or else at the pair's own. That is the `advised` one, if nobody has set it."""
+        discount = self._own_discount(focal, addon, advised) if discount is None else discount
         saving = saved_units(self.price[addon], discount)
         from_focal = net_of_tax(self.price[focal], self.tax_rate[focal])
         from_addon = net_of_tax(self.price[addon] - saving, self.tax_rate[addon])
@@ -65,10 +66,12 @@ class Prices:
         step = np.fmax(self.currency.to_units(self.rules.value("price_step", focal, addon)), 1)
         return np.where(np.isnan(ending), step, self.ending_step), np.nan_to_num(ending)
 
-    def _own_discount(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+    def _own_discount(self, focal: np.ndarray, addon: np.ndarray, advised: Any) -> np.ndarray:
         """The rules' discount, changed to give the least saving and a price on the grid if it can be."""
         limit = self.rules.value("max_discount", focal, addon)
-        usual = np.minimum(self.rules.value("discount", focal, addon), limit)
+        usual = np.minimum(self.rules.discount(focal, addon), limit)
+        if advised is not None:
+            usual = np.where(self.rules.sets_price(focal, addon), usual, np.minimum(usual, advised))
         least, (step, ending) = self.least_saving(focal, addon), self.grid(focal, addon)
         if not least.any() and (step == 1).all():
             return usual

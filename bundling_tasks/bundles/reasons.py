@@ -13,16 +13,14 @@ from bundling_tasks.partners import SEPARATOR
 
 ENOUGH_VIEWERS = 100  # "0 of 12" would alarm, and mean nothing
 CITED = ["evidence", "times_chance", "co_purchases", "shoppers", "aisle", "addon_aisle", "category", "addon_category"]
-CITED += ["viewers", "carts", "pinned", "boost", "strength", "clue", "evidence_shoppers"]
+CITED += ["viewers", "carts", "pinned", "boost", "strength", "clue", "evidence_shoppers", "cut_to"]
 # What each signal shows, for a pair that has no evidence of its own.
 CLUES = {
     "embeddings": "they are bought with the same other products",
     "categories": "their aisles often share a basket",
-    "product_with_category": "one of them often shares a basket with products like the other",
     "taste": "the same shoppers buy both",
     "names": "their names have much in common",
     "counts": "a few shoppers have bought the two together",
-    "recent_counts": "a few shoppers have lately bought the two together",
 }
 
 
@@ -50,7 +48,14 @@ def reason(bundle: Any, settings: Bundles) -> str:
         sentence += f"; a rule moves it {'up' if bundle.boost > 1 else 'down'}"
     if bundle.strength == "weaker" and bundle.evidence != "none" and not bundle.pinned:
         sentence = f"a weaker match: {sentence}"
-    return f"{sentence[0].upper()}{sentence[1:]}."
+    return f"{sentence[0].upper()}{sentence[1:]}.{_why_less_off(bundle.cut_to, settings.discount)}"
+
+
+def _why_less_off(discount: float, usual: float) -> str:
+    if pd.isna(discount):
+        return ""
+    why = f"{100 * usual:g}% off is unlikely to win enough extra sales to pay for itself"
+    return f" {100 * discount:.2g}% off, since {why}." if discount else f" No discount, since {why}."
 
 
 def _evidence(bundle: Any) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from bundling_tasks.catalog import FOUND, NO_AISLE, parent_ids, rows_of
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.tables import ADDON_SCOPE, PAIR_RULES, SCOPE
+from bundling_tasks.core.tables import ADDON_SCOPE, APPROVING, PAIR_RULES, SCOPE
 
 APART = "apart"
 UNSET = {
@@ -107,6 +107,26 @@ class Rulebook:
         for rule in self._named(name):
             values = np.where(rule.covers(focal, addon) & (rule.place > self._set_by[name][focal]), rule.value, values)
         return values
+
+    def discount(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """A pair's own, from its approval or pin, comes before any rule's."""
+        discounts, decided = (
+            self.value("discount", focal, addon),
+            self.pairs[self.pairs.rule.isin(APPROVING)].dropna(subset="value"),
+        )
+        if decided.empty:
+            return discounts
+        of_pair = decided.value.groupby(decided.focal * self.size + decided.addon).last()
+        keys = focal * self.size + addon
+        own = of_pair.reindex(keys.ravel()).to_numpy().reshape(keys.shape)
+        return np.where(np.isnan(own), discounts, own)
+
+    def sets_price(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """Whether someone has written or approved the pair's discount, or a rule that presumes one."""
+        is_set = np.logical_or(*(self.covers(name, focal, addon) for name in APPROVING))
+        for name in ("discount", "min_saving", "price_ending", "price_step"):
+            is_set |= (self._set_by[name][focal] >= 0) | self.covers(name, focal, addon)
+        return is_set
 
     def boost(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         boosts = self._boost[focal] * self._boost[addon]

@@ -11,10 +11,11 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.tables import ADDON_SCOPE, PAIR_RULES, SCOPE
+from bundling_tasks.core.tables import ADDON_SCOPE, APPROVING, PAIR_RULES, SCOPE
 from bundling_tasks.inputs import RULES, Gathered, gather, plain
 
-SHARE_RULES = ("min_margin", "discount", "max_discount", "price_ending")  # 99 is read as 0.99, as 15 is read as 15%
+# For these, 99 is read as 0.99, as 15 is read as 15%.
+SHARE_RULES = ("min_margin", "discount", "max_discount", "price_ending", *APPROVING)
 VALUES = {
     "boost": "a number above 0, such as 1.5",
     "min_margin": "a share of the bundle's price, such as 20%",
@@ -43,10 +44,16 @@ def run(night: Night, out: Output) -> None:
     rules["in_force"] = ((rules.start.fillna(day) <= day) & (day <= rules.end.fillna(day))).astype(bool)
     out.write(tables.RULES, rules)
     out.digests["rules"] = content_of(rules)
+    out.digests["discounts"] = content_of(rules[rules.rule.isin(["discount", *APPROVING]) & rules.value.notna()])
 
 
 def todays_rules(config: Config) -> pd.DataFrame:
-    return with_decisions(checked_rules(gather(config, "rules")), decisions.standing(config))
+    """Without the file's rows that were undone on the Bundles page."""
+    rules = with_decisions(checked_rules(gather(config, "rules")), decisions.standing(config))
+    is_undone = pd.MultiIndex.from_frame(rules[["rule", "product_id", "addon_id"]]).isin(
+        list(decisions.undone_file_rules(config))
+    )
+    return rules[~(is_undone & rules.decided_by.isna())].reset_index(drop=True)
 
 
 def checked_rules(gathered: Gathered) -> pd.DataFrame:
@@ -60,7 +67,7 @@ def checked_rules(gathered: Gathered) -> pd.DataFrame:
 
 
 def with_decisions(rules: pd.DataFrame, decided: list[dict[str, Any]]) -> pd.DataFrame:
-    """The file's rules, and after them the clicks on the report's page."""
+    """The file's rules, and after them the clicks on the Bundles page."""
     clicked = [each | {"number": n} for n, each in enumerate(decided, len(rules) + 1)]
     types = rules.dtypes.to_dict() | {"decided_by": "string", "decided_at": "string"}
     return pd.DataFrame([*rules.to_dict("records"), *clicked], columns=list(types)).astype(types)
@@ -91,6 +98,8 @@ def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
     valid = 0 <= value < 1 if name in SHARE_RULES else value >= 0 and value % 1 == 0 if name == "limit" else value > 0
     if name in VALUES and not valid:
         raise refuse(f"its value must be {VALUES[name]}.")
+    if name in APPROVING and pd.notna(value) and not valid:
+        raise refuse(f"leave its value empty, or give the pair's discount: {VALUES['discount']}.")
     start, end = (None if pd.isna(row[edge]) else str(row[edge].date()) for edge in ("start", "end"))
     if start and end and start > end:
         raise refuse(f"it ends ({end}) before it starts ({start}).")

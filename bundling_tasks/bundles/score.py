@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bundling_tasks import __version__
 from bundling_tasks.bundles import accounts, ranking
 from bundling_tasks.bundles.on_sale import write_on_sale
 from bundling_tasks.bundles.profit.margin import LOSES, PER_VIEWER
@@ -15,11 +16,12 @@ from bundling_tasks.bundles.scoring import Scorer
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import on_every_core, pieces
 from bundling_tasks.core.config import Bundles
-from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.lake import Night, Output, digest
 from bundling_tasks.core.process import give_back
 from bundling_tasks.core.tables import PAIR
 
 CHUNK = 100_000  # pairs that are scored at once
+RULES_NAMED = 10  # in the log
 CHOSEN_BY = [
     *PAIR,
     "focal",
@@ -69,6 +71,9 @@ def run(night: Night, out: Output) -> None:
     out.write(tables.HELD_BACK, held)
     out.facts = {"basis": scorer.posterior.basis, "pool": len(bundles), "aisles": offered.aisle.nunique()}
     out.facts["strong"] = int((bundles.strength == "strong").sum())
+    config = night.config
+    bars = settings.min_confidence, settings.min_shoppers, settings.per_product, settings.focals
+    out.facts["judged_by"] = digest(__version__, bars, config.window, config.vocabulary, config.affinity)
     if not out.facts["strong"]:
         out.note(
             "No two products are bought together so far beyond chance that we could be sure of it. More orders will help."
@@ -78,8 +83,11 @@ def run(night: Night, out: Output) -> None:
         out.note(
             f"Restricted products are not offered as add-ons ({kinds}). The view held_back lists them, and an allow rule lets them in."
         )
-    for rule in results[results.faulty.astype(bool)].itertuples():
+    faulty = results[results.faulty.astype(bool)]
+    for rule in faulty.head(RULES_NAMED).itertuples():
         out.note(f"Rule {rule.number} ({rule.rule} {rule.applies_to}) {rule.result}.")
+    if len(faulty) > RULES_NAMED:
+        out.note(f"{len(faulty) - RULES_NAMED:,} more rules did not work as written. The view rule_results lists them.")
     _say_what_is_missing(products[products.in_vocabulary], out)
 
 

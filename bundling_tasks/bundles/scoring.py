@@ -9,6 +9,7 @@ from scipy import special
 
 from bundling_tasks.aisle_model import Posterior, describe
 from bundling_tasks.bundles.offer import RESTRICTED, Offer
+from bundling_tasks.bundles.profit.advice import advised_discounts
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.bundles.reasons import ENOUGH_VIEWERS
@@ -105,7 +106,12 @@ class Scorer:
         category_name = products.category.where(products.category != products.listed_aisle, products.aisle).to_numpy()
         counts = self.tested.reindex(focal * len(products) + addon, fill_value=0).reset_index(drop=True)
         pairs = with_tests(with_strength(pairs, self.settings), counts, self.tested, self.settings)
-        objection = offer.objection(focal, addon)
+        pairs = pairs.join(self.profit.baseline.rates(focal, addon))
+        described = describe(pairs.assign(discount=np.nan), products, (focal, addon))
+        logits = posterior.logits(described)
+        advised = self._advised(pairs.join(logits[["usual", "slope"]]))
+        objection, prices = offer.objection(focal, addon, advised), offer.prices(focal, addon, advised=advised)
+        logits = posterior.at_discount(logits, prices["discount"])
         unsure = (pairs.confidence < self.settings.page_bar) & ~offer.pinned(focal, addon)
         kinds = [offer.sense.are_variety(focal, addon), (pairs.co_purchases == 0) & (aisle[focal] != aisle[addon])]
         bundles = pairs.assign(
@@ -121,10 +127,15 @@ class Scorer:
             pinned=offer.pinned(focal, addon),
             boost=offer.rules.boost(focal, addon),
             outcome=np.where(unsure & np.isin(objection, ["", RESTRICTED]), UNSURE, objection),
-            **offer.prices(focal, addon),
+            damped_affinity=described.affinity,
+            cut_to=np.where(
+                (advised < self.settings.discount) & ~offer.rules.sets_price(focal, addon), prices["discount"], np.nan
+            ),
+            **prices,
         )
-        bundles = bundles.join(self.profit.baseline.rates(focal, addon))
-        described = describe(bundles, products, (focal, addon))
-        bundles["damped_affinity"] = described.affinity
-        logits = posterior.logits(described)
         return self.profit.prepare(bundles.join([posterior.chances(logits), counts]), logits)
+
+    def _advised(self, pairs: pd.DataFrame) -> np.ndarray:
+        if self.settings.discount_is_written:
+            return np.full(len(pairs), self.settings.discount)
+        return advised_discounts(self.profit, pairs, response_is_known=bool(self.posterior.discounts))

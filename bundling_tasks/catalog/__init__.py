@@ -14,6 +14,7 @@ from bundling_tasks.catalog.history import (
 )
 from bundling_tasks.catalog.listed_fit import ListedFit
 from bundling_tasks.catalog.name_parts import parts_of_products
+from bundling_tasks.catalog.prices import FURTHEST_FROM_PAID, list_price_over_paid
 from bundling_tasks.catalog.products import (
     DESCRIBED,
     FOUND,
@@ -22,6 +23,7 @@ from bundling_tasks.catalog.products import (
     find_product,
     has_category,
     in_vocabulary_order,
+    listed_products,
     load_products,
     pair_keys,
     pair_rows,
@@ -38,6 +40,7 @@ __all__ = [
     "DESCRIBED",
     "DUE",
     "FOUND",
+    "FURTHEST_FROM_PAID",
     "Groups",
     "ListedFit",
     "NO_AISLE",
@@ -54,6 +57,8 @@ __all__ = [
     "has_category",
     "in_vocabulary_order",
     "keep_snapshot",
+    "list_price_over_paid",
+    "listed_products",
     "load_products",
     "name_vectors",
     "name_words",

@@ -19,6 +19,7 @@ from bundling_tasks.core.lake import Night, Output, as_arrow, lock, open_lake, r
 from bundling_tasks.core.shop_day import last_complete_day
 from bundling_tasks.core.showing import goes_on_show, newest_published
 
+DISCARD = "Restore it from a backup; or delete its folder, and the snapshot before it takes its place."
 KINDS = {"catalog": "catalogue", "rules": "rules"}
 PRICES = (
     "prices"  # the table of a catalogue's snapshot that values old orders, and has the links that the shop then had
@@ -44,10 +45,12 @@ class Snapshot:
 
     @property
     def facts(self) -> dict[str, Any]:
-        return storage.read_json(f"{self.folder}/snapshot.json")
+        return storage.read_json(f"{self.folder}/snapshot.json", DISCARD)
 
     def read(self, table: str) -> pd.DataFrame:
-        return read_table(f"{self.folder}/{table}.parquet").to_pandas()
+        if storage.parquet_rows(uri := f"{self.folder}/{table}.parquet") is None or not storage.exists(uri):
+            raise storage.Damaged(f"{uri} is damaged or missing. {DISCARD}")
+        return read_table(uri).to_pandas()
 
 
 def snapshots(config: Config, kind: str) -> list[Snapshot]:

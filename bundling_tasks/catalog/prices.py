@@ -13,6 +13,8 @@ from bundling_tasks.inputs import FREE
 PastPrices = Callable[[pd.Series, pd.Series], pd.Series | None]
 
 LATEST_DAYS = 7  # on which a product sold; one odd day should not set its price
+FURTHEST_FROM_PAID = 8  # times; a list price that is further off is in cents, or in another currency
+FEWEST_FAR_OFF = 3  # products
 SAMPLED = 2000  # best sellers, which are enough to judge the shop by
 FEWEST_COMPARED = 10  # products or lines, for a habit to be the whole shop's
 MARKED_DOWN = 0.97  # of the list price; closer than this is rounding
@@ -85,3 +87,15 @@ def told(shares: pd.Series) -> str:
         f"and usually {1 - shares.median():.0%} less. So bundles are priced from what was lately paid, and not from "
         'those list prices. To use the catalogue\'s, set input.prices = "catalog".'
     )
+
+
+def list_price_over_paid(products: pd.DataFrame) -> float:
+    """How many times what shoppers paid the catalogue's prices are, if most are far from it. Otherwise 1."""
+    ratios = (products.list_price.astype(float) / products.usual_price.astype(float)).dropna()
+    ratios = ratios[ratios > 0]
+    far_off = ratios[~ratios.between(1 / FURTHEST_FROM_PAID, FURTHEST_FROM_PAID)]
+    has_sold = products.usual_price != products.price  # or has sold at that very price, which settles it
+    is_widespread = (
+        len(far_off) > FEWEST_FAR_OFF and len(far_off) > has_sold.sum() / 2 and len(far_off) > len(ratios) / 10
+    )
+    return float(far_off.median()) if is_widespread else 1.0

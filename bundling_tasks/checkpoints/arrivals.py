@@ -1,8 +1,7 @@
 """Whether a day's events have arrived, and in their usual number."""
 
-from datetime import timedelta
-
 from bundling_tasks.core.lake import Night
+from bundling_tasks.core.shop_day import last_complete_day
 from bundling_tasks.inputs import day_volume, tally
 
 
@@ -16,15 +15,15 @@ def volume(night: Night) -> tuple[int, float]:
 
 
 def moved_on(night: Night) -> bool:
-    """The shop's files have gone past the next day, so an empty day is not worth waiting for."""
+    """A later day is over and has its events, so an empty day is not worth waiting for."""
     last = night.facts("ingest")["last_day"]
-    return last is not None and last > str(night.day + timedelta(days=1))
+    return last is not None and last > str(night.day) and night.day < last_complete_day(night.config.input.timezone)
 
 
 def how_to_accept(night: Night) -> str:
     return (
-        f"If the shop really was closed or quiet, add {night.day} to input.closed_days, or start the run with "
-        "accept_volume set (on the command line, --accept-volume)."
+        f"If the shop really was closed or quiet, trigger a single run with the Shop day {night.day} and Accept volume "
+        "switched on (on the command line, --accept-volume), or add the day to input.closed_days."
     )
 
 

@@ -71,7 +71,7 @@ def validate(night: Night, out: Output, name: str, tables: dict[str, pd.DataFram
     out.facts["checks"] = [check.expected for check in checks]
 
 
-def _import_great_expectations() -> Any:
+def import_great_expectations() -> Any:
     """A module that is None in `sys.modules` seems not to be installed."""
     hidden = [name for name in UNUSED_BACKENDS if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
@@ -85,7 +85,10 @@ def _import_great_expectations() -> Any:
 def _run(project: str, night: Night, name: str, tables: dict[str, pd.DataFrame], checks: list[Check]) -> list[Any]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    gx = _import_great_expectations()
+    gx = import_great_expectations()
+    for name_of_logger, logger in logging.root.manager.loggerDict.items():  # some of them set a level of their own
+        if name_of_logger.startswith("great_expectations.") and isinstance(logger, logging.Logger):
+            logger.setLevel(logging.NOTSET)
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     context = gx.get_context(mode="file", project_root_dir=project)

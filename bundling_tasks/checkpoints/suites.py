@@ -27,9 +27,9 @@ def check_embeddings(night: Night, out: Output) -> None:
         between(
             "spaces",
             "relative_loss",
-            0,
+            None,
             LOSS_MARGIN,
-            f"held-out loss is under {LOSS_MARGIN} times that of knowing nothing",
+            f"the loss is under {LOSS_MARGIN} times that of knowing nothing",
             fix,
         ),
         between("spaces", "spread", 1e-3, None, "the vectors have not collapsed to one direction", fix),

@@ -34,7 +34,7 @@ def main(argv: list[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        args.function(args)
+        _mending(args)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (BundlingError, OSError) as error:
@@ -46,3 +46,17 @@ def main(argv: list[str] | None = None) -> int:
         log.removeHandler(handler)
         log.propagate = True
     return 0
+
+
+def _mending(args: argparse.Namespace) -> None:
+    """The runner is slow to import, so it comes in only once a command has met a damaged output."""
+    try:
+        args.function(args)
+    except BundlingError as error:
+        from bundling_tasks.core.lake import DamagedOutput
+
+        if not isinstance(error, DamagedOutput):
+            raise
+        from bundling_tasks.pipeline.runner import mending
+
+        mending(lambda: args.function(args))

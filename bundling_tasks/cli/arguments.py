@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,16 +46,17 @@ def night_of(args: Arguments, needs: str | None = None, only_reads: bool = False
         upgrade(config)
     if args.date is None and needs:
         return Night(config, date.max).latest_with(needs)
-    return Night(config, args.date or last_complete_day(config.input.timezone), getattr(args, "accept_volume", False))
+    accepted = {name: getattr(args, name, False) for name in ("accept_volume", "accept_changes")}
+    return Night(config, args.date or last_complete_day(config.input.timezone), **accepted)
 
 
-def night_on_sale(args: Arguments) -> "Night":
-    """The night of --date, or else the one that is on show. Before any is, the newest that has passed its checks."""
-    from bundling_tasks.core.showing import night_on_show
+def night_on_sale(args: Arguments, needs: str = "check_bundles", only_reads: bool = False) -> "Night":
+    """The night of --date, or else what is on show. Before anything is, the newest night that has finished `needs`."""
+    from bundling_tasks.core.showing import published_night
 
-    newest = night_of(args, needs="check_bundles")
-    on_show = None if args.date else night_on_show(newest.config)
-    return replace(newest, day=on_show) if on_show else newest
+    newest = night_of(args, needs, only_reads)
+    on_show = None if args.date else published_night(newest.config)
+    return on_show if on_show and on_show.manifest(needs) else newest
 
 
 def _date(text: str) -> date:

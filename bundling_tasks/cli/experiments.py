@@ -1,9 +1,8 @@
 """`bundling experiment`: tests on shoppers."""
 
-from functools import partial
 from typing import Any
 
-from bundling_tasks.cli.arguments import Arguments, command, night_of
+from bundling_tasks.cli.arguments import Arguments, command, night_of, night_on_sale
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.pipeline import stages
 
@@ -18,13 +17,19 @@ def add(commands: Any) -> None:
     starting = command(commands, start, "freeze a plan, which starts the day after its night")
     starting.add_argument("name")
     kind = starting.add_mutually_exclusive_group()
-    kind.add_argument("--top-arm", action="store_true", help="add our own top-ranked bundle as a fifth arm")
-    kind.add_argument("--adaptive", action="store_true", help="move shoppers to the better bundles every night")
-    kind.add_argument("--approved", action="store_true", help="show only the approved bundles, against a holdout")
+    for flag, chosen, purpose in (
+        ("--top-arm", "five arms", "add our own top-ranked bundle as a fifth arm"),
+        ("--adaptive", "adaptive", "move shoppers to the better bundles every night"),
+        ("--approved", "approved", "show only the approved bundles, against a holdout"),
+    ):
+        kind.add_argument(flag, dest="kind", action="store_const", const=chosen, default="four arms", help=purpose)
+    starting.add_argument("--holdout", type=float, default=0.1, help="the share who see no bundle; default: 0.1")
+    sizing.add_argument(
+        "--holdout", type=float, help="the share who see no bundle; default: the running test's, or 0.1"
+    )
     starting.add_argument("--discounts", type=_shares, default=[], help="randomise the discount, as in 0.05,0.1,0.2")
     for sub in (sizing, starting):
         sub.add_argument("--lift", type=float, default=0.2, help="the relative lift to detect; default: 0.2")
-        sub.add_argument("--holdout", type=float, default=0.1, help="the share who see no bundle; default: 0.1")
         sub.add_argument("--gain", type=float, default=0.02, help="the change in margin to detect; default: 0.02")
     command(commands, stop, "set a test's last day", "the last complete day").add_argument("name")
     command(commands, readout, "read the tests, fit the four models and publish them")
@@ -41,40 +46,22 @@ def size(args: Arguments) -> None:
         print(planning.size_text(args.rate, args.lift, args.arms))  # which needs no shop
         return
     print(planning.size_text(args.rate or trial.usual_rate(night), args.lift, args.arms))
-    print(planning.duration_text(night, args.gain, args.holdout))
+    holdout = planning.running_holdout(night) if args.holdout is None else args.holdout
+    print(planning.duration_text(planning.reach_of(night), args.gain, holdout))
 
 
 def start(args: Arguments) -> None:
-    from bundling_tasks.experiment import adaptive, planning, trial
-    from bundling_tasks.pipeline.republishing import republish_tests
+    from bundling_tasks.pipeline.testing import start_test
 
-    night = night_of(args, needs="check_bundles")
-    if args.adaptive:
-        choose = partial(adaptive.tonights_deal, night, sorted(set(args.discounts)), args.name)
-    elif args.approved:
-        choose = partial(trial.approved_plan_bundles, night, args.discounts)
-    else:
-        choose = partial(trial.plan_bundles, night, args.top_arm, args.discounts)
-        print(planning.size_text(trial.usual_rate(night), args.lift, 4 + args.top_arm))
-    print(planning.duration_text(night, args.gain, args.holdout))
-    plan, bundles = planning.start(night, args.name, args.discounts, args.holdout, choose, args.adaptive, args.approved)
-    republish_tests(night.config, night)
-    print(
-        f"Froze {plan.name}: {len(bundles):,} bundles for {bundles.focal_id.nunique():,} focal products, starting "
-        f"{plan.start}. `bundling serve` runs it by itself. A storefront of your own reads the view experiment_plan, "
-        "and logs what shoppers do to input.exposures."
-    )
-    if not args.approved:
-        print(trial.unvetted_text(night, bundles))
+    night = night_on_sale(args)
+    print(*start_test(night, args.name, args.kind, args.discounts, args.holdout, args.lift, args.gain), sep="\n")
 
 
 def stop(args: Arguments) -> None:
-    from bundling_tasks.experiment import planning
-    from bundling_tasks.pipeline.republishing import republish_tests
+    from bundling_tasks.pipeline.testing import stop_test
 
     night = night_of(args)
-    planning.stop(night.config, args.name, night.day)
-    republish_tests(night.config)
+    stop_test(night.config, args.name, night.day)
     print(f"The last day of {args.name} is {night.day}.")
 
 

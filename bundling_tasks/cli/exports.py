@@ -128,7 +128,11 @@ PRICE_LIST = [
 def workbook(night: Night) -> dict[str, pd.DataFrame]:
     """The merchandiser's sheets."""
     sheets = {name: TABLES[name][1](night) for name in WORKBOOK}
-    return sheets | {"approved_bundles": night.read(tables.APPROVED, PRICE_LIST)}
+    return sheets | {"approved_bundles": price_list(night)}
+
+
+def price_list(night: Night) -> pd.DataFrame:
+    return night.read(tables.APPROVED, PRICE_LIST)
 
 
 def read_view(config: Config, name: str, day: date | None) -> pd.DataFrame:

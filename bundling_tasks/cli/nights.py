@@ -16,8 +16,16 @@ def add(commands: Any) -> None:
         help=f"stop after: {', '.join(stages.NIGHTLY)}",
     )
     sub.add_argument("--accept-volume", action="store_true", help="go on although the day is empty or very quiet")
-    command(commands, apply, "publish changed rules, stock or prices, with no training", "the night that is showing")
-    command(commands, rollback, "show an earlier night again", "the night before the one that is showing")
+    applying = command(
+        commands, apply, "publish changed rules, stock or prices, with no training", "the night that is showing"
+    )
+    for each in (sub, applying):
+        each.add_argument(
+            "--accept-changes", action="store_true", help="publish although it differs much from what is on show"
+        )
+    sub = command(commands, rollback, "show an earlier night again", "the night before the one that is showing")
+    sub.add_argument("--lift", action="store_true", help="end a rollback, and show the newest night again")
+    command(commands, rebuild, "fill a lost or damaged warehouse from the lake, with its history", day=None)
     command(commands, tune, "search the settings on held-out days")
     command(commands, time_training, "train on this machine's GPU and on its CPU, and compare them")
 
@@ -32,15 +40,29 @@ def apply(args: Arguments) -> None:
     from bundling_tasks.core.config import load_config
     from bundling_tasks.pipeline import republishing
 
-    republishing.apply(load_config(args.config), args.date)
+    republishing.apply(load_config(args.config), args.date, args.accept_changes)
 
 
 def rollback(args: Arguments) -> None:
     from bundling_tasks.core.config import load_config
-    from bundling_tasks.pipeline.republishing import roll_back
+    from bundling_tasks.pipeline.republishing import lift_rollback, roll_back
 
+    if args.lift:
+        print(f"The rollback is lifted, and ranked_bundles shows {lift_rollback(load_config(args.config))}.")
+        return
     day = roll_back(load_config(args.config), args.date)
-    print(f"ranked_bundles now shows {day}. Publishing a later night, or the same one again, replaces it.")
+    print(
+        f"ranked_bundles now shows {day}. That holds until a later night is published, or `bundling rollback --lift`."
+    )
+
+
+def rebuild(args: Arguments) -> None:
+    from bundling_tasks.core.config import load_config
+    from bundling_tasks.core.showing import night_on_show
+    from bundling_tasks.pipeline import republishing
+
+    days = republishing.rebuild(config := load_config(args.config))
+    print(f"The warehouse has the lake's {len(days)} published nights again, and shows {night_on_show(config)}.")
 
 
 def tune(args: Arguments) -> None:

@@ -13,6 +13,7 @@ EXPORTS = (
     "rule_results, aisle_status, held_back, quality, confidence_check, "
     "experiment_results, experiment_comparisons, rejects, left_out, set_aside or unknown_products"
 )
+PUBLISHED_FROM = ("neighbours", "evaluate", "candidates", "score", "check_bundles")  # their tables follow a rollback
 STOREFRONTS = ("shopify", "woocommerce", "magento")
 
 
@@ -49,7 +50,9 @@ def export(args: Arguments) -> None:
         sheets = {args.table: read_view(load_config(args.config), args.table, args.date)}
     elif args.table in TABLES:
         stage, read = TABLES[args.table]
-        sheets = {args.table: read(night_of(args, needs=stage, only_reads=True))}
+        sheets = {
+            args.table: read((night_on_sale if stage in PUBLISHED_FROM else night_of)(args, stage, only_reads=True))
+        }
     elif args.excel and not args.table:
         sheets = workbook(night_on_sale(args))
     else:
@@ -65,24 +68,22 @@ def export(args: Arguments) -> None:
 
 
 def _export_storefront(args: Arguments) -> None:
-    from bundling_tasks.storefronts.import_files import storefront_file
+    from bundling_tasks.storefronts.import_files import write_storefront_file
 
     if args.excel:
         raise BundlingError(f"{args.table} imports CSV. Leave out --excel, and send the output to a file.")
-    rows = storefront_file(night_on_sale(args), args.table, args.all)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    # A title is written back to the shop, so it gets no apostrophe to guard a spreadsheet.
-    rows.to_csv(sys.stdout, index=False, lineterminator="\n")
+    write_storefront_file(night_on_sale(args), args.table, sys.stdout, args.all)
 
 
 def show(args: Arguments) -> None:
     from bundling_tasks.bundles import explain
 
-    print(explain.show(night_of(args, needs="check_bundles", only_reads=True), args.product))
+    print(explain.show(night_on_sale(args, only_reads=True), args.product))
 
 
 def explain(args: Arguments) -> None:
     from bundling_tasks.bundles import explain
 
-    print(explain.explain(night_of(args, needs="check_bundles"), args.first, args.second))
+    print(explain.explain(night_on_sale(args), args.first, args.second))

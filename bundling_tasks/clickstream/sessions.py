@@ -1,6 +1,6 @@
 """The `sessionize` stage: one row for each visit, with its purchase and search baskets.
 
-The work is in `sql/transforms/`: logins.sql, shoppers.sql, deliveries.sql and sessions.sql, in that order.
+The work is in `sql/transforms/`: logins.sql, shoppers.sql, deliveries.sql, sessions.sql and bursts.sql, in that order.
 """
 
 from datetime import timedelta
@@ -8,7 +8,7 @@ from datetime import timedelta
 import pyarrow as pa
 
 from bundling_tasks.catalog import parent_ids
-from bundling_tasks.core import tables
+from bundling_tasks.core import storage, tables
 from bundling_tasks.core.engines import Engine, open_engine
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.inputs import (
@@ -26,6 +26,8 @@ from bundling_tasks.inputs import (
 )
 
 MADE_UP_DAYS = 84  # over which baskets with no times are spread
+# A burst has at least so many orders, is as large as so many usual days, and is that share of its products' orders.
+BURST_ORDERS, BURST_DAYS, BURST_IDENTICAL = 50, 2, 0.9
 MICROS_PER_MINUTE = 60_000_000
 KITS = pa.schema({"product_id": pa.string(), "parts": pa.list_(pa.string())})
 BUNDLE_SALES = pa.schema({"user_id": pa.string(), "product_id": pa.string(), "day": pa.date32()})
@@ -42,11 +44,12 @@ def run(night: Night, out: Output) -> None:
         _store_sessions(engine, night, out, slices=engine.plan_for(events_by_day.total()))
 
         engine.attach_table("stored_sessions", out.uri(tables.SESSIONS), tables.SESSIONS)
+        in_bursts = _set_bursts_aside(engine, out)
         engine.run("session_totals")
         [out.facts] = engine.fetch("session_totals").to_pylist()
         out.facts["duplicates"] += engine.fetch("late_repeats")["repeats"][0].as_py()
     out.facts["timeless"] = bool(events_by_day[UNDATED])
-    _say_what_was_set_aside(out, tills, events_by_day[UNDATED])
+    _say_what_was_set_aside(out, tills, events_by_day[UNDATED], out.facts["set_aside"] - in_bursts)
 
 
 def _find_logins(engine: Engine, night: Night, out: Output) -> None:
@@ -118,7 +121,27 @@ def _store_sessions(engine: Engine, night: Night, out: Output, slices: int) -> N
         engine.store("sessions", out, tables.SESSIONS)
 
 
-def _say_what_was_set_aside(out: Output, tills: list[str], undated_lines: int) -> None:
+def _set_bursts_aside(engine: Engine, out: Output) -> int:
+    """It returns their orders. Few nights have any, so the sessions are written again only if there are."""
+    engine.run("bursts", fewest_orders=BURST_ORDERS, usual_days=BURST_DAYS, identical_share=BURST_IDENTICAL)
+    bursts = engine.fetch("bursts").sort_by([("day", "ascending"), ("contents", "ascending")]).to_pylist()
+    for burst in bursts:
+        products = burst["contents"].rpartition(" x ")[0]
+        out.note(
+            f"{burst['orders']:,} identical orders of {products} on {burst['day']} look like a burst from a script or "
+            "a fault, and were set aside. `bundling export set_aside` lists them."
+        )
+    if bursts:
+        draft, stored = Output(f"{out.folder}/draft"), out.uri(tables.SESSIONS)
+        engine.store("sessions_without_bursts", draft, tables.SESSIONS)
+        storage.remove(stored)
+        storage.copy(draft.uri(tables.SESSIONS), stored)
+        storage.remove(draft.folder)
+        engine.attach_table("stored_sessions", stored, tables.SESSIONS)
+    return sum(burst["orders"] for burst in bursts)
+
+
+def _say_what_was_set_aside(out: Output, tills: list[str], undated_lines: int, crawlers: int) -> None:
     if undated_lines:
         out.note(
             f"{undated_lines:,} order lines have no time, so every night learns from all of them. {TIMELESS_LOSS} "
@@ -134,8 +157,8 @@ def _say_what_was_set_aside(out: Output, tills: list[str], undated_lines: int) -
             f"{out.facts['unchosen']:,} order lines were free gifts, a kit's parts, subscription renewals or sales of "
             "our own bundles. They are no evidence that two products go together, so they are in no basket."
         )
-    if out.facts["set_aside"]:
+    if crawlers:
         out.note(
-            f"{out.facts['set_aside']:,} sessions look like crawlers or wholesale orders and were set aside. "
+            f"{crawlers:,} sessions look like crawlers or wholesale orders and were set aside. "
             "`bundling export set_aside` lists them; the limits are under [sessions]."
         )

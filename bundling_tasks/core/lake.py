@@ -8,7 +8,8 @@
     shoppers/                           the key that hashes personal ids, and who has been forgotten
     history/KIND/DATE-TIME/             the catalogue and the rules, each time that they changed
     serving/, inbox/                    what `bundling serve` reads, and what it appends to
-    showing.json                        the night that is on show
+    nights/DATE/published.json          the manifests of the outputs that readers were last given
+    showing.json                        the night that is on show, and those that were rolled back
     decisions/, experiments/NAME/, tuning/DATE.json
 
 A stage writes under a fresh token and then replaces its manifest in one step. That needs no rename
@@ -21,7 +22,7 @@ import logging
 import os
 import tempfile
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import chain
@@ -56,7 +57,9 @@ def new_token() -> str:
 def open_lake(config: Config, create: bool = False) -> str:
     """The lake's root, once its format is known to be one that this release reads."""
     root = config.lake.path.rstrip("/")
-    marker = storage.read_json(f"{root}/format.json")
+    marker = storage.read_json(
+        f"{root}/format.json", 'Write {"format": 1} in it. Any upgrade that is needed then runs again.'
+    )
     if marker is None and create:
         storage.write_json(f"{root}/format.json", {"format": FORMAT})
     elif marker is not None and marker["format"] > FORMAT:
@@ -108,6 +111,9 @@ class Night:
     day: date
     accept_volume: bool = False  # the person who started the run vouches for a quiet or empty day
     restoring: bool = False  # a rollback is putting this night back on show
+    lifting: bool = False  # and that is because the rollback which withdrew it is being lifted
+    accept_changes: bool = False  # the person vouches for a night that differs much from the one on show
+    pinned: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # manifests to use in place of the current ones
 
     @property
     def root(self) -> str:
@@ -118,12 +124,14 @@ class Night:
         return f"{self.root}/nights/{self.day}"
 
     def manifest(self, stage: str) -> dict[str, Any] | None:
-        return storage.read_json(f"{self.folder}/{stage}.json")
+        return self.pinned.get(stage) or storage.read_rebuildable_json(f"{self.folder}/{stage}.json")
 
     def committed(self, stage: str) -> dict[str, Any]:
         manifest = self.manifest(stage)
         if manifest is None:
             open_lake(self.config)
+            if storage.exists(uri := f"{self.folder}/{stage}.json"):
+                raise DamagedOutput(self, stage, uri)
             raise BundlingError(
                 f"The lake at {self.root} has no `{stage}` output for {self.day}: that night has not run so far, "
                 f"or has expired. Run `bundling run --date {self.day}` with this config."
@@ -139,7 +147,19 @@ class Night:
         return Embeddings(**facts["embeddings"]), Affinity(**facts["affinity"])
 
     def uri(self, table: Table) -> str:
+        """It is checked to be whole first."""
+        if damaged := self.damage(table.stage, [table.name]):
+            raise DamagedOutput(self, table.stage, damaged)
         return f"{self.folder}/{table.stage}/{self.committed(table.stage)['token']}/{table.name}"
+
+    def damage(self, stage: str, names: Sequence[str] | None = None) -> str | None:
+        """The first of the stage's tables, or of those named, that does not hold the rows that its manifest lists."""
+        manifest = self.committed(stage)
+        for name, rows in manifest["rows"].items():
+            uri = f"{self.folder}/{stage}/{manifest['token']}/{name}"
+            if (names is None or name in names) and (storage.parquet_rows(uri) != rows or not storage.exists(uri)):
+                return uri
+        return None
 
     def has(self, table: Table) -> bool:
         return table.name in (self.manifest(table.stage) or {}).get("rows", {})
@@ -170,6 +190,14 @@ class Night:
             if day <= self.day and (night := replace(self, day=day)).manifest(stage):
                 return night
         raise BundlingError(f"No night in the lake at {self.root} has got as far as `{stage}`. Run a night first.")
+
+
+class DamagedOutput(storage.Damaged):
+    """Running the stage again mends it, and `pipeline/runner.py` does so."""
+
+    def __init__(self, night: Night, stage: str, uri: str) -> None:
+        super().__init__(f"{uri} is damaged or missing. `bundling run --date {night.day}` rebuilds it.")
+        self.night, self.stage, self.uri = night, stage, uri
 
 
 @dataclass

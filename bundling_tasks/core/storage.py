@@ -1,6 +1,7 @@
 """Files at a local path or an object store's URI, behind one set of functions."""
 
 import json
+import logging
 import os
 import shutil
 import uuid
@@ -12,6 +13,8 @@ from typing import Any
 from pyarrow import fs
 
 from bundling_tasks.core.errors import BundlingError
+
+_named: set[str] = set()  # damaged files that the log has been told of
 
 
 def is_local(uri: str) -> bool:
@@ -108,11 +111,40 @@ def write_bytes(uri: str, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read_json(uri: str) -> Any:
-    """The parsed file, or None if there is none."""
+class Damaged(BundlingError):
+    """A file of the lake is cut short, garbled or gone."""
+
+
+def read_json(uri: str, mend: str = "It cannot be rebuilt. Restore it from a backup of the lake.") -> Any:
+    """The parsed file, or None if there is none. `mend` says what to do if it is damaged."""
     try:
         return json.loads(read_bytes(uri))
     except FileNotFoundError:
+        return None
+    except ValueError:
+        raise Damaged(f"{uri} is damaged: it is cut short, or is not JSON. {mend}") from None
+
+
+def read_rebuildable_json(uri: str) -> Any:
+    """A damaged file counts as none, so that what it records is done again."""
+    try:
+        return read_json(uri)
+    except Damaged:
+        if uri not in _named:
+            _named.add(uri)
+            logging.getLogger(__name__).warning("%s is damaged, so what it records will be rebuilt.", uri)
+        return None
+
+
+def parquet_rows(uri: str) -> int | None:
+    """Of a file, or of a folder of them. None if any cannot be read."""
+    import pyarrow.parquet as pq
+
+    try:
+        return sum(
+            pq.read_metadata(path, filesystem=system).num_rows for system, path in map(locate, parquet_files(uri))
+        )
+    except (OSError, ValueError):
         return None
 
 

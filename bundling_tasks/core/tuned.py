@@ -17,7 +17,11 @@ def current_settings(night: Night) -> dict[str, Any]:
     adopted: dict[str, Any] = {"source": "configured"}
     for uri, entry in reversed(storage.listing(f"{night.root}/tuning").items()):
         day = entry.base_name.removesuffix(".json")
-        if day[:1].isdigit() and day < str(night.day) and (result := storage.read_json(uri))["adopted"]:
+        if (
+            day[:1].isdigit()
+            and day < str(night.day)
+            and (result := storage.read_rebuildable_json(uri) or {}).get("adopted")
+        ):
             adopted = result["winner"] | {"source": f"tuned on {day}"}
             break
     for name in SECTIONS:

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bundling_tasks.demo import names
-from bundling_tasks.demo.simulated import FAMILY, times, write_csv
+from bundling_tasks.demo.simulated import FAMILY, LAST_DAY, times, write_csv
 
 NOTHING = -1  # in place of an add-on or a purchase
 
@@ -27,18 +27,28 @@ class Character:
     margins: tuple[float, float]  # the least and the most, as shares of the price
     needs: tuple[float, float]  # the same for the chance that a purchase brings a need for a partner category
     recall: float  # the chance of looking for what one needs unprompted, and about that of seeing any one product
-    notice: float  # the chance of noticing a bundle with no discount; each point off adds a point
+    notice: float  # the chance of noticing a bundle with no discount
     taste: float  # the SD of the log of what a product is worth to different shoppers; less makes price count for more
     budget: float  # for a visit, in typical prices
     refunds: float  # share of lines
     visits: int = 2500  # a day
     categories: int = 20
+    drift: float = 0.0  # how far what suits what turns in a day, in radians; after a quarter turn it is all new
+    rivals: bool = False  # each category has another that meets the same need, and a bundle's add-on replaces that too
+    uncosted: float = 0.0  # the share of products whose cost the catalogue lacks
+    put_off: float = 0.0  # the chance that a shopper who notices a bundle they have no need of gives up the whole order
+    pull: float = 1.0  # what each point off adds to the chance of noticing a bundle
 
 
 GROCER = Character(40_000, 4.0, (0.2, 0.45), (0.3, 0.8), recall=0.9, notice=0.5, taste=0.25, budget=6, refunds=0.01)
 HOMEWARE = Character(
     300_000, 30.0, (0.35, 0.65), (0.1, 0.4), recall=0.4, notice=0.25, taste=0.45, budget=4, refunds=0.1
 )
+# About 40 viewers for each bundle of a four-week test, and under one add-to-cart in a hundred views, as in the paper.
+HARSH = Character(
+    40_000, 12.0, (0.25, 0.55), (0.2, 0.6), recall=0.6, notice=0.12, taste=0.35, budget=5, refunds=0.05, visits=900,
+    drift=0.006, rivals=True, uncosted=0.3, put_off=0.02, pull=0.3,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,7 @@ class Visits:
     budget: np.ndarray
     pays: np.ndarray  # the cart is not abandoned
     returns: np.ndarray  # visits × categories
+    touchy: np.ndarray  # a bundle that they have no need of would put them off
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ class Baskets:
     product: np.ndarray  # visits × categories: what went into the cart beside the focal
     price: np.ndarray
     took: np.ndarray  # the bundle went into the cart
+    paid: np.ndarray  # the order was placed
 
 
 class Market:
@@ -97,12 +109,18 @@ class Market:
             cost=self.cost,
             brand=brand,
         )
+        self.catalog["cost"] = self.catalog.cost.mask(rng.random(size) < character.uncosted)
+        self.later_fit = (rng.normal(-0.25, 0.15, size) + rng.normal(0, 0.2, (size, size))).astype(np.float32)
+
+    def fit_on(self, day: date) -> np.ndarray:
+        angle, mean = self.character.drift * (day - LAST_DAY).days, self.fit.mean()
+        return (mean + np.cos(angle) * (self.fit - mean) + np.sin(angle) * (self.later_fit - mean)).astype(np.float32)
 
     def day(self, day: date) -> Visits:
         rng = np.random.default_rng([self.seed, day.toordinal()])
-        return self.visits(rng, rng.choice(len(self.ids), self.character.visits, p=self.popularity))
+        return self.visits(rng, rng.choice(len(self.ids), self.character.visits, p=self.popularity), day)
 
-    def visits(self, rng: np.random.Generator, focal: np.ndarray) -> Visits:
+    def visits(self, rng: np.random.Generator, focal: np.ndarray, day: date) -> Visits:
         character, count, rows = self.character, len(focal), np.arange(len(focal))
         shopper = np.searchsorted(self.activity, rng.random(count) * self.activity[-1])
         mood = rng.standard_normal((count, len(self.ids)), np.float32) * character.taste * 0.6
@@ -110,7 +128,7 @@ class Market:
         budget = self.means[shopper] * character.budget * character.price
         wants = (liking[rows, focal] > -0.05) & (self.price[focal] <= budget)
         needs = (rng.random((count, character.categories)) < self.need[self.category[focal]]) & wants[:, None]
-        worth = self.price * np.exp(liking + self.fit[focal]) * needs[:, self.category]
+        worth = self.price * np.exp(liking + self.fit_on(day)[focal]) * needs[:, self.category]
         worth[rows, focal] = 0
         looks = rng.random(needs.shape) < character.recall
         found = looks[:, self.category] & (rng.random(worth.shape, np.float32) < self.visibility)
@@ -122,14 +140,21 @@ class Market:
             rng.random(count) < 0.8,
             rng.random(needs.shape) < character.refunds,
         )
-        return Visits(shopper, focal, wants, worth, best, surplus, attention, budget - self.price[focal], pays, returns)
+        left, touchy = budget - self.price[focal], rng.random(count) < character.put_off
+        return Visits(shopper, focal, wants, worth, best, surplus, attention, left, pays, returns, touchy)
+
+    def _notices(self, visits: Visits, addon: np.ndarray, discount: np.ndarray) -> np.ndarray:
+        return (addon != NOTHING) & (visits.attention < self.character.notice + self.character.pull * discount)
+
+    def put_off(self, visits: Visits, addon: np.ndarray, discount: np.ndarray) -> np.ndarray:
+        unneeded = visits.worth[np.arange(len(addon)), addon] == 0
+        return self._notices(visits, addon, discount) & visits.touchy & unneeded
 
     def tempted(self, visits: Visits, addon: np.ndarray, discount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The visits in which the bundle is noticed and is the best deal in its category, and how good a deal."""
         rows = np.arange(len(addon))
         deal = visits.worth[rows, addon] - self.price[addon] * (1 - discount)
-        noticed = (addon != NOTHING) & (visits.attention < self.character.notice + discount)
-        rows = rows[noticed & (deal > visits.surplus[rows, self.category[addon]] - 1e-6)]
+        rows = rows[self._notices(visits, addon, discount) & (deal > visits.surplus[rows, self.category[addon]] - 1e-6)]
         return rows, deal[rows]
 
     def baskets(self, visits: Visits, addon: np.ndarray, discount: np.ndarray) -> Baskets:
@@ -137,31 +162,41 @@ class Market:
         rows, deal = self.tempted(visits, addon, discount)
         cells = rows, self.category[addon[rows]]
         product[cells], surplus[cells], bundled[cells] = addon[rows], deal, True
+        if self.character.rivals:
+            product[rows, cells[1] ^ 1], surplus[rows, cells[1] ^ 1] = NOTHING, 0
         price = (self.price[product] * (1 - bundled * discount[:, None])).round(2) * (product != NOTHING)
         order = np.argsort(-surplus, axis=1, kind="stable")  # the best deals first, until the money runs out
         spent = np.take_along_axis(np.take_along_axis(price, order, 1).cumsum(axis=1), order.argsort(axis=1), 1)
         bought = (product != NOTHING) & (spent <= visits.budget[:, None])
-        return Baskets(np.where(bought, product, NOTHING), price * bought, (bundled & bought).any(axis=1))
+        paid = visits.wants & visits.pays & ~self.put_off(visits, addon, discount)
+        return Baskets(np.where(bought, product, NOTHING), price * bought, (bundled & bought).any(axis=1), paid)
 
     def extra_margin(self, visits: Visits, addon: np.ndarray, discount: np.ndarray) -> np.ndarray:
         """The truth: each visit's margin with this offer, less its margin with none. Both are net of refunds."""
-        rows, extra = self.tempted(visits, addon, discount)[0], np.zeros(len(addon))
+        rows = np.union1d(
+            self.tempted(visits, addon, discount)[0], np.flatnonzero(self.put_off(visits, addon, discount))
+        )
+        extra = np.zeros(len(addon))
         swayed = Visits(*(values[rows] for values in vars(visits).values()))
         for sign, offered in ((1, addon[rows]), (-1, np.full(len(rows), NOTHING))):
             baskets = self.baskets(swayed, offered, discount[rows])
-            kept = (baskets.product != NOTHING) & ~swayed.returns & swayed.pays[:, None]
-            extra[rows] += sign * ((baskets.price - self.cost[baskets.product]) * kept).sum(axis=1)
+            kept = (baskets.product != NOTHING) & ~swayed.returns
+            of_others = ((baskets.price - self.cost[baskets.product]) * kept).sum(axis=1)
+            extra[rows] += sign * baskets.paid * (of_others + self.price[swayed.focal] - self.cost[swayed.focal])
         return extra
 
-    def oracle(self, discounts: list[float], trials: int = 8000) -> tuple[np.ndarray, np.ndarray]:
+    def oracle(self, discounts: list[float], day: date, trials: int = 8000) -> tuple[np.ndarray, np.ndarray]:
         """Each focal's best add-on and discount, or NOTHING, by trying all that have a need on the same visits."""
         rng, size = np.random.default_rng([self.seed, 0]), len(self.ids)
         best = []
         for focal in range(size):
-            visits = self.visits(rng, np.full(trials, focal))
+            visits = self.visits(rng, np.full(trials, focal), day)
             visits = Visits(*(values[visits.wants] for values in vars(visits).values()))
             ones, needed = np.ones(len(visits.focal), int), self.need[self.category[focal], self.category] > 0.01
-            offers = [(NOTHING, 0.0), *((addon, level) for addon in np.flatnonzero(needed) for level in discounts)]
+            offers = [
+                (NOTHING, 0.0),
+                *((addon, level) for addon in np.flatnonzero(needed) for level in (0, *discounts)),
+            ]
             best.append(
                 max(offers, key=lambda offer: self.extra_margin(visits, ones * offer[0], ones * offer[1]).sum())
             )
@@ -170,8 +205,8 @@ class Market:
 
     def events(self, day: date, visits: Visits, baskets: Baskets) -> pa.Table:
         """The shop's own record of the day. A bundle's add-on is an ordinary line, at the price paid."""
-        everyone, buyers = np.arange(len(visits.focal)), np.flatnonzero(visits.wants & visits.pays)
-        visit, category = np.nonzero((baskets.product != NOTHING) & visits.pays[:, None])
+        everyone, buyers = np.arange(len(visits.focal)), np.flatnonzero(baskets.paid)
+        visit, category = np.nonzero((baskets.product != NOTHING) & baskets.paid[:, None])
         product, price, back = (values[visit, category] for values in (baskets.product, baskets.price, visits.returns))
         rival = visits.focal // FAMILY * FAMILY + (visits.focal + 1 + visits.shopper % (FAMILY - 1)) % FAMILY
         parts = [
@@ -199,7 +234,7 @@ class Market:
             "holdout": due & held,
             "view": due & ~held,
             "cart": baskets.took,
-            "purchase": baskets.took & visits.pays,
+            "purchase": baskets.took & baskets.paid,
         }
         frames = [
             pd.DataFrame({"action": action, "after": 30 * step, "visit": np.flatnonzero(did)})

@@ -41,8 +41,10 @@ class Size:
     focals: int = 600
     viewers: int = 150_000  # of bundles on test
     longest_search: int = 150
+    holdout: float = 0.0  # the share of shoppers who see none of those bundles
 
 
+DEMO = Size(viewers=400_000, holdout=0.25)
 PAPER = Size(500_000, 42, 912, 947_955, 182, 4500, 356_000, 1365)
 
 
@@ -219,6 +221,8 @@ class Shop:
         carts = (worth > paid) & (BUDGET * np.exp(means) > self.price[addon] * paid)
         luck, seconds = rng.random(len(shown)), rng.uniform(0, days * 86400 - 300, len(shown))
         steps = {"view": luck < 1, "click": worth > 0.8 * paid, "cart": carts, "purchase": carts & (luck < 0.2)}
+        is_held_out = (rng.random(len(shoppers)) < self.size.holdout)[shopper]
+        steps = {action: did & ~is_held_out for action, did in steps.items()} | {"holdout": is_held_out}
         tables = []
         for step, (action, did) in enumerate(steps.items()):
             rows = shown[did]

@@ -4,6 +4,7 @@ import sys
 from datetime import date
 from pathlib import Path
 
+from bundling_tasks.core import tables
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.engines.engine import need_java
 from bundling_tasks.core.errors import BundlingError
@@ -11,6 +12,7 @@ from bundling_tasks.core.lake import Night
 from bundling_tasks.core.money import NO_CURRENCY, Currency
 from bundling_tasks.demo import real, simulated
 from bundling_tasks.pipeline.local_airflow import run_dag
+from bundling_tasks.report.answer import answer
 from bundling_tasks.warehouse.publish import warehouse
 
 SHOWN = 5  # aisles, evenly spaced through the alphabet, so that the output is a fair sample
@@ -28,7 +30,7 @@ def write_shop(shop: str, folder: Path) -> date:
         raise BundlingError(f"{folder} holds other files, which the demo might overwrite. Give --dir a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
     marker.touch()
-    day = real.write(folder) if shop == "real" else simulated.Shop(simulated.Size()).write(folder)
+    day = real.write(folder) if shop == "real" else simulated.Shop(simulated.DEMO).write(folder)
     marker.unlink()
     return day
 
@@ -56,10 +58,10 @@ def run_demo(shop: str, folder: Path, spark: bool = False) -> None:
         for bundle in bundles[bundles.aisle == aisle].head(2).itertuples():
             print(f"  {bundle.rank}. {bundle.focal_name} + {bundle.addon_name}")
             price, usual = map(Currency(bundle.currency or NO_CURRENCY).text, (bundle.bundle_price, bundle.list_price))
-            print(f"     {price} instead of {usual}. {bundle.reason}")
+            print(f"     {price}{f' instead of {usual}' * (price != usual)}. {bundle.reason}")
     basis = (
         "the simulated test" if bundles.basis.iloc[0] == "experiment" else "a prior, since this shop has run no test"
     )
-    print(
-        f"\nThe ranking rests on {basis}.\nWarehouse: {config.warehouse.url}\nReport:    {Night(config, day).folder}/report.html"
-    )
+    if (night := Night(config, day)).has(tables.EARNINGS):
+        print("", *answer(night)[:2], sep="\n")
+    print(f"\nThe ranking rests on {basis}.\nWarehouse: {config.warehouse.url}\nReport:    {night.folder}/report.html")

@@ -1,26 +1,48 @@
 """The `embed_purchase` and `embed_search` stages."""
 
 import json
-from dataclasses import dataclass, replace
-from datetime import date
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bundling_tasks.catalog import listed_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets, load_baskets, product_keys
 from bundling_tasks.core.cache import remembered
 from bundling_tasks.core.config import Embeddings
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.embeddings.heldout import blind_loss
+from bundling_tasks.embeddings.lift_data import parts_of_vectors, weighted_baskets
 from bundling_tasks.embeddings.space import Space, as_space, space_table
-from bundling_tasks.embeddings.weekly import eased, weeks_baskets
+from bundling_tasks.embeddings.weekly import weeks_baskets
 
 
 def purchase(night: Night, out: Output) -> None:
-    _embed(night, out, "purchase", load_baskets(night, "purchase"))
+    products = listed_products(night).query("in_vocabulary")
+    settings, affinity = night.chosen_settings()
+    space, loss = learn_purchases(night, products, load_baskets(night, "purchase"), settings, affinity.half_life_days)
+    out.write(tables.VECTORS["purchase"], space_table(products.product_id, space))
+    out.facts = {"loss": loss if np.isfinite(loss) else float("inf"), "blind_loss": 1.0}
+
+
+def learn_purchases(
+    night: Night, vocabulary: pd.DataFrame, baskets: Baskets, settings: Embeddings, half_life: float
+) -> tuple[Space, float]:
+    """The purchase space of the `vocabulary`, whose products are the baskets' first columns, and its loss."""
+    weighted = weighted_baskets(baskets.of_columns(np.arange(len(vocabulary))), half_life)
+    parts, keys = parts_of_vectors(vocabulary), product_keys(vocabulary.product_id)
+
+    def work() -> pa.Table:
+        from bundling_tasks.embeddings.lift_model import train
+
+        space, loss = train(weighted, parts, keys, settings)
+        return space_table(vocabulary.product_id, space).replace_schema_metadata({"loss": str(loss)})
+
+    arrays = [each for matrix in (weighted, parts) for each in (matrix.data, matrix.indices, matrix.indptr)]
+    table = remembered(night, work, "purchase", settings.model_dump(), keys, *arrays)
+    return as_space(table), float(table.schema.metadata[b"loss"])
 
 
 def search(night: Night, out: Output) -> None:
@@ -30,7 +52,7 @@ def search(night: Night, out: Output) -> None:
         loaded.matrix.indices[loaded.matrix.indptr[:-1] + 1] < night.facts("pairs")["vocabulary"]
     )
     if baskets >= FEWEST_BASKETS:
-        _embed(night, out, "search", loaded)
+        _embed_search(night, out, loaded)
     else:
         out.note(
             f"There are {baskets:,} search baskets and {FEWEST_BASKETS} are needed, so substitutes are estimated from "
@@ -38,74 +60,30 @@ def search(night: Night, out: Output) -> None:
         )
 
 
-def _embed(night: Night, out: Output, kind: str, baskets: Baskets) -> None:
-    (settings, _), share = night.chosen_settings(), (night.day.weekday() + 1) / 7
-    training = Training(night, baskets, kind, settings, night.day)
-    space, losses = training.learnt()
-    # The search vectors hardly move the lists, so they are not worth a second training.
-    if kind == "purchase" and share < 1 and (before := training.week(weeks_ago=1)):
-        space = eased(training.trained(*before)[0], space, share)
-    out.write(tables.VECTORS[kind], space_table(training.ids[: len(space.v)], space))
+def _embed_search(night: Night, out: Output, baskets: Baskets) -> None:
+    config, (settings, _) = night.config, night.chosen_settings()
+    ids = night.read(tables.DEMAND, ["product_id"]).product_id
+    keys, vocabulary = np.r_[product_keys(ids), np.uint64(0)], np.arange(night.facts("pairs")["vocabulary"])
+    is_weekly = settings.refresh == "weekly"
+    week = weeks_baskets(baskets, keys, night.day, config.window.days, config.vocabulary.size) if is_weekly else None
+    baskets, columns = week or (baskets.of_columns(vocabulary), vocabulary)
+
+    def work() -> pa.Table:
+        from bundling_tasks.embeddings.trainer import train
+
+        space, losses = train(baskets, keys[columns], settings, spare_self=True)
+        common = space.trained & (baskets.matrix.getnnz(axis=0) >= RARE_BELOW)
+        space = replace(space, trained=common if common.sum() > 1 else space.trained)
+        return space_table(ids[columns], space).replace_schema_metadata({"losses": json.dumps(losses)})
+
+    inputs = baskets.matrix.indices, baskets.matrix.indptr, baskets.key, keys[columns]
+    table = remembered(night, work, "search", settings.model_dump(), *inputs)
+    space, place = as_space(table), pd.Index(columns).get_indexer(vocabulary)
+    space = replace(space.take(place), trained=space.trained[place] & (place >= 0))
+    out.write(tables.VECTORS["search"], space_table(ids[vocabulary], space))
+    losses = json.loads(table.schema.metadata[b"losses"])
     out.facts = {
         "losses": losses,
         "loss": min(losses) if np.isfinite(losses).all() else float("inf"),
         "blind_loss": blind_loss(settings.negatives),
     }
-
-
-@dataclass(frozen=True)
-class Training:
-    """What there is to learn from baskets as they stood on `day`."""
-
-    night: Night
-    baskets: Baskets
-    kind: str
-    settings: Embeddings
-    day: date
-
-    @cached_property
-    def ids(self) -> pd.Series:
-        return self.night.read(tables.DEMAND, ["product_id"]).product_id
-
-    @cached_property
-    def keys(self) -> np.ndarray:
-        return np.r_[product_keys(self.ids), np.uint64(0)]
-
-    @cached_property
-    def vocabulary(self) -> np.ndarray:
-        return np.arange(self.night.facts("pairs")["vocabulary"])
-
-    def learnt(self) -> tuple[Space, list[float]]:
-        """The vectors of the night's vocabulary, and each epoch's loss."""
-        return self.trained(*(self.week() or (self.baskets.of_columns(self.vocabulary), self.vocabulary)))
-
-    def week(self, weeks_ago: int = 0) -> tuple[Baskets, np.ndarray] | None:
-        if self.settings.refresh != "weekly":
-            return None
-        config = self.night.config
-        window = config.window.days - (self.night.day - self.day).days
-        return weeks_baskets(self.baskets, self.keys, self.day, window, config.vocabulary.size, weeks_ago)
-
-    def trained(self, baskets: Baskets, columns: np.ndarray) -> tuple[Space, list[float]]:
-        """`columns` are the numbers of the baskets' products."""
-        keys = self.keys[columns]
-
-        def work() -> pa.Table:
-            space, losses = learn(baskets, keys, self.settings, spare_self=self.kind == "search")
-            return space_table(self.ids[columns], space).replace_schema_metadata({"losses": json.dumps(losses)})
-
-        inputs = baskets.matrix.indices, baskets.matrix.indptr, baskets.key, keys
-        table = remembered(self.night, work, self.kind, self.settings.model_dump(), *inputs)
-        space, place = as_space(table), pd.Index(columns).get_indexer(self.vocabulary)
-        space = replace(space.take(place), trained=space.trained[place] & (place >= 0))
-        return space, json.loads(table.schema.metadata[b"losses"])
-
-
-def learn(
-    baskets: Baskets, keys: np.ndarray, settings: Embeddings, spare_self: bool = False
-) -> tuple[Space, list[float]]:
-    from bundling_tasks.embeddings.trainer import train
-
-    space, losses = train(baskets, keys, settings, spare_self)
-    common = space.trained & (baskets.matrix.getnnz(axis=0) >= RARE_BELOW)
-    return replace(space, trained=common if common.sum() > 1 else space.trained), losses

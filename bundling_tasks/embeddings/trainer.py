@@ -1,4 +1,4 @@
-"""Train one embedding space with TensorFlow: row-wise Adagrad over packed baskets, compiled by XLA."""
+"""Train the search space with TensorFlow: skip-gram, by row-wise Adagrad over packed baskets, compiled by XLA."""
 
 import logging
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import tensorflow as tf
-from scipy import sparse, special
+from scipy import sparse
 
 from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.config import Embeddings
@@ -19,6 +19,7 @@ from bundling_tasks.embeddings.devices import Device, available
 from bundling_tasks.embeddings.heldout import HeldOutPairs
 from bundling_tasks.embeddings.packing import Rows, pack
 from bundling_tasks.embeddings.space import Space
+from bundling_tasks.embeddings.starting import keyed_normal
 
 log = logging.getLogger(__name__)
 
@@ -217,17 +218,9 @@ def _start(product_keys: np.ndarray, settings: Embeddings) -> State:
 
     That is the best guess for a pair of which nothing is known; from zero, an epoch goes on finding it.
     """
-    noise = _keyed_normal(product_keys, 2 * settings.dimensions, settings.seed) * settings.start_scale
-    v, u = np.split(noise.astype(np.float32), 2, axis=1)
+    noise = keyed_normal(product_keys, 2 * settings.dimensions, settings.seed) * settings.start_scale
+    v, u = np.split(noise, 2, axis=1)
     v[:, 0] = 1.3
     u[:, 0] = -np.log(settings.negatives) / 1.3
     squares = tf.fill([len(v)], 1e-3)
     return State(tf.constant(v), tf.constant(u), squares, squares)
-
-
-def _keyed_normal(keys: np.ndarray, columns: int, seed: int) -> np.ndarray:
-    """Standard normal draws that depend only on each row's key (the SplitMix64 mixing function)."""
-    x = keys[:, None] + np.random.default_rng(seed).integers(2**63, size=columns, dtype=np.uint64)
-    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
-    return special.ndtri(((x >> 40) + 0.5) / 2**24)

@@ -8,11 +8,10 @@ from scipy import stats
 
 from bundling_tasks.core.money import net_of_tax
 from bundling_tasks.core.tables import EARNINGS, Verdict
-from bundling_tasks.experiment.plans import Plan, held_out
-from bundling_tasks.experiment.statistics import SAMPLE_RATIO_ALARM, any_time_z
+from bundling_tasks.experiment.plans import EARNINGS_TUNING, UNPLANNED, Plan, held_out
+from bundling_tasks.experiment.statistics import SAMPLE_RATIO_ALARM, any_time_z, tuned_for
 from bundling_tasks.inputs import is_hashed
 
-TUNING = 500  # makes the always-valid intervals tightest at some thousands of held-out shoppers
 FEWEST = 30  # shoppers in each group
 MOST_LEAKED = 0.1  # how often held-out shoppers may see a bundle, as a share of how often the others do
 COSTED_ENOUGH = 0.8  # of revenue, for the margin to be given
@@ -59,6 +58,19 @@ def groups(plan: Plan, exposures: pd.DataFrame, days: pd.DataFrame) -> tuple[pd.
     return shoppers, fault or (Verdict.LEAKED if leaked else "")
 
 
+def shops_own_holdout(exposures: pd.DataFrame) -> tuple[Plan, pd.DataFrame]:
+    """A stand-in for the plan of a test that the shop ran by itself, whose storefront logged whom it held out."""
+    met = exposures[
+        exposures.action.isin(["view", "holdout"])
+        & (exposures.day >= exposures.day[exposures.action == "holdout"].min())
+    ]
+    met = met.sort_values("event_time", kind="stable")
+    met = met.assign(held_out=met.groupby("user_id").action.transform("first") == "holdout")
+    share, first_day = met.drop_duplicates("user_id").held_out.mean(), str(met.day.min().date())
+    last_day = str(met.day[met.held_out].max().date())
+    return Plan(UNPLANNED, "", first_day, first_day, last_day, [], "", holdout=float(share)), met
+
+
 def per_shopper(
     joined: pd.Series, days: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp
 ) -> tuple[pd.DataFrame, np.ndarray]:
@@ -81,14 +93,16 @@ def unexplained(values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.n
     return coefficients, (values - known @ coefficients) * np.sqrt(len(values) / max(len(values) - rank, 1))
 
 
-def compare(spent: np.ndarray, held: np.ndarray, known: np.ndarray) -> dict[str, object]:
+def compare(
+    spent: np.ndarray, held: np.ndarray, known: np.ndarray, tuning: float = EARNINGS_TUNING
+) -> dict[str, object]:
     """The gain for each shopper, adjusted for what was `known` before, with an interval that holds at every look."""
     offered, out = int((~held).sum()), int(held.sum())
     coefficients, left = unexplained(spent, np.c_[~held, known])
     gain, information = coefficients[0], offered * out / len(held)
     # A small group's own variance is too low whenever it happens to lack big spenders, so it may only widen this.
     error = np.sqrt(max(left.var() / information, left[~held].var() / offered + left[held].var() / out))
-    reach = any_time_z(information, TUNING) * error
+    reach = any_time_z(information, tuning) * error
     figures = {"gain": gain, "gain_low": gain - reach, "gain_high": gain + reach}
     return figures | {
         **{f"total_{name}": value * offered for name, value in figures.items()},
@@ -115,7 +129,10 @@ def earnings(plan: Plan, exposures: pd.DataFrame, days: pd.DataFrame, today: pd.
         rows = [about | {"measure": measure, "verdict": fault or Verdict.TOO_FEW} for measure in measures(days)]
     else:
         spent, known = per_shopper(shoppers.day, days, pd.Timestamp(plan.start), end)
-        rows = [about | {"measure": m} | compare(spent[m].to_numpy(), held, known) for m in measures(days)]
+        rows = [
+            about | {"measure": m} | compare(spent[m].to_numpy(), held, known, plan.earnings_tuning)
+            for m in measures(days)
+        ]
     return pd.DataFrame(rows, columns=[*EARNINGS.types])
 
 
@@ -145,11 +162,15 @@ class Reach:
         growth, sharpening = np.clip(growth, 0, 1), np.clip(growth / 2 - calming, 0, 0.5)
         return cls(measure, longest, *found[0], float(growth), float(sharpening))
 
+    def information(self, days: int, holdout: float) -> float:
+        return self.shoppers * holdout * (1 - holdout) * (days / self.days) ** self.growth
+
     def smallest_change(self, days: int, holdout: float) -> float:
-        """The relative change that a test of this length finds four times in five."""
-        information, times = self.shoppers * holdout * (1 - holdout), days / self.days
-        z = any_time_z(information * times**self.growth, TUNING) + stats.norm.ppf(0.8)
-        return float(z * self.noise / np.sqrt(information) / times**self.sharpening)
+        """The relative change that a test which is planned for this length finds four times in five."""
+        planned = self.information(days, holdout)
+        z = any_time_z(planned, tuned_for(planned)) + stats.norm.ppf(0.8)
+        error = self.noise / np.sqrt(self.information(self.days, holdout)) / (days / self.days) ** self.sharpening
+        return float(z * error)
 
     def days_needed(self, change: float, holdout: float) -> int | None:
         lengths = range(7, LONGEST_DAYS + 1, 7)  # whole weeks, since weekdays differ

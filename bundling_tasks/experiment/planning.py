@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
 import pandas as pd
 
@@ -12,9 +13,9 @@ from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, lock, new_token, write_table
 from bundling_tasks.experiment.earnings import LONGEST_DAYS, Reach, daily
-from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
+from bundling_tasks.experiment.plans import UNPLANNED, USUAL_HOLDOUT, Plan, load_plans
 from bundling_tasks.experiment.spending import load_spending
-from bundling_tasks.experiment.statistics import viewers_needed
+from bundling_tasks.experiment.statistics import tuned_for, viewers_needed
 
 
 def size_text(rate: float, lift: float, arms: int) -> str:
@@ -27,13 +28,35 @@ def size_text(rate: float, lift: float, arms: int) -> str:
     )
 
 
-def duration_text(night: Night, change: float, holdout: float) -> str:
+def reach_of(night: Night) -> Reach | None:
+    return Reach.of(daily(load_spending(night)))
+
+
+def running_holdout(night: Night) -> float:
+    """That of the test which is running, or is about to; with none, the usual one."""
+    running = [plan for plan in load_plans(night.config) if (plan.end or "9") > str(night.day)]
+    return running[-1].holdout if running else USUAL_HOLDOUT
+
+
+def tunings(
+    reach: Reach | None, change: float, holdout: float, rate: float, lift: float, arms: int
+) -> dict[str, float]:
+    """A plan's two, for the sizes that `size_text` and `reach_text` give."""
+    variance_of_difference = viewers_needed(rate, lift, arms) * rate * (1 - rate) / 2
+    found = {"cart_tuning": tuned_for(variance_of_difference)}
+    if reach and holdout:
+        days = reach.days_needed(change, holdout) or LONGEST_DAYS
+        found["earnings_tuning"] = tuned_for(reach.information(days, holdout))
+    return found
+
+
+def duration_text(reach: Reach | None, change: float, holdout: float) -> str:
     _check_holdout(holdout)
     if change <= 0:
         raise BundlingError("Give a --gain above 0, such as 0.02 for 2% more margin from each shopper.")
     if not holdout:
         return "With no shoppers held out, the test cannot tell whether bundles earn more than none."
-    return reach_text(Reach.of(daily(load_spending(night))), change, holdout)
+    return reach_text(reach, change, holdout)
 
 
 def reach_text(reach: Reach | None, change: float, holdout: float) -> str:
@@ -69,6 +92,7 @@ def start(
     choose: Callable[[], pd.DataFrame],
     adaptive: bool = False,
     approved: bool = False,
+    **tuned: Any,
 ) -> tuple[Plan, pd.DataFrame]:
     _check_holdout(holdout)
     if approved and not (holdout or discounts):
@@ -95,7 +119,7 @@ def start(
                 f"No product has {'a bundle' if adaptive else 'two arms'} on {night.day}, so there is nothing to test. Check stock and rules."
             )
         plan = Plan(name, secrets.token_hex(8), str(night.day), first_day, None, sorted(set(discounts)), new_token())
-        plan = replace(plan, holdout=holdout, adaptive=adaptive, approved=approved)
+        plan = replace(plan, holdout=holdout, adaptive=adaptive, approved=approved, **tuned)
         write_table(plan.bundles_uri(night.config), bundles)
         plan.save(night.config)
     return plan, bundles

@@ -13,7 +13,12 @@ from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.experiment.assignment import assign, is_held_out, ticket
 
 UNPLANNED = "unplanned"  # the test of an exposure that belongs to no plan
+MEND = "It records what shoppers were shown, and cannot be rebuilt. Restore it from a backup; or move the test's folder out of the lake, which ends the test."
+USUAL_HOLDOUT = 0.1
 ADAPTIVE_SLOTS = 40  # an adaptive plan deals each focal's shoppers out in this many equal shares
+# For a test that has no planned size, these make its always-valid intervals tightest at some thousands of held-out
+# shoppers, and at some hundreds of add-to-carts in an arm.
+EARNINGS_TUNING, CART_TUNING = 500, 20
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Plan:
     holdout: float = 0.0  # the share of shoppers who see no bundle
     adaptive: bool = False  # later nights deal its slots out again
     approved: bool = False  # its bundles are the merchandisers' own, and each ends when its approval does
+    earnings_tuning: float = EARNINGS_TUNING  # frozen, since an interval holds only if it is chosen beforehand
+    cart_tuning: float = CART_TUNING
 
     @property
     def discount_slots(self) -> int:
@@ -46,7 +53,11 @@ class Plan:
 
     def bundles(self, config: Config, night: str | None = None) -> pd.DataFrame:
         """As they were frozen, or as one of `deal_nights` dealt them."""
-        return read_table(self.bundles_uri(config, night)).to_pandas()
+        uri = self.bundles_uri(config, night)
+        try:
+            return read_table(uri).to_pandas()
+        except (OSError, ValueError):
+            raise storage.Damaged(f"{uri} is damaged or missing. {MEND}") from None
 
     def deal_nights(self, config: Config) -> list[str]:
         """The nights that set what shoppers see, oldest first."""
@@ -89,7 +100,9 @@ class Plan:
 
 
 def load_plans(config: Config) -> list[Plan]:
-    found = (storage.read_json(f"{folder}/plan.json") for folder in storage.listing(f"{open_lake(config)}/experiments"))
+    found = (
+        storage.read_json(f"{folder}/plan.json", MEND) for folder in storage.listing(f"{open_lake(config)}/experiments")
+    )
     return sorted((Plan(**plan) for plan in found if plan), key=lambda plan: (plan.start, plan.name))
 
 

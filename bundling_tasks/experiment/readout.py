@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from bundling_tasks.catalog import complement_groups, load_products, parent_ids
+from bundling_tasks.bundles import Rulebook, load_rules
+from bundling_tasks.catalog import complement_groups, load_products, pair_rows, parent_ids
 from bundling_tasks.clickstream import count_shown
 from bundling_tasks.core import tables
 from bundling_tasks.core.engines import open_engine
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR
-from bundling_tasks.experiment.plans import load_plans
+from bundling_tasks.experiment.plans import CART_TUNING, UNPLANNED, Plan, load_plans
 from bundling_tasks.experiment.sales import bundle_sales
 from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.inputs import same_shopper
@@ -32,7 +34,7 @@ def run(night: Night, out: Output) -> None:
 
 
 def _read_tests(night: Night, source: Night, out: Output) -> Found:
-    from bundling_tasks.experiment import earnings, reading, summaries, unplanned, viewings
+    from bundling_tasks.experiment import reading, summaries, unplanned, viewings
 
     products, exposures = load_products(source), night.read(tables.EXPOSURES)
     exposures = exposures.assign(**{column: parent_ids(source, exposures[column]) for column in PAIR})
@@ -43,6 +45,7 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
     started = [plan for plan in load_plans(night.config) if plan.start <= str(night.day)]
     plans = {plan.name: viewings.Served.load(plan, night.config, str(night.day)) for plan in started}
     rows = viewings.attribute(exposures, list(plans.values()))
+    rows = rows.assign(discount=rows.discount.fillna(_written_discounts(source, products, rows)))
     rows = rows.assign(shopper=same_shopper(source, rows.user_id))
     yield tables.SALES, bundle_sales(source, rows, products)
     with open_engine(night.config, source.rows(tables.SESSIONS)) as engine:
@@ -83,18 +86,40 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
         ]
         for scope, part in summaries.scopes(seen).items():
             if len(part):
-                compared = summaries.comparisons(part, by_day=bool(served and served.plan.adaptive)).assign(scope=scope)
+                by_day, tuning = (served.plan.adaptive, served.plan.cart_tuning) if served else (False, CART_TUNING)
+                compared = summaries.comparisons(part, by_day, tuning).assign(scope=scope)
                 found += [
                     (tables.COMPARISONS, compared),
                     (tables.FUNNEL, summaries.funnel(part, compared).assign(scope=scope)),
                 ]
         yield from ((table, frame.assign(experiment=name, trusted=test.trusted)) for table, frame in found)
 
-    window = str(night.config.first_day(source.day))
-    holding = [p for p in started if p.holdout and p.start <= str(source.day) and (p.end or window) >= window]
-    days = earnings.daily(load_spending(source)) if holding else pd.DataFrame()
-    for plan in holding:
-        logged = rows[rows.experiment == plan.name]
-        if len(logged):
-            logged = logged.assign(user_id=logged.shopper)
-            yield tables.EARNINGS, earnings.earnings(plan, logged, days, pd.Timestamp(source.day))
+    yield from _earnings(source, started, rows.assign(user_id=rows.shopper))
+
+
+def _written_discounts(source: Night, products: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+    """A storefront that logs no discount is taken to have shown the one that the rules set, where they set one."""
+    unknown = rows[rows.discount.isna() & (rows.experiment == UNPLANNED)]
+    focal, addon = pair_rows(products, unknown)
+    known = (focal >= 0) & (addon >= 0)
+    if not known.any():
+        return pd.Series(np.nan, rows.index)
+    rules = Rulebook(products, load_rules(source), np.nan)
+    return pd.Series(rules.discount(focal[known], addon[known]), unknown.index[known])
+
+
+def _earnings(source: Night, started: list[Plan], rows: pd.DataFrame) -> Found:
+    from bundling_tasks.experiment import earnings
+
+    tests = [(plan, rows[rows.experiment == plan.name]) for plan in started if plan.holdout]
+    if ((rows.experiment == UNPLANNED) & (rows.action == "holdout")).any() and not started:
+        tests.append(earnings.shops_own_holdout(rows))
+    window = str(source.config.first_day(source.day))
+    tests = [
+        (plan, logged)
+        for plan, logged in tests
+        if len(logged) and plan.start <= str(source.day) and (plan.end or window) >= window
+    ]
+    days = earnings.daily(load_spending(source)) if tests else pd.DataFrame()
+    for plan, logged in tests:
+        yield tables.EARNINGS, earnings.earnings(plan, logged, days, pd.Timestamp(source.day))

@@ -4,13 +4,14 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 from statsmodels.stats.proportion import samplesize_proportions_2indep_onetail
+
+from bundling_tasks.experiment.plans import CART_TUNING
 
 SAMPLE_RATIO_ALARM = 0.001
 MANY_ADDONS = 5  # with fewer in an arm, only the days can show that a shortfall is widespread
 ALPHA = 0.05
-CART_TUNING = 20  # makes the always-valid intervals tightest at some hundreds of add-to-carts in an arm
 
 
 def any_time_z(information: float, tuning: float, alpha: float = ALPHA) -> float:
@@ -21,12 +22,17 @@ def any_time_z(information: float, tuning: float, alpha: float = ALPHA) -> float
     return float(np.sqrt((1 + tuning / information) * np.log((1 + information / tuning) / alpha**2)))
 
 
+def tuned_for(information: float, alpha: float = ALPHA) -> float:
+    """The `tuning` that makes `any_time_z` least at that much information (Howard, Ramdas, McAuliffe and Sekhon, 2021)."""
+    return float(information / (-special.lambertw(-(alpha**2) / np.e, -1).real - 1))
+
+
 def any_time_p(z: float, information: float, tuning: float) -> float:
     """The least `alpha` at which `any_time_z` is passed."""
     return float(min(1, np.sqrt(1 + information / tuning) * np.exp(-(z**2) / (1 + tuning / information) / 2)))
 
 
-def pairwise(successes: pd.DataFrame, trials: pd.DataFrame) -> pd.DataFrame:
+def pairwise(successes: pd.DataFrame, trials: pd.DataFrame, tuning: float = CART_TUNING) -> pd.DataFrame:
     """Every two arms, compared only within the rows that have both. Both tables are focals × arms.
 
     `difference` is Mantel and Haenszel's, and `p_value` their test with Yates's correction, which is for one look.
@@ -45,9 +51,9 @@ def pairwise(successes: pd.DataFrame, trials: pd.DataFrame) -> pd.DataFrame:
         surplus, variance = (won - tried * rate).sum(), (weight * rate * (1 - rate) * total / (total - 1)).sum()
         variance = max(variance, 0.25)  # one success's worth, so that no successes do not look like certainty
         difference, error = surplus / weight.sum(), np.sqrt(variance) / weight.sum()
-        reach = any_time_z(variance, CART_TUNING, ALPHA / len(pairs)) * error
+        reach = any_time_z(variance, tuning, ALPHA / len(pairs)) * error
         p_value = stats.chi2.sf(max(abs(surplus) - 0.5, 0) ** 2 / variance, 1)
-        any_time = min(1, len(pairs) * any_time_p(difference / error, variance, CART_TUNING))
+        any_time = min(1, len(pairs) * any_time_p(difference / error, variance, tuning))
         rows.append(
             (arm, other, difference, max(difference - reach, -1), min(difference + reach, 1), p_value, any_time)
         )

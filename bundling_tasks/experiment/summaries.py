@@ -8,6 +8,7 @@ from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
 from bundling_tasks.core.tables import SCORES
+from bundling_tasks.experiment.plans import CART_TUNING
 from bundling_tasks.experiment.statistics import pairwise
 from bundling_tasks.experiment.viewings import OUTCOMES
 
@@ -36,10 +37,12 @@ def funnel(viewings: pd.DataFrame, compared: pd.DataFrame) -> pd.DataFrame:
     return with_rate(counts.assign(bundles=bundles, standing=standing)).reset_index()
 
 
-def comparisons(viewings: pd.DataFrame, by_day: bool = False) -> pd.DataFrame:
+def comparisons(viewings: pd.DataFrame, by_day: bool = False, tuning: float = CART_TUNING) -> pd.DataFrame:
     """Within each focal; and within each day too, where the arms' shares change from night to night."""
     cells = viewings.groupby(["focal_id", *["day"] * by_day, "arm"])[COUNTS].sum().unstack(fill_value=0)
-    return pd.concat([pairwise(cells[outcome], cells.viewers).assign(outcome=outcome) for outcome in OUTCOMES.values()])
+    return pd.concat(
+        [pairwise(cells[outcome], cells.viewers, tuning).assign(outcome=outcome) for outcome in OUTCOMES.values()]
+    )
 
 
 def best_bundles(viewings: pd.DataFrame) -> pd.DataFrame:

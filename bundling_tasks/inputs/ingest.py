@@ -43,11 +43,22 @@ def _ingest(night: Night, fresh: dict[str, RawFile], rows_so_far: int) -> Iterat
         log.info("%d of %d new event files are in the lake", done, len(fresh))
 
 
+def _whole_record(night: Night, key: str) -> Any:
+    """None if the file has not been read yet, or if its rows in the lake are damaged."""
+    record = storage.read_rebuildable_json(f"{night.root}/ingest/files/{key}.json")
+    if record and (kept := tally([record], "kept", "day").total()):
+        folder = f"{night.root}/{record['folder']}/part=kept"
+        if storage.parquet_rows(folder) != kept:
+            log.warning("%s is damaged or missing, so %s is read again.", folder, record["uri"])
+            return None
+    return record
+
+
 def run(night: Night, out: Output) -> None:
     config = night.config
     with lock(config, "ingest"):
         files = {file_key(config, file): file for file in find(config, "events")}
-        known = {key: storage.read_json(f"{night.root}/ingest/files/{key}.json") for key in files}
+        known = {key: _whole_record(night, key) for key in files}
         if fresh := {key: files[key] for key, record in known.items() if record is None}:
             log.info("%d event files, of which %d are new or changed", len(files), len(fresh))
             rows = tally(list(filter(None, known.values())), "kept", "day").total()

@@ -1,5 +1,6 @@
 """Learn without the latest days, fit the weights to what those days brought, and see how well they were predicted."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from scipy import sparse, special
 from bundling_tasks.core import config
 from bundling_tasks.core.baskets import FEWEST_BASKETS, Baskets
 from bundling_tasks.core.blocks import on_every_core
+from bundling_tasks.core.config.ranking import DEPTH
 from bundling_tasks.partners import quality
 from bundling_tasks.partners.affinity import PROMISING, Affinity
 from bundling_tasks.partners.counts import TINY, Counts
@@ -18,7 +20,6 @@ from bundling_tasks.partners.shortlist import category_and_aisle, shortlist
 from bundling_tasks.partners.signals import Signals
 from bundling_tasks.partners.weights import TOGETHER, Weights
 
-DEPTH = 40
 BANDS = [0, 0.4, 0.6, 0.8, 0.9, 1]  # of confidence
 
 
@@ -58,14 +59,21 @@ class Backtest:
     def weights(self) -> Weights:
         return self._fit(self.pairs, self.unfitted.weights)
 
-    def _halves(self, start: Weights) -> list[tuple[pd.DataFrame, Weights]]:
-        """Each half of the pairs with weights that were fitted on the other, so that no pair marks its own work."""
-        odd = (self.pairs.row + self.pairs.column) % 2 == 1
-        return on_every_core(lambda half: (self.pairs[half], self._fit(self.pairs[~half], start)), (odd, ~odd))
-
     @cached_property
     def halves(self) -> list[tuple[pd.DataFrame, Weights]]:
-        return self._halves(self.unfitted.weights)
+        """Each half of the pairs with weights that were fitted on the other, so that no pair marks its own work."""
+        odd, start = (self.pairs.row + self.pairs.column) % 2 == 1, self.unfitted.weights
+        return on_every_core(lambda half: (self.pairs[half], self._fit(self.pairs[~half], start)), (odd, ~odd))
+
+    def without_embeddings(self) -> "Backtest":
+        """With no vectors in the shortlist or the score. The categories take their weight."""
+        signals, settings = copy(self.signals), self.signals.settings
+        weights = {"embedding_weight": 0, "category_weight": settings.category_weight + settings.embedding_weight}
+        signals.settings = settings.model_copy(update=weights)
+        other = replace(self, signals=signals)
+        vars(other).update(later=self.later)
+        vars(other.unfitted).update(evidence=self.unfitted.evidence)  # these two are slow, and hold no vectors
+        return other
 
     @cached_property
     def similar(self) -> list[float]:
@@ -94,10 +102,10 @@ class Backtest:
         [passed] = significant(np.array([shoppers]), np.array([least_lift]), 1, self.settings.min_shoppers)
         return [round(float(lift), 2), round(float(shoppers))] if passed else []
 
-    def published(self, halves: list[tuple[pd.DataFrame, Weights]] | None = None) -> pd.DataFrame:
+    def published(self) -> pd.DataFrame:
         """The product pages' lists, best first, as a shop with no rules and no test would get them."""
         judged = pd.concat(
-            replace(self.unfitted, weights=fit, similar=self.similar).judge(half) for half, fit in halves or self.halves
+            replace(self.unfitted, weights=fit, similar=self.similar).judge(half) for half, fit in self.halves
         )
         return judged[judged.confidence >= self.settings.page_bar].sort_values(
             "affinity", ascending=False, kind="stable"
@@ -109,12 +117,11 @@ class Backtest:
 
     def quality(self) -> pd.DataFrame:
         """For `top` focals, `tail` focals, and top ones with partners `never` bought with them before."""
-        start, (top, tail), known = self.unfitted.weights, self.focals, self.signals.known
-        without = self._halves(replace(start, of=start.of | {"embeddings": 0}))
+        (top, tail), known = self.focals, self.signals.known
         rows = []
         for method, lists in {
             "affinity": self.published(),
-            "affinity without embeddings": self.published(without),
+            "affinity without embeddings": self.without_embeddings().published(),
         }.items():
             tasks = {"top": (lists, top), "tail": (lists, tail), "never": (lists[lists.shoppers == 0], top)}
             rows += [{"task": task, "method": method} | self.measure(*each) for task, each in tasks.items()]

@@ -45,7 +45,6 @@ class Counts:
     baskets: np.ndarray
     shoppers: np.ndarray
     faded: np.ndarray  # shoppers, each weighted down by the mean age of their baskets with the pair
-    recent: np.ndarray  # the same, fading faster
     category_pairs: pa.Table
     aisle_pairs: pa.Table
     prefix: str  # of the columns that these are from
@@ -57,9 +56,8 @@ class Counts:
         sellable = counted.demand.sellable.to_numpy()
         kept = np.flatnonzero(sellable[first] & sellable[second] & (pairs[f"{prefix}baskets"].to_numpy() > 0))
         kept = kept[np.argsort(first[kept].astype(np.int64) * size + second[kept])]
-        baskets, shoppers, faded, recent = (
-            pairs[prefix + name].to_numpy()[kept].astype(np.float32)
-            for name in ("baskets", "shoppers", "faded", "recent")
+        baskets, shoppers, faded = (
+            pairs[prefix + name].to_numpy()[kept].astype(np.float32) for name in ("baskets", "shoppers", "faded")
         )
         return cls(
             size,
@@ -68,7 +66,6 @@ class Counts:
             baskets,
             shoppers,
             faded,
-            recent,
             counted.category_pairs,
             counted.aisle_pairs,
             prefix,

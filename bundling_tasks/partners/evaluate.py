@@ -1,14 +1,13 @@
 """The `evaluate` stage: fit the weights of affinity on the latest days, and measure the lists on them."""
 
 from dataclasses import asdict
-from datetime import timedelta
 
 from bundling_tasks.catalog import Groups, load_products
 from bundling_tasks.clickstream import Counted
 from bundling_tasks.core import config, tables
 from bundling_tasks.core.baskets import Baskets, load_baskets
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.embeddings import Training
+from bundling_tasks.embeddings import learn_purchases
 from bundling_tasks.partners.backtest import Backtest, can_split
 from bundling_tasks.partners.counts import EARLIER, Counts
 from bundling_tasks.partners.metadata import fill_untrained
@@ -39,9 +38,10 @@ def look_back(
     """The backtest of the `days` that ended `ago` days before the night. `counted` must be for those days."""
     products, whole = load_products(night), baskets.split_latest(ago)[0]
     earlier, later = whole.split_latest(days)
-    space, _ = Training(night, earlier, "purchase", embeddings, night.day - timedelta(days=ago + days)).learnt()
-    space = fill_untrained(products[products.in_vocabulary], space)
+    vocabulary = products[products.in_vocabulary]
+    space, _ = learn_purchases(night, vocabulary, earlier, embeddings, settings.half_life_days)
+    space = fill_untrained(vocabulary, space)
     counts = Counts.of(counted, EARLIER)
     groups = Groups.of(night.read(tables.GROUPS), products, counts.size)
-    signals = Signals(earlier, counts, groups, products, space, settings, embeddings.negatives)
+    signals = Signals(earlier, counts, groups, products, space, settings)
     return Backtest(signals, Counts.of(counted), later, night.config.bundles)

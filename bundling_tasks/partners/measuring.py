@@ -34,12 +34,12 @@ class Measurer:
         cls, night: Night, products: pd.DataFrame, counted: Counted | None = None, days_ago: int = 0
     ) -> "Measurer":
         """From the night's stored counts, or from those that were `counted` as they stood `days_ago`."""
-        embeddings, settings = night.chosen_settings()
+        _, settings = night.chosen_settings()
         counts = Counts.of(counted or Counted.stored(night))
         baskets, _ = load_baskets(night, "purchase").split_latest(days_ago)
         groups = Groups.of(night.read(tables.GROUPS), products, counts.size)
         space = Similarity.covering(night, products).purchase
-        signals = Signals(baskets, counts, groups, products, space, settings, embeddings.negatives)
+        signals = Signals(baskets, counts, groups, products, space, settings)
 
         fit = night.facts("evaluate")  # empty in a shop too young to fit its own weights
         weights = Weights(**fit["weights"]) if "weights" in fit else Weights.starting(settings)

@@ -12,9 +12,9 @@ from bundling_tasks.catalog import DUE, has_category, load_products
 from bundling_tasks.clickstream import count_group_pairs
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import best, pieces
+from bundling_tasks.core.config.ranking import DEPTH
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.partners.affinity import Affinity
-from bundling_tasks.partners.backtest import DEPTH
 from bundling_tasks.partners.counts import GroupCounts, by_chance
 from bundling_tasks.partners.evidence import LEVEL_NAMES, STRONG_FROM
 from bundling_tasks.partners.measuring import Measurer

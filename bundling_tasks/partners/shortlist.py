@@ -7,9 +7,8 @@ from scipy import sparse
 from bundling_tasks.catalog import complement_groups
 from bundling_tasks.core.baskets import members
 from bundling_tasks.core.blocks import best, each_block
+from bundling_tasks.core.config.ranking import SELLING, SPECIFIC
 from bundling_tasks.partners.signals import Signals
-
-SELLING, SPECIFIC = 1.2, 3.0  # lifts above which a partner scores: the first finds best sellers, the second niches
 
 Cells = tuple[np.ndarray, np.ndarray]
 

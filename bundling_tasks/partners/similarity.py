@@ -63,11 +63,11 @@ class Similarity:
 
     @cached_property
     def _company(self) -> np.ndarray:
-        return self.purchase.v[self.purchase.trained, 1:].mean(axis=0)
+        return self.purchase.v[self.purchase.trained].mean(axis=0)
 
     def alike_vectors(self, space: Space) -> np.ndarray:
         """Unit vectors whose products are S. Without views, they say what company a product keeps in baskets."""
-        return space.direction if self.search else unit(space.v[:, 1:] - self._company)
+        return space.direction if self.search else unit(space.v - self._company)
 
     @cached_property
     def alike(self) -> np.ndarray:

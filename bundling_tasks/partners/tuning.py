@@ -22,13 +22,13 @@ from bundling_tasks.partners.evaluate import look_back
 log = logging.getLogger(__name__)
 
 RANGES = {
-    ("embeddings", "learning_rate"): (0.02, 0.15),
-    ("embeddings", "start_scale"): (0.005, 0.1),
+    ("embeddings", "weight_decay"): (0.005, 0.1),
     ("affinity", "half_life_days"): (14, 365),
     ("affinity", "prior_strength"): (0.2, 30),
     ("affinity", "min_lift"): (1.1, 3),
 }
-RETRAIN_EVERY = 5  # trials; the others change only the affinity, which needs no training
+TRAINED_WITH = ("weight_decay", "half_life_days")
+RETRAIN_EVERY = 2  # trials; the others change only settings that need no training
 MOST_TRIALS = 200
 LIFT_KEPT = 0.98  # of the current lift; a gain that costs more lift is only bestsellers
 
@@ -72,7 +72,7 @@ def run(night: Night, out: Output) -> None:
         trials += 1
         trial = {name: dict(winner[name]) for name in SECTIONS}
         for section, name in free:
-            if rng.random() < 0.5 and (section == "affinity" or trials % RETRAIN_EVERY == 0):
+            if rng.random() < 0.5 and (name not in TRAINED_WITH or trials % RETRAIN_EVERY == 0):
                 moved = max(trial[section][name], 1e-3) * rng.lognormal(0, 0.15 if name == "min_lift" else 0.5)
                 trial[section][name] = round(float(np.clip(moved, *RANGES[section, name])), 3)
         started = time.monotonic()

@@ -7,17 +7,12 @@ import pandas as pd
 from scipy import optimize, special
 
 from bundling_tasks.core import config
+from bundling_tasks.core.config import ranking
 
 TOGETHER = 1.5  # two products go together if their lift is above this
-# Where a fit starts, and where a shop too young for one stays. docs/method.md says where these come from.
-STARTING = {"level": -0.12, "same_aisle": 0.0, "names": 0.7, "product_with_category": 0.1, "same_price": 0.2}
-STARTING |= {"counts": 0.2, "recent_counts": 0.15, "breadth": 0.55}
-EITHER_SIGN = ("level", "same_aisle")  # any other signal can count for a pair or not at all, but never against it
-UNTELLING = ("level", "same_aisle", "same_price", "breadth")  # no reason to give a merchandiser
-PULL = 60  # towards the starting weights, in new purchases
-MOST_PURCHASES = 20_000  # more come from large baskets, and are not as many separate facts
+EITHER_SIGN = ("level",)  # any other signal can count for a pair or not at all, but never against it
+UNTELLING = ("level", "same_price")  # no reason to give a merchandiser
 HALVING = 4  # shoppers of its own that halve the doubt in a high lift
-SAME_AISLE_SHARE = 0.25  # such pairs sell most and would decide the fit, but matter least
 
 
 @dataclass(frozen=True)
@@ -32,7 +27,7 @@ class Weights:
     @classmethod
     def starting(cls, settings: config.Affinity) -> "Weights":
         own = {"embeddings": settings.embedding_weight, "categories": settings.category_weight}
-        return cls(STARTING | own | {"taste": settings.shopper_weight})
+        return cls(ranking.STARTING | own | {"taste": settings.shopper_weight})
 
     def _design(self, signals: pd.DataFrame) -> np.ndarray:
         return signals.assign(level=np.float32(1))[list(self.of)].to_numpy()
@@ -60,14 +55,14 @@ class Weights:
         The weights are a Poisson regression's. The spread is then that of a negative binomial around it.
         """
         design, start = self._design(signals).astype(float), np.array(list(self.of.values()))
-        share = np.where(signals.same_aisle > 0, SAME_AISLE_SHARE, 1.0)
-        share *= min(1, MOST_PURCHASES / max(share @ bought, 1))
+        share = np.where(signals.same_aisle > 0, ranking.SAME_AISLE_SHARE, 1.0)
+        share *= min(1, ranking.MOST_PURCHASES / max(share @ bought, 1))
 
         def poisson(weights: np.ndarray) -> tuple[float, np.ndarray]:
             log_lift, gap = design @ weights, weights - start
             expected = chance * np.exp(np.minimum(log_lift, 20))
-            loss = share @ (expected - bought * log_lift) + PULL / 2 * gap @ gap
-            return loss, design.T @ (share * (expected - bought)) + PULL * gap
+            loss = share @ (expected - bought * log_lift) + ranking.PULL / 2 * gap @ gap
+            return loss, design.T @ (share * (expected - bought)) + ranking.PULL * gap
 
         # A weight that the config sets to zero is switched off.
         bounds = [(-2, 2) if name in EITHER_SIGN else (0, 2 * (weight > 0)) for name, weight in self.of.items()]

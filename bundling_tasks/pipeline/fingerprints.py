@@ -10,6 +10,7 @@ from bundling_tasks.bundles import decisions
 from bundling_tasks.catalog import history
 from bundling_tasks.core import inbox
 from bundling_tasks.core.lake import Night, digest
+from bundling_tasks.core.showing import goes_on_show, published_night
 from bundling_tasks.core.tuned import current_settings
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.inputs.sources.files import find
@@ -28,7 +29,7 @@ def _of_earlier_stage(night: Night, stage: Stage, need: str) -> str:
     name, _, part = need.partition(":")
     source = night.latest_with(stage.borrows[0]) if name in stage.borrows else night
     manifest = source.committed(name)
-    return manifest["digests"][part] if part else manifest["fingerprint"]
+    return manifest["digests"].get(part, manifest["fingerprint"])  # an earlier release may not have kept that part
 
 
 def _of_outside(night: Night, kind: str) -> Any:
@@ -40,6 +41,9 @@ def _of_outside(night: Night, kind: str) -> Any:
             return inbox.files(config, inbox.EXPOSURES), inbox.files(config, inbox.ORDERS)
         case "half_life":
             return current_settings(night)["affinity"]["half_life_days"]
+        case "on_show":
+            on_show = published_night(config) if goes_on_show(night) else None
+            return on_show and on_show.committed("score")["token"], goes_on_show(night)
         case "accept_volume":
             return night.accept_volume
         case "catalog" | "rules" if snapshot := history.snapshot_for(night, kind):

@@ -3,9 +3,12 @@
 import ast
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
+import time
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -13,6 +16,7 @@ from bundling_tasks import resources
 from bundling_tasks.core import connections, storage
 from bundling_tasks.core.config import Config, load_config
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.pipeline.supervising import Service
 
 STUB = '''"""Loads bundling's Airflow DAGs from the installed package. Written by `bundling install-dags`."""
 
@@ -32,7 +36,9 @@ def environment(config_path: Path, port: int = 8080) -> dict[str, str]:
         "CORE__DAGS_FOLDER": resources.folder("dags"),
         "CORE__LOAD_EXAMPLES": False,
         "CORE__DEFAULT_TIMEZONE": timezone,
-        "CORE__PARALLELISM": 2,
+        "CORE__PARALLELISM": 3,  # two for a night, and one for a merchandiser's Publish
+        "DATABASE__SQL_ALCHEMY_CONNECT_ARGS": "bundling_airflow.sqlite.CONNECT_ARGS",
+        "SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": 0.2,  # a night has thirty tasks, most of them short
         "CORE__EXECUTION_API_SERVER_URL": f"http://127.0.0.1:{port}/execution/",
         "API__HOST": "127.0.0.1",
         "API__PORT": port,
@@ -75,46 +81,49 @@ def serve(config_path: Path, port: int, offers_port: int) -> None:
 
     `airflow standalone` would do, but its log servers listen on every interface.
     """
-    import signal
-
     env = environment(config_path, port)
     home = Path(env["AIRFLOW_HOME"])
     for wanted in (port, offers_port):
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", wanted)) == 0:
-                raise BundlingError(f"Port {wanted} is in use. Choose another with --port, or `make up PORT=8081`.")
+        if _is_listening(wanted):
+            raise BundlingError(f"Port {wanted} is in use. Choose another with --port, or `make up PORT=8081`.")
     home.mkdir(exist_ok=True)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, signal.default_int_handler)
     with (home / "services.log").open("w") as log:
         if subprocess.run(["airflow", "db", "migrate"], env=env, stdout=log, stderr=log).returncode:
             raise BundlingError(f"Airflow's database could not be set up. See {log.name}.")
-        commands = (["api-server"], ["scheduler", "--skip-serve-logs"], ["dag-processor"])
-        services = [subprocess.Popen(["airflow", *command], env=env, stdout=log, stderr=log) for command in commands]
-        offers = [
-            sys.executable,
-            "-m",
-            "bundling_tasks",
-            "serve",
-            "--config",
-            str(config_path),
-            "--port",
-            str(offers_port),
-        ]
-        services.append(subprocess.Popen(offers, stdout=log, stderr=log))
-        print(
-            f"Offers are served at http://127.0.0.1:{offers_port}.\n"
-            f"Airflow is starting at {env['AIRFLOW__API__BASE_URL']} for {config_path}. Ctrl-C stops it.\n"
-            f"Log in as admin, with the password in {home / 'simple_auth_manager_passwords.json.generated'}",
-            flush=True,
-        )
+        python = [sys.executable, "-P", "-m"]
+        offers = [*python, "bundling_tasks", "serve", "--config", config_path, "--port", offers_port]
+        services: list[Service] = []
         try:
-            os.wait()
-            raise BundlingError(f"One of the services stopped. See {log.name}.")
+            services.append(Service("service of offers", offers, dict(os.environ), log))
+            services.append(Service("API server", ["airflow", "api-server"], env, log))
+            services.append(Service("DAG processor", ["airflow", "dag-processor"], env, log))
+            print(
+                f"Offers are served at http://127.0.0.1:{offers_port}.\n"
+                f"Airflow is starting at {env['AIRFLOW__API__BASE_URL']} for {config_path}. Ctrl-C stops it.\n"
+                f"Log in as admin, with the password in {home / 'simple_auth_manager_passwords.json.generated'}",
+                flush=True,
+            )
+            # A task that starts before the API server listens fails with an empty log.
+            _keep_alive(services, until=lambda: _is_listening(port))
+            services.append(Service("scheduler", [*python, "bundling_airflow.scheduler"], env, log))
+            _keep_alive(services, until=lambda: False)
         finally:
-            for service in services:
-                service.terminate()
-            for service in services:
-                service.wait()
+            for service in reversed(services):
+                service.stop()
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def _keep_alive(services: list[Service], until: Callable[[], bool]) -> None:
+    while not until():
+        for service in services:
+            service.keep_alive()
+        time.sleep(0.5)
 
 
 def install(folder: Path, config_path: Path, name: str | None = None) -> str:

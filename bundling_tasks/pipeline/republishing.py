@@ -1,37 +1,62 @@
 """Put a night that has been learnt on show under today's terms: `apply`, `rollback`, and a test's start or stop."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
+from bundling_tasks.checkpoints import changes
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.showing import mark_on_show, night_on_show
+from bundling_tasks.core.showing import mark_showing, published_night, showing
 from bundling_tasks.pipeline.migrations import upgrade
-from bundling_tasks.pipeline.runner import run_stages
-from bundling_tasks.pipeline.stages import APPLY
+from bundling_tasks.pipeline.runner import mending, run_stages
+from bundling_tasks.pipeline.stages import APPLY, BEFORE_REPORT
 from bundling_tasks.warehouse import publish
 
 log = logging.getLogger(__name__)
 
 READING = APPLY[: APPLY.index("candidates")]
-SCORING = APPLY[APPLY.index("candidates") : APPLY.index("adapt")]
+SCORING = APPLY[APPLY.index("candidates") : APPLY.index("check_changes")]
 
 
-def apply(config: Config, day: date | None) -> None:
-    """Without a day, the night that the warehouse shows."""
+def apply(config: Config, day: date | None, accept_changes: bool = False, with_report: bool = True) -> None:
+    """Without a day, the night that is on show."""
     upgrade(config)
-    with publish.warehouse(config, write=False) as database:
-        on_show = publish.showing(database)
-    if on_show:
-        mark_on_show(config, on_show)
+    on_show = _catch_up(config)
     day = day or on_show or Night(config, date.max).latest_with("publish").day
-    night = Night(config, day)
+    night = Night(config, day, accept_changes=accept_changes)
     night.committed("publish")
-    run_stages(night, APPLY)
+    run_stages(night, APPLY if with_report else APPLY[:-1])
+
+
+def _catch_up(config: Config) -> date | None:
+    """The night that is on show. An earlier release recorded a rollback in the warehouse alone."""
+    with publish.warehouse(config, write=False) as database:
+        now = publish.showing_now(database, config)
+    if now.day:
+        mark_showing(config, now)
+    return now.day
+
+
+def rebuild(config: Config) -> list[date]:
+    upgrade(config)
+    return mending(lambda: publish.rebuild(config, BEFORE_REPORT[:-1]))
+
+
+def lift_rollback(config: Config) -> date:
+    """Show the newest night that the rollback withdrew, under today's terms."""
+    upgrade(config)
+    _catch_up(config)
+    if not (now := showing(config)).is_rolled_back:
+        raise BundlingError(f"No rollback holds. Readers see {now.day or 'no night yet'}.")
+    night = Night(config, max(now.withdrawn), restoring=True, lifting=True)
+    _rescore(night)
+    run_stages(night, ["adapt", "publish"])
+    return night.day
 
 
 def roll_back(config: Config, day: date | None) -> date:
@@ -55,9 +80,9 @@ def roll_back(config: Config, day: date | None) -> date:
 
 def republish_tests(config: Config, frozen_on: Night | None = None) -> None:
     """After a test's start or stop. Its bundles are priced by the night on show, or else by the one that it froze."""
-    day = night_on_show(config)
-    night = Night(config, day) if day and Night(config, day).manifest("score") else frozen_on
+    night = published_night(config) or frozen_on
     if night:
+        night = replace(night, pinned={stage: each for stage, each in night.pinned.items() if stage != "adapt"})
         run_stages(night, ["adapt"])
     publish.publish_tests(config, night)
 
@@ -70,6 +95,10 @@ def _rescore(night: Night) -> None:
     run_stages(night, READING)
     if not (was_current and all(map(pd.DataFrame.equals, before, _terms(night)))):
         run_stages(night, SCORING)
+    if on_show := published_night(night.config):  # the night may be rolled back for the sake of a bad catalogue
+        found = changes.compare(night, on_show)
+        if found.repriced > changes.MOST_REPRICED or found.missing > changes.MOST_MISSING:
+            raise BundlingError(f"Today's catalogue differs too much from the one on show, as in {found.examples}.")
 
 
 def _terms(night: Night) -> list[pd.DataFrame]:

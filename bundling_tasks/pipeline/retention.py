@@ -9,7 +9,7 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.connections import is_database
 from bundling_tasks.core.lake import Night, Output, lock, nights
-from bundling_tasks.core.showing import serving_folder, serving_pointer
+from bundling_tasks.core.showing import as_published, night_on_show, serving_folder, serving_pointer
 from bundling_tasks.inputs.ingested import file_key
 from bundling_tasks.inputs.sources.feeds import expire_inbox
 from bundling_tasks.inputs.sources.files import find
@@ -18,7 +18,7 @@ from bundling_tasks.pipeline.stages import STAGES
 log = logging.getLogger(__name__)
 
 GRACE = timedelta(days=1)  # anything written more lately may belong to a run that is still going
-CACHED = timedelta(days=15)  # a week's vectors serve that week and the next
+CACHED = timedelta(days=8)  # the search space serves a week
 
 
 def run(night: Night, out: Output) -> None:
@@ -29,17 +29,19 @@ def run(night: Night, out: Output) -> None:
     in_use = {file_key(config, file) for file in ([] if is_database(config.input.events) else find(config, "events"))}
     removed = 0
     for each in every:
-        if each.day <= newest - timedelta(days=config.lake.retention_days) and _idle(each.folder):
+        is_old = each.day <= newest - timedelta(days=config.lake.retention_days) and each.day != night_on_show(config)
+        if is_old and _idle(each.folder):
             # Manifests go first, so that a removal cut short leaves nothing that looks whole.
             for stage in STAGES:
                 storage.remove(f"{each.folder}/{stage}.json")
             storage.remove(each.folder)
             removed += 1
             continue
+        published = as_published(each)
         for stage in STAGES:
-            manifest = each.manifest(stage) or {}
+            tokens = {(either.manifest(stage) or {}).get("token") for either in (each, published)}
             for uri, entry in storage.listing(f"{each.folder}/{stage}").items():
-                if entry.base_name != manifest.get("token") and _idle(uri):
+                if entry.base_name not in tokens and _idle(uri):
                     storage.remove(uri)
         in_use |= {file["key"] for file in (each.manifest("ingest") or {"facts": {"files": []}})["facts"]["files"]}
     for uri in storage.listing(f"{night.root}/cache"):
@@ -58,8 +60,8 @@ def _expire_ingested(root: str, in_use: set[str]) -> None:
     for uri, entry in storage.listing(f"{root}/ingest/files").items():
         if entry.base_name.removesuffix(".json") not in in_use and _idle(uri):
             storage.remove(uri)
-        elif uri.endswith(".json"):
-            folders.add(f"{root}/{storage.read_json(uri)['folder']}")
+        elif uri.endswith(".json") and (record := storage.read_rebuildable_json(uri)):
+            folders.add(f"{root}/{record['folder']}")
     for batch in storage.listing(f"{root}/ingest/batches"):
         parts = storage.listing(batch)
         for uri in parts if folders & parts.keys() else [batch]:
@@ -68,7 +70,7 @@ def _expire_ingested(root: str, in_use: set[str]) -> None:
 
 
 def _expire_served(config: Config) -> None:
-    current = (storage.read_json(serving_pointer(config)) or {}).get("file")
+    current = (storage.read_rebuildable_json(serving_pointer(config)) or {}).get("file")
     for uri, entry in storage.listing(serving_folder(config)).items():
         if uri != serving_pointer(config) and entry.base_name != current and _idle(uri):
             storage.remove(uri)

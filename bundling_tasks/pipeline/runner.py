@@ -5,17 +5,19 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Sequence
-from datetime import UTC, datetime
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from typing import Any, TypeVar
 
 from bundling_tasks.core import process, storage
-from bundling_tasks.core.lake import FORMAT, Night, Output, lock, new_token
+from bundling_tasks.core.lake import FORMAT, DamagedOutput, Night, Output, lock, new_token
 from bundling_tasks.pipeline.fingerprints import fingerprint
 from bundling_tasks.pipeline.migrations import upgrade
-from bundling_tasks.pipeline.stages import COSMETIC, NIGHTLY, STAGES, Stage, ancestors
+from bundling_tasks.pipeline.stages import BEFORE_REPORT, COSMETIC, NIGHTLY, STAGES, Stage, ancestors
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 def run_stages(night: Night, names: Sequence[str]) -> None:
@@ -30,30 +32,52 @@ def run_stages(night: Night, names: Sequence[str]) -> None:
             log.error("The report could not be drawn (%s: %s). The tables are published all the same.", name, error)
 
 
-def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY) -> None:
+def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY, again: bool = False) -> None:
     """Run one stage, after whichever earlier ones of `order` it rests on that are missing or stale.
 
     So any task may be cleared alone, and one that was marked a success by hand is still checked.
+    A task that is run `again` also looks at the users' files again.
     """
     for earlier in ancestors(name, order):
         stage = STAGES[earlier]
-        stands = (stage.source or stage.always) and night.manifest(earlier) and not STAGES[name].rereads
+        stands = (stage.source or stage.always) and night.manifest(earlier) and not (again or STAGES[name].rereads)
         if not stands:
             run_stage(night, earlier, quiet=True)
     run_stage(night, name)
 
 
+def mending(work: Callable[[], T]) -> T:
+    """Do the work, and rebuild each damaged output that it meets on the way."""
+    mended: set[tuple[date, str]] = set()
+    while True:
+        try:
+            return work()
+        except DamagedOutput as damage:
+            if (damage.night.day, damage.stage) in mended:
+                raise
+            mended.add((damage.night.day, damage.stage))
+            log.warning("%s is damaged or missing, so %s runs again.", damage.uri, damage.stage)
+            if damage.stage in damage.night.pinned:
+                storage.remove(f"{damage.night.folder}/published.json")
+            run_stage(replace(damage.night, pinned={}), damage.stage)
+
+
 def run_stage(night: Night, name: str, quiet: bool = False) -> None:
+    mending(lambda: _run_stage(night, name, quiet))
+
+
+def _run_stage(night: Night, name: str, quiet: bool) -> None:
     stage = STAGES[name]
     upgrade(night.config)
     with lock(night.config, night.day, name):
         wanted, previous = fingerprint(night, stage), night.manifest(name)
-        if previous and previous["fingerprint"] == wanted and not stage.always:
+        is_current = previous and previous["fingerprint"] == wanted and not stage.always
+        if is_current and (quiet or not night.damage(name)):
             if not quiet:
                 log.info("%s is up to date for %s", name, night.day)
             return
         started, token = time.monotonic(), new_token()
-        earlier = NIGHTLY[: NIGHTLY.index(name if name in NIGHTLY and name not in COSMETIC else COSMETIC[0])]
+        earlier = BEFORE_REPORT[: BEFORE_REPORT.index(name)] if name in BEFORE_REPORT else BEFORE_REPORT
         out = Output(f"{night.folder}/{name}/{token}", earlier)
         try:
             _function(stage)(night, out)

@@ -50,7 +50,7 @@ _NIGHTLY = (
     Stage("choose_settings", "core.tuned:run", "Take the configured settings, or the tuned ones",
           after=("check_baskets",), always=True, source=True),
     Stage("embed_purchase", "embeddings.embed:purchase", "Learn what is bought together",
-          ("pairs", "choose_settings:embeddings"), minutes=180, engine="tensorflow"),
+          ("pairs", "choose_settings:embeddings", "choose_settings:affinity"), minutes=180, engine="tensorflow"),
     Stage("embed_search", "embeddings.embed:search", "Learn what is browsed together",
           ("pairs", "choose_settings:embeddings"), minutes=180, engine="tensorflow"),
     Stage("check_embeddings", "checkpoints.suites:check_embeddings", "Check that training did not diverge",
@@ -68,16 +68,18 @@ _NIGHTLY = (
     Stage("pool", "partners.pool:run", "Measure the pairs worth scoring", ("neighbours",)),
     Stage("candidates", "bundles.candidates:run", "Pick the four arms for each focal product", ("pool", *_OFFERED),
           ("bundles.discount",)),
-    Stage("readout", "experiment.readout:run", "Read the tests", ("exposures", "pool", "catalog:prices"),
-          ("experiment",), reads=("plans",), borrows=("pool", "catalog")),
+    Stage("readout", "experiment.readout:run", "Read the tests", ("exposures", "pool", "catalog:prices", "rules:discounts"),
+          ("experiment",), reads=("plans",), borrows=("pool", "catalog", "rules")),
     Stage("fit_aisle_model", "aisle_model.nightly:run", "Learn what sells in each aisle", ("readout",),
           ("model", "bundles.discount"), minutes=90),
     Stage("check_model", "checkpoints.suites:check_model", "Check that the fit converged", ("fit_aisle_model",)),
-    Stage("score", "bundles.score:run", "Score and rank the bundles", ("candidates", "fit_aisle_model"), ("bundles",),
+    Stage("score", "bundles.score:run", "Score and rank the bundles", ("candidates", "fit_aisle_model"), ("bundles", "bundles.discount_is_written"),
           after=("check_model",)),
     Stage("check_bundles", "checkpoints.suites:check_bundles", "Check the bundles", ("score",)),
+    Stage("check_changes", "pipeline.holding:run", "Compare the night with the one that is on show", ("score",),
+          reads=("on_show",), after=("check_bundles",)),
     Stage("adapt", "experiment.offering:run", "Price the tests' bundles, and move an adaptive test's shoppers to the better ones",
-          after=("check_bundles",), always=True),
+          after=("check_changes",), always=True),
     Stage("publish", "warehouse.publish:run", "Publish the night in one transaction", ("score", "evaluate"),
           after=("adapt",), always=True),
     Stage("exhibits", "report.exhibits:run", "Work out the report's maps and samples",
@@ -104,8 +106,9 @@ TUNING = ["tune"]
 # The first stage of each of the nightly DAG's task groups.
 GROUPS = {"ingest": "input", "sessionize": "baskets", "choose_settings": "learning", "candidates": "ranking", "publish": "publishing"}  # fmt: skip
 INGEST_ONLY = NIGHTLY[: NIGHTLY.index("check_input") + 1]
-APPLY = ["catalog", "rules", "candidates", "score", "check_bundles", "adapt", "publish", "report"]
+APPLY = ["catalog", "rules", "candidates", "score", "check_bundles", "check_changes", "adapt", "publish", "report"]
 COSMETIC = ("exhibits", "report", "redraw_report")  # their failure does not undo or fail a published night
+BEFORE_REPORT = NIGHTLY[: NIGHTLY.index(COSMETIC[0])]
 
 
 def ancestors(name: str, order: Sequence[str] = NIGHTLY) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import Verdict
-from bundling_tasks.experiment.plans import Plan, load_plans
+from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
 
 START = "`bundling experiment start NAME --adaptive --discounts 0.05,0.1,0.2`"
 FAULTS = {
@@ -36,6 +36,9 @@ def answer(night: Night) -> Answer:
     if measured := [plan for plan in plans if plan.name in set(rows.experiment)]:
         row = rows[rows.experiment == measured[-1].name].sort_values("measure").iloc[0]  # the margin, if it is known
         return from_test(row, measured[-1] in running)
+    if UNPLANNED in set(rows.experiment) and not running:
+        row = rows[rows.experiment == UNPLANNED].sort_values("measure").iloc[0]
+        return from_test(row, running=row.last_day >= night.day)
     return with_no_result(running[-1] if running else None, night.read(tables.BUNDLES))
 
 
@@ -80,7 +83,11 @@ def from_test(row: Any, running: bool) -> Answer:
             "Offer smaller discounts, and exclude the bundles with the highest break_even_sales. Setting "
             'rank_by = "profit" leaves out those that lose.'
         )
-        step = f"End this test with `bundling experiment stop {row.experiment}`. " * running + step
+        step = (
+            f"End this test with `bundling experiment stop {row.experiment}`. "
+            * (running and row.experiment != UNPLANNED)
+            + step
+        )
         return Answer(f"Bundles earned you {amount} than no bundles, {span}.", f"That is not luck. {between}", step)
     step = "Let the test run." if running else "The test ended without an answer, so run a longer one."
     return Answer(

@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const emptyAisles = new Map(Object.entries(data.empty));
 const SHORT_LIST = 8;
+const MATCHES = 30;
 
 function element(tag, className, ...children) {
   const made = document.createElement(tag);
@@ -31,15 +32,12 @@ function money(amount) {
 function showBundles(list, bundles, whenNone) {
   const items = bundles.map(([, focal, addon, kind, listPrice, price, margin, chance, reason]) => {
     const figures = element("div", "price");
-    if (price !== null) figures.append(element("s", "", money(listPrice)), element("b", "", money(price)));
+    if (price !== null) figures.append(price < listPrice ? element("s", "", money(listPrice)) : "", element("b", "", money(price)));
     if (margin !== null) figures.append(element("small", "", `margin ${money(margin)}`));
     // Before a test the chance is only a guess, so it is not shown.
     if (data.measured) figures.append(element("small", "", `expect ${(100 * chance).toFixed(1)}% to add it`));
     const pair = element("div", "pair", productButton(focal), " + ", productButton(addon));
-    const row = element("li", "", pair, element("div", "why", element("span", `kind ${kind}`, kind), data.reasons[reason]), figures);
-    // In Airflow, decide.js puts its buttons on each row that names its two products.
-    if (data.ids[focal] && data.ids[addon]) Object.assign(row.dataset, { focal: data.ids[focal], addon: data.ids[addon] });
-    return row;
+    return element("li", "", pair, element("div", "why", element("span", `kind ${kind}`, kind), data.reasons[reason]), figures);
   });
   byId(list).replaceChildren(...(items.length ? items : [element("li", "none", whenNone)]));
 }
@@ -67,12 +65,15 @@ function search() {
   const query = byId("search").value.trim();
   const words = query.toLowerCase().split(/\s+/);
   const found = data.ids.includes(query) ? [data.ids.indexOf(query)] : [];
-  for (let product = 0; query && product < searchable.length && found.length < 8; product++) {
+  for (let product = 0; query && product < searchable.length; product++) {
     if (product !== found[0] && words.every((word) => searchable[product].includes(word))) found.push(product);
   }
-  byId("matches").replaceChildren(...found.map((product) => productButton(product, "")));
+  const buttons = found.slice(0, MATCHES).map((product) => productButton(product, ""));
+  buttons.forEach((button, n) => button.append(element("small", "", ` id ${data.ids[found[n]]}`)));
+  const counted = found.length ? `Matches: ${found.length.toLocaleString("en")}.` : "No product has that name or id.";
+  byId("matches").replaceChildren(...(query ? [element("p", "how", counted), ...buttons] : []));
+  byId("product").parentElement.hidden = Boolean(query) && !found.length;
   if (found.length) showProduct(found[0]);
-  else if (query) byId("matches").append(element("p", "how", "No product has that name or id."));
 }
 
 // Plotly is large, so it is only started once a chart comes into view.

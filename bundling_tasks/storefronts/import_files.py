@@ -7,7 +7,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TextIO
 
 import pandas as pd
 
@@ -29,6 +29,11 @@ Links = dict[Any, list[str]]  # by product, the platform's ids of other products
 
 def storefront_file(night: Night, platform: str, everything: bool = False) -> pd.DataFrame:
     return import_rows(platform, night.read(tables.PRODUCTS), select(night, everything))
+
+
+def write_storefront_file(night: Night, platform: str, stream: TextIO, everything: bool = False) -> None:
+    """A title is written back to the shop, so it gets no apostrophe to guard a spreadsheet."""
+    storefront_file(night, platform, everything).to_csv(stream, index=False, lineterminator="\n")
 
 
 def import_rows(platform: str, products: pd.DataFrame, selection: Selection) -> pd.DataFrame:

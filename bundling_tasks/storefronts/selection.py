@@ -10,11 +10,10 @@ from bundling_tasks.bundles import clicks, load_rules, todays_rules
 from bundling_tasks.catalog import PRICES, Snapshot, day_in_force, parent_ids, snapshots
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.tables import PAIR, PAIR_RULES
+from bundling_tasks.core.tables import APPROVING, PAIR, PAIR_RULES
 
 log = logging.getLogger(__name__)
 
-APPROVING = ("approve", "pin")
 Pair = tuple[str, str]
 Decision = tuple[str, str, str]  # the rule, the main product and the add-on
 

@@ -13,9 +13,10 @@ from bundling_tasks.catalog import shop_currency
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night, Output, lock
+from bundling_tasks.core.lake import Night, Output, lock, nights
 from bundling_tasks.core.process import give_back
-from bundling_tasks.core.showing import mark_on_show
+from bundling_tasks.core.showing import Showing, as_published, mark_showing, remember_published
+from bundling_tasks.core.showing import showing as showing_in_lake
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.offering import KEPT_ONLY, record_deals
 from bundling_tasks.experiment.plans import load_plans
@@ -30,6 +31,7 @@ WITHDRAW_UNSELLABLE = """DELETE FROM bundles_v1 WHERE as_of_date = ? AND (
     focal_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
     OR addon_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
     OR focal_id || ' + ' || addon_id IN (SELECT product_id || ' + ' || other_id FROM blocked_pairs_v1))"""
+HOW_TO_LIFT = "To lift it, trigger the DAG bundling_rollback with Lift the rollback, or run `bundling rollback --lift`."
 LISTS = {"aisle": tables.BUNDLES, "product": tables.PRODUCT_BUNDLES, "discovery": tables.DISCOVERIES}
 
 
@@ -44,36 +46,98 @@ def showing(database: Database) -> date | None:
     return database.value("SELECT as_of_date FROM freshness")
 
 
+def showing_now(database: Database, config: Config) -> Showing:
+    """By the warehouse; or by the lake, if the warehouse is empty."""
+    if day := showing(database):
+        return Showing(
+            day, [row[0] for row in database.run("SELECT as_of_date FROM nights_v1 WHERE withdrawn").fetchall()]
+        )
+    return showing_in_lake(config)
+
+
+def _once_published(before: Showing, night: Night, published: set[date]) -> Showing:
+    day, withdrawn = night.day, set(before.withdrawn)
+    if night.lifting:
+        return Showing(day, {each for each in withdrawn if not before.holds_back(each)})
+    if night.restoring:
+        return Showing(
+            day, {each for each in withdrawn | published if each > day} | {each for each in withdrawn if each < day}
+        )
+    if before.holds_back(day):
+        return Showing(before.day, withdrawn | {day})
+    return Showing(max(before.day or day, day), withdrawn - {day})
+
+
 def run(night: Night, out: Output) -> None:
     config = night.config
     with lock(config, "publishing"):
         with warehouse(config) as database:
-            before = showing(database)
-            loaded = database.value("SELECT neighbours_token FROM nights_v1 WHERE as_of_date = ?", [before])
-            published = {*_published(database), night.day}
-            on_show = night.day if night.restoring else max(before or night.day, night.day)
-            _load_night(database, night, out.earlier)
-            _prune(database, sorted(published)[: -config.warehouse.history_nights], on_show)
-            if night.restoring:
-                database.run("UPDATE nights_v1 SET withdrawn = TRUE WHERE as_of_date > ?", [night.day])
-            if on_show == night.day:
-                _load_products(database, night, neighbours=loaded != night.committed("neighbours")["token"])
-                _load_tests(database, config, night)
-                snapshot = write_snapshot(night)  # first, so that a failure here publishes nothing
+            before, published = showing_now(database, config), _published(database)
+            loaded = database.value(
+                "SELECT neighbours_token FROM nights_v1 WHERE as_of_date = ?", [showing(database) or date.min]
+            )
+            now = _once_published(before, night, set(published))
+            assert now.day
+            if not published:
+                _load_history(database, config, now, out.earlier, but=night.day)
+            _load_night(database, night, out.earlier, withdrawn=night.day in now.withdrawn)
+            _prune(database, sorted({*published, night.day})[: -config.warehouse.history_nights], now.day)
+            for day in (set(before.withdrawn) ^ set(now.withdrawn)) - {night.day}:
+                database.run("UPDATE nights_v1 SET withdrawn = ? WHERE as_of_date = ?", [day in now.withdrawn, day])
+            on_show = night if now.day == night.day else as_published(Night(config, now.day))
+            if is_loaded := on_show is night or (not published and bool(on_show.manifest("score"))):
+                _load_products(database, on_show, neighbours=loaded != on_show.committed("neighbours")["token"])
+                _load_tests(database, config, on_show)
+                snapshot = write_snapshot(on_show)  # first, so that a failure here publishes nothing
             give_back()  # DuckDB needs the most when it commits
-        mark_on_show(config, on_show)
-        if on_show == night.day:
-            serve_snapshot(config, snapshot, night.day)
-            record_deals(night)
+        remember_published(night)
+        mark_showing(config, now)
+        if is_loaded:
+            serve_snapshot(config, snapshot, on_show.day)
+            record_deals(on_show)
     log.info("Published %s to %s", night.day, shown(config.warehouse))
-    if on_show != night.day:
-        log.info("It is in ranked_bundles_history; ranked_bundles still shows the newer %s", on_show)
+    if night.day in now.withdrawn:
+        log.warning("A rollback holds, so readers still see %s. %s", now.day, HOW_TO_LIFT)
+    elif now.day != night.day:
+        log.info("It is in ranked_bundles_history; ranked_bundles still shows the newer %s", now.day)
 
 
-def _load_night(database: Database, night: Night, stages: Sequence[str]) -> None:
+def rebuild(config: Config, stages: Sequence[str]) -> list[date]:
+    """Load every published night that the lake still has, as it was published. It returns their days."""
+    now = showing_in_lake(config)
+    if now.day is None:
+        raise BundlingError(f"The lake at {config.lake.path} holds no published night. Run `bundling run` first.")
+    on_show = as_published(Night(config, now.day))
+    with lock(config, "publishing"):
+        with warehouse(config) as database:
+            days = _load_history(database, config, now, stages)
+            _load_products(database, on_show, neighbours=True)
+            _load_tests(database, config, on_show)
+        serve_snapshot(config, write_snapshot(on_show), now.day)
+    return days
+
+
+def _load_history(
+    database: Database, config: Config, now: Showing, stages: Sequence[str], but: date | None = None
+) -> list[date]:
+    days = [day for day in nights(config) if day != but and Night(config, day).manifest("publish")]
+    for day in days:
+        night = as_published(Night(config, day))
+        published_at = datetime.fromisoformat(night.committed("publish")["finished_at"])
+        is_withdrawn = day in now.withdrawn or day > (now.day or day)
+        _load_night(database, night, stages, is_withdrawn, published_at)
+        if night.manifest("publish_experiment"):
+            _replace(database, night, set(EXPERIMENT_ONLY))
+    return days
+
+
+def _load_night(
+    database: Database, night: Night, stages: Sequence[str], withdrawn: bool, published_at: datetime | None = None
+) -> None:
     for table in ("nights_v1", "bundles_v1"):
         database.run(f"DELETE FROM {table} WHERE as_of_date = ?", [night.day])
-    database.load("nights_v1", _run_row(night, stages))
+    row = _run_row(night, stages).assign(withdrawn=withdrawn, published_at=published_at or datetime.now(UTC))
+    database.load("nights_v1", row)
     for name, listed in LISTS.items():
         database.load("bundles_v1", _marked(night.arrow(listed), as_of_date=night.day, list=name))
     _replace(database, night, {table.stage for table in tables.DECLARED} - {*EXPERIMENT_ONLY})
@@ -91,6 +155,7 @@ def publish_tests(config: Config, night: Night | None) -> None:
             _load_tests(database, config, night)
         if night and night.manifest("publish"):
             serve_snapshot(config, write_snapshot(night), night.day)
+            remember_published(night)
             record_deals(night)
 
 
@@ -112,11 +177,12 @@ def night_to_restore(config: Config, day: date | None) -> date:
 def restore_as_published(config: Config, day: date) -> None:
     """Show a night that cannot be scored again, less the bundles that have since been sold out or blocked."""
     with warehouse(config) as database:
+        withdrawn = {*showing_now(database, config).withdrawn, *(each for each in _published(database) if each > day)}
         database.run("UPDATE nights_v1 SET withdrawn = as_of_date > ? WHERE as_of_date >= ?", [day, day])
         database.run(WITHDRAW_UNSELLABLE, [day])
         database.run("DELETE FROM neighbours_v1")
         database.run("UPDATE nights_v1 SET neighbours_token = NULL WHERE as_of_date = ?", [day])
-    mark_on_show(config, day)
+    mark_showing(config, Showing(day, withdrawn - {day}))
     serve_only_approved(config, day)
 
 
@@ -178,8 +244,6 @@ def _run_row(night: Night, stages: Sequence[str]) -> pd.DataFrame:
     rows, settings = night.facts("check_baskets")["rows"], night.facts("choose_settings")
     row = {
         "as_of_date": night.day,
-        "withdrawn": False,
-        "published_at": datetime.now(UTC),
         "basis": night.facts("score")["basis"],
         "settings": json.dumps(settings),
         "substitutes_from": night.facts("neighbours")["substitutes_from"],

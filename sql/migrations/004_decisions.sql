@@ -1,4 +1,4 @@
--- Who decided what on the report's page, and what has been approved in the night that is showing.
+-- Who decided what on the Bundles page, and what has been approved in the night that is showing.
 
 CREATE TABLE rules_v1 (as_of_date DATE NOT NULL, number INTEGER, decided_by TEXT, decided_at TEXT);
 CREATE TABLE approved_v1 (

@@ -24,18 +24,15 @@ FROM basket_lines x JOIN basket_lines y ON x.session_id = y.session_id AND x.num
 WHERE x.number % $slices = $slice
 GROUP BY x.number, y.number, x.visitor;
 
--- The `recent` weights fade four times as fast.
 CREATE VIEW pairs AS
 SELECT
     a, b,
     CAST(sum(baskets) AS INTEGER) AS baskets,
     CAST(count(*) AS INTEGER) AS shoppers,
     weight_of(sum(fading(age))) AS faded,
-    weight_of(sum(fading(4 * age))) AS recent,
     CAST(sum(earlier_baskets) AS INTEGER) AS earlier_baskets,
     CAST(count(earlier_age) AS INTEGER) AS earlier_shoppers,
     weight_of(sum(fading(earlier_age))) AS earlier_faded,
-    weight_of(sum(fading(4 * earlier_age))) AS earlier_recent,
     CAST(sum(a_viewed) AS INTEGER) AS a_viewed,
     CAST(sum(b_viewed) AS INTEGER) AS b_viewed
 FROM shopper_pairs GROUP BY a, b;

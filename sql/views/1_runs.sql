@@ -3,7 +3,7 @@ CREATE OR REPLACE VIEW freshness AS SELECT
     as_of_date,  -- The last shop day whose events were used.
     CURRENT_DATE - as_of_date AS days_old,  -- Days from then to today. 1 is normal; more means that a night is missing.
     published_at,  -- When that night was published.
-    basis,  -- experiment: the chances come from your own test. prior: they are guesses, partly from published research.
+    basis,  -- experiment: the chances come from your own test, as bambi fitted it; if a quick approximation stood in for bambi, as it does in a very large test, the night's notes say so. prior: they are guesses, partly from published research.
     bundles,  -- How many bundles the aisles' lists hold.
     notes  -- What that night had to do without, or wants you to know.
 FROM nights_v1 WHERE as_of_date = (SELECT max(as_of_date) FROM nights_v1 WHERE NOT withdrawn);
@@ -42,7 +42,7 @@ CREATE OR REPLACE VIEW nightly_quality AS SELECT
     fresh_lift  -- The lift among those shoppers.
 FROM quality_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);
 
--- What each rule did in the night that is showing: the rows of the rules file, then the decisions made on the report's page.
+-- What each rule did in the night that is showing: the rows of the rules file, then the decisions made on the Bundles page.
 CREATE OR REPLACE VIEW rule_results AS SELECT
     r.as_of_date,
     r.number,  -- The rule's place in the file, counting from the first row under the header. Decisions are numbered on from there.
@@ -50,7 +50,7 @@ CREATE OR REPLACE VIEW rule_results AS SELECT
     r.applies_to,  -- The products, brand, category, aisle or department that it names.
     r.products,  -- How many products it matches.
     r.result,  -- applied, or why not.
-    d.decided_by,  -- Who decided it on the report's page. Empty for a row of the rules file.
+    d.decided_by,  -- Who decided it on the Bundles page. Empty for a row of the rules file.
     d.decided_at  -- When they did, in UTC.
 FROM rule_results_v1 r LEFT JOIN rules_v1 d ON d.as_of_date = r.as_of_date AND d.number = r.number
 WHERE r.as_of_date = (SELECT as_of_date FROM freshness);

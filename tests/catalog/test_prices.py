@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from bundling_tasks.core import tables
-from bundling_tasks.core.showing import mark_on_show
+from bundling_tasks.core.showing import Showing, mark_showing
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.pipeline.preflight import check_shop
 from tests.shops import notes
@@ -35,7 +35,7 @@ def test_list_prices_that_few_pay_give_way_to_what_is_paid(shop):
 def test_one_products_new_price_is_a_new_price(shop, shop_wide, price):
     trade = at_list_prices(Trade(10), shop_wide)
     listed(trade.write(shop), day=(before := LAST_DAY - timedelta(days=1)))
-    mark_on_show(shop.night().config, before)
+    mark_showing(shop.night().config, Showing(before))
     trade.products["Mugs no. 1"]["price"] = 100
     trade.lines = [line for line in trade.lines if line["product_id"] != "p12" or line["event_time"] < str(LAST_DAY)]
     assert listed(trade.write(shop))["Mugs no. 1"] == price

@@ -12,7 +12,7 @@ from scipy import special
 from bundling_tasks.aisle_model.posterior import OwnEffects, Posterior
 from bundling_tasks.cli import main
 from bundling_tasks.core import tables
-from bundling_tasks.core.showing import mark_on_show
+from bundling_tasks.core.showing import Showing, mark_showing
 from bundling_tasks.demo.simulated import FAMILY, LAST_DAY, write_csv
 from bundling_tasks.experiment.assignment import assign, is_held_out
 from bundling_tasks.experiment.plans import load_plans
@@ -207,7 +207,7 @@ def test_an_adaptive_plan_moves_new_shoppers_to_better_bundles_and_old_ones_keep
     for folder in ("exposures", "lake/experiments"):
         shutil.rmtree(shop.path / folder)
     shop.add(f'[warehouse]\nurl = "{new_database()}"')
-    mark_on_show(shop.night().config, LAST_DAY)
+    mark_showing(shop.night().config, Showing(LAST_DAY))
     before = start(shop, "ever", "--adaptive", "--discounts", "0.05,0.1")
     met = storefront(before, truth, 100_000)
     write_csv(truth.exposures(met[~met.held_out], NEXT_DAY, 1).drop_columns(["arm"]), shop.path / "exposures/ever.csv")

@@ -1,6 +1,7 @@
 """What a bundle adds to the shop's margin, beside offering none."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,10 @@ class Profit:
         return cls(
             "profit" if costed else "revenue", price, cost, like, usual, baseline, overlap, min(checkout, 1), currency
         )
+
+    @cached_property
+    def usual_cost_share(self) -> float:
+        return float(pd.Series(self.cost / self.price).median())
 
     def prepare(self, bundles: pd.DataFrame, logits: pd.DataFrame) -> pd.DataFrame:
         """Add what the other methods need, and the published figures at each bundle's own discount."""

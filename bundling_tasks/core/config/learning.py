@@ -25,6 +25,7 @@ class Embeddings(Section):
     negatives: Count = 20
     learning_rate: Positive = 0.06
     start_scale: Positive = 0.02
+    weight_decay: Positive = 0.025
     refresh: Literal["weekly", "nightly"] = "weekly"
     min_epochs: Count = 4
     max_epochs: Count = 20
@@ -36,10 +37,10 @@ class Embeddings(Section):
 class Affinity(Section):
     half_life_days: Positive = 75
     prior_strength: Positive = 4
-    embedding_weight: Annotated[float, Field(ge=0)] = 0.3
-    category_weight: Annotated[float, Field(ge=0)] = 0.65
-    shopper_weight: Share = 0.5
-    min_lift: Positive = 1.5
+    embedding_weight: Annotated[float, Field(ge=0)] = 0.65
+    category_weight: Annotated[float, Field(ge=0)] = 0.25
+    shopper_weight: Share = 0.3
+    min_lift: Positive = 1.3
 
 
 class Neighbours(Section):
@@ -58,6 +59,11 @@ class Bundles(Section):
     min_confidence: Share = 0.8
     min_page_confidence: Share = 0.3
     min_shoppers: Count = 5
+
+    @property
+    def discount_is_written(self) -> bool:
+        """It is then obeyed for every pair. The default is lowered where it is unlikely to pay."""
+        return "discount" in self.model_fields_set
 
     @property
     def page_bar(self) -> float:

@@ -9,6 +9,7 @@ from bundling_tasks.core.config.section import Count, Positive, Section
 
 class Model(Section):
     covariance: Literal["independent", "full"] = "independent"
+    bambi_rows: Annotated[int, Field(ge=0)] = 10_000
     days: Count = 730
     draws: Annotated[int, Field(ge=10)] = 600
     tune: Annotated[int, Field(ge=10)] = 250

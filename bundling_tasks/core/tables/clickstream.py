@@ -26,9 +26,9 @@ DEMAND = Table("pairs", "demand", "Each product in the events, in order of its n
 PAIRS = Table("pairs", "pairs", "Each two products that have shared a basket.", """
     a,b int  product numbers, a < b
     baskets,shoppers int  baskets that hold both, and the different shoppers whose they are
-    faded,recent float  those shoppers, weighted down by the age of their baskets; recent fades faster
-    earlier_baskets,earlier_shoppers int  the same four, as they stood before the held-out days
-    earlier_faded,earlier_recent float
+    faded float  those shoppers, weighted down by the age of their baskets
+    earlier_baskets,earlier_shoppers int  the same three, as they stood before the held-out days
+    earlier_faded float
     a_viewed,b_viewed int  those of the baskets in whose session that product's page was opened""")
 
 GROUPS = Table("pairs", "groups", "The groups in which each product's purchases are counted.", """

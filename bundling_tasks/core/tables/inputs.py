@@ -4,7 +4,8 @@ from bundling_tasks.core.tables.declaring import Table
 
 SCOPE = ["product_id", "brand", "category", "aisle", "department"]
 ADDON_SCOPE = ["addon_id", "addon_brand", "addon_category", "addon_aisle", "addon_department"]
-PAIR_RULES = ("block", "pin", "approve")
+APPROVING = ("pin", "approve")
+PAIR_RULES = ("block", *APPROVING)
 
 # fmt: off
 EVENTS = Table("ingest", "events", "One input file's rows. Nights share them, under ingest/ in the lake.", """
@@ -68,4 +69,4 @@ RULES = Table("rules", "rules", "The merchandiser's rules.", """
     value float  a share is between 0 and 1
     start,end text  ISO dates, both included
     in_force bool  on the night's day
-    decided_by,decided_at text  who and when, for a click on the report's page""", "rules_v1")
+    decided_by,decided_at text  who and when, for a click on the Bundles page""", "rules_v1")

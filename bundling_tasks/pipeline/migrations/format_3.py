@@ -4,6 +4,9 @@ That is its pair counts, its measured pins and what is on sale. No list changes.
 """
 
 import logging
+from dataclasses import replace
+
+import numpy as np
 
 from bundling_tasks.bundles.offer import Offer
 from bundling_tasks.bundles.on_sale import write_on_sale
@@ -15,6 +18,7 @@ from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.engines import open_engine
 from bundling_tasks.core.lake import Night, nights, read_table
+from bundling_tasks.embeddings.space import as_space, space_table
 from bundling_tasks.inputs.ingested import EVENT_SCHEMA
 from bundling_tasks.partners.pool import look_up_or_measure
 from bundling_tasks.pipeline.migrations import release_0_2
@@ -34,6 +38,7 @@ def migrate(config: Config, root: str) -> None:
         release_0_2.upgrade_catalog(night)
         release_0_2.upgrade_sessions(night)
         _count_pairs(night)
+        _restate_vectors(night)
         release_0_2.upgrade_pool(night)
         release_0_2.upgrade_posterior(night)
         _count_shown(night)
@@ -71,6 +76,24 @@ def _count_pairs(night: Night) -> None:
         demand = night.read(tables.DEMAND)
         demand["page_purchases"] = page_purchases.reindex(demand.product_id, fill_value=0).to_numpy()
         store_counts(engine, night, demand, out)
+
+
+def _restate_vectors(night: Night) -> None:
+    """Skip-gram's v·u was a log lift less log(negatives), which the first coordinate held. No u, and so no C, changes.
+
+    The weights that were fitted to the signals of that time are dropped. Only a newly pinned pair is measured again.
+    """
+    if night.manifest("embed_purchase") and "losses" in night.facts("embed_purchase"):
+        space, (settings, _) = as_space(night.arrow(tables.VECTORS["purchase"])), night.chosen_settings()
+        v = space.v.copy()
+        v[:, 0] += np.log(settings.negatives) / space.u[space.trained, 0].mean()
+        with amending(night, "embed_purchase") as out:
+            ids = night.read(tables.VECTORS["purchase"], ["product_id"]).product_id
+            out.write(tables.VECTORS["purchase"], space_table(ids, replace(space, v=v)))
+            del out.facts["losses"]
+    if "breadth" in (night.manifest("evaluate") or {}).get("facts", {}).get("weights", {}).get("of", {}):
+        with amending(night, "evaluate") as out:
+            del out.facts["weights"]
 
 
 def _count_shown(night: Night) -> None:

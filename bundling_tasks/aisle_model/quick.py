@@ -1,4 +1,4 @@
-"""Fit the aisle model with PyMC.
+"""A quick approximation to the fit of `model.py`, for tests that are too large for that, and for simulations.
 
 Given the covariance between aisles, everything else is normal (see `integrate`). So NUTS explores that covariance
 alone, in ten dimensions at most, and the coefficients are drawn exactly for each of its draws. There is no funnel to
@@ -7,7 +7,6 @@ diverge in, no machine code to compile, and nothing is stored for a row of the t
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,10 +19,10 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from pytensor.graph.op import Op
 
 from bundling_tasks.aisle_model.diagnostics import CHAINS, Diagnostics
-from bundling_tasks.aisle_model.features import Scaling
+from bundling_tasks.aisle_model.fitted import Fit, numbered, own_effects
 from bundling_tasks.aisle_model.integrate import Normal, Rows, approximate
-from bundling_tasks.aisle_model.posterior import ANY_AISLE, DRAWS, OwnEffects, Posterior, mirrored_normal, prior_draws
-from bundling_tasks.aisle_model.priors import INTERCEPT, Prior
+from bundling_tasks.aisle_model.posterior import DRAWS, OwnEffects
+from bundling_tasks.aisle_model.priors import CORRELATION_SHAPE, INTERCEPT, Prior
 from bundling_tasks.core.config import Model
 from bundling_tasks.core.tables import PAIR
 
@@ -31,30 +30,6 @@ log = logging.getLogger(__name__)
 
 ATTEMPTS = ((0.85, 1), (0.98, 4))  # the share of steps to accept, and the length as a multiple of the settings'
 WILD = 1e3  # as an SD of log-odds
-
-
-@dataclass(frozen=True)
-class Fit:
-    population: pd.DataFrame  # draws × terms
-    aisles: dict[str, np.ndarray]  # the same for each aisle
-    cholesky: np.ndarray  # draws × varying × varying: the factor of the covariance between aisles
-    varying: list[str]
-    own: OwnEffects
-    diagnostics: Diagnostics
-
-    @property
-    def spreads(self) -> pd.DataFrame:
-        """Draws of the SDs between aisles."""
-        return pd.DataFrame(np.linalg.norm(self.cholesky, axis=2), columns=self.varying)
-
-    def posterior(self, prior: Prior, scaling: Scaling, discounts: list[float]) -> Posterior:
-        """Of a fit to all the PREDICTORS."""
-        _, unseen = prior_draws(prior, len(self.population))
-        noise = mirrored_normal(np.random.default_rng(1), len(unseen), len(self.varying))
-        unseen[self.varying] = np.einsum("dij,dj->di", self.cholesky, noise)
-        aisles = self.aisles | {ANY_AISLE: (self.population + unseen).to_numpy()}
-        aisles = {aisle: draws.astype(np.float32) for aisle, draws in aisles.items()}
-        return Posterior(aisles, scaling, "experiment", discounts, self.own)
 
 
 class Evidence(Op):
@@ -110,22 +85,22 @@ class Evidence(Op):
 
 
 def fit(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str], prior: Prior, settings: Model) -> Fit:
-    """`rows` has `viewers`, `carts`, `aisle`, both products' ids and the scaled terms. A term that never varies keeps
-    its prior. A poor fit is tried once more, with more care."""
-    rows = rows.assign(aisle=rows.aisle.astype(object).fillna(ANY_AISLE), **{INTERCEPT: 1.0})
-    rows = rows.sort_values(["aisle", *PAIR], kind="stable", ignore_index=True)
+    """`fitted.numbered` describes the rows. A poor fit is tried once more, with more care."""
+    rows = numbered(rows)
     names, varying = [INTERCEPT, *terms], [term for term in varying if rows[term].any()]
-    aisle, aisles = pd.factorize(rows.aisle)
-    bundles = rows.drop_duplicates(["aisle", *PAIR])
+    aisles, bundles = rows.aisle.unique(), rows.drop_duplicates("bundle")
     arrays = Rows(
         terms=rows[names].to_numpy(float),
         viewers=rows.viewers.to_numpy(float),
         carts=rows.carts.to_numpy(float),
-        aisle=aisle,
-        bundle=rows.groupby(["aisle", *PAIR], sort=False).ngroup().to_numpy(),
-        focal=bundles.groupby(["aisle", "focal_id"], sort=False).ngroup().to_numpy(),
+        known=rows.known.to_numpy(float),
+        aisle=rows.in_aisle.to_numpy(),
+        bundle=rows.bundle.to_numpy(),
+        focal=bundles.focal.to_numpy(),
     )
-    log.info("Fitting the aisle model to %s bundles in %d aisles", f"{len(bundles):,}", len(aisles))
+    log.info(
+        "The quick approximation is fitting the aisle model to %s rows in %d aisles", f"{len(rows):,}", len(aisles)
+    )
     mean, sd = np.array([prior.normal[term] for term in names]).T
     slots, scale = [names.index(term) for term in varying], np.zeros(len(names))
     scale[slots] = [prior.between_aisles[term] for term in varying]
@@ -152,7 +127,9 @@ def _sample(evidence: Evidence, scale: np.ndarray, settings: Model) -> tuple[np.
     # The graph is so small that running it in Python takes less time than compiling it would.
     with pytensor.config.change_flags(cxx=""), pm.Model(check_bounds=False) as model:
         if settings.covariance == "full" and size > 1:
-            factor, *_ = pm.LKJCholeskyCov("covariance", n=size, eta=2, sd_dist=pm.HalfNormal.dist(scale))
+            factor, *_ = pm.LKJCholeskyCov(
+                "covariance", n=size, eta=CORRELATION_SHAPE, sd_dist=pm.HalfNormal.dist(scale)
+            )
         else:
             factor = pt.diag(pm.HalfNormal("sds", scale))
         pm.Potential("test", evidence(factor)[0])  # type: ignore[index]
@@ -211,9 +188,5 @@ def _own_effects(normal: Normal, draws: np.ndarray, bundles: pd.DataFrame, undis
         expected=rows.logits(mean, usual)[first],
         trust=1 - normal.passed_up,
     )
-    of_focals = bundles.drop_duplicates(["aisle", "focal_id"])[["focal_id"]].assign(
-        addon_id="", effect=focals, sd=np.sqrt(focal_variance)
-    )
-    # A focal that has changed aisles was fitted in each, and keeps its surest result.
-    table = pd.concat([of_bundles, of_focals]).sort_values("sd", kind="stable").drop_duplicates(PAIR)
-    return OwnEffects(normal.focal_sd, normal.bundle_sd, table.reset_index(drop=True))
+    of_focals = bundles.drop_duplicates("focal")[["focal_id"]].assign(effect=focals, sd=np.sqrt(focal_variance))
+    return own_effects(normal.focal_sd, normal.bundle_sd, of_focals, of_bundles)

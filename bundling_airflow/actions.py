@@ -1,0 +1,52 @@
+"""What the DAGs `bundling_apply` and `bundling_rollback` do, from the parameters of their forms."""
+
+from datetime import UTC, date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from bundling_tasks.core import storage
+from bundling_tasks.core.config import Config
+from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.shop_day import last_complete_day
+
+
+def apply(config: Config, params: dict[str, Any]) -> str:
+    from bundling_tasks.core.showing import published_night
+    from bundling_tasks.experiment.plans import load_plans
+    from bundling_tasks.pipeline import republishing, testing
+
+    republishing.apply(config, None, bool(params.get("accept_changes")), with_report=False)
+    now, night = datetime.now(UTC).astimezone(ZoneInfo(config.input.timezone)), published_night(config)
+    said = f"Published at {now:%H:%M} ({config.input.timezone})."
+    if night and params.get("test") == "start":
+        name = f"approved-{now:%Y%m%d-%H%M%S}"
+        how_long = testing.start_test(night, name, "approved")[0]
+        return f"{said} The test {name} has started. {how_long}"
+    if night and params.get("test") == "stop":
+        if not (running := [plan.name for plan in load_plans(config) if plan.end is None]):
+            raise BundlingError("No test is running.")
+        testing.stop_test(config, running[-1], last_complete_day(config.input.timezone))
+        return f"{said} The test {running[-1]} has stopped."
+    return said
+
+
+def roll_back(config: Config, params: dict[str, Any]) -> str:
+    from bundling_tasks.pipeline import republishing
+
+    if params.get("lift"):
+        return f"The rollback is lifted, and readers see {republishing.lift_rollback(config)}."
+    day = republishing.roll_back(config, date.fromisoformat(params["day"]) if params.get("day") else None)
+    return f"Readers now see {day}. That holds until a later night is published, or until you lift it here."
+
+
+def _outcome(config: Config) -> str:
+    return f"{config.lake.path.rstrip('/')}/last-action.json"
+
+
+def keep_outcome(config: Config, run_id: str, said: str) -> None:
+    storage.write_json(_outcome(config), {"run": run_id, "said": said})
+
+
+def outcome_of(config: Config, run_id: str) -> str | None:
+    kept = storage.read_rebuildable_json(_outcome(config))
+    return kept["said"] if kept and kept["run"] == run_id else None

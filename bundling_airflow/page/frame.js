@@ -1,0 +1,27 @@
+// The page usually lies in a frame of Airflow's UI, and shares its address and its colours.
+
+/** The window whose address bar the person sees. */
+const outer = window.frameElement ? window.parent : window;
+
+/** @returns {Record<string, string>} */
+export function readAddress() {
+  return Object.fromEntries(new URLSearchParams(outer.location.hash.slice(1)));
+}
+
+/** @param {Record<string, string>} place */
+export function writeAddress(place) {
+  const filled = Object.entries(place).filter(([, value]) => value);
+  const { pathname, search } = outer.location;
+  outer.history.replaceState(outer.history.state, "", `${pathname}${search}#${new URLSearchParams(filled)}`);
+}
+
+export function followTheme() {
+  const airflow = outer.document.documentElement;
+  const chosen = localStorage.getItem("theme");
+  const darkByItself = chosen === "dark" || (chosen !== "light" && matchMedia("(prefers-color-scheme: dark)").matches);
+  const follow = () => {
+    document.documentElement.classList.toggle("dark", outer === window ? darkByItself : airflow.classList.contains("dark"));
+  };
+  if (outer !== window) new MutationObserver(follow).observe(airflow, { attributeFilter: ["class"] });
+  follow();
+}

@@ -1,0 +1,116 @@
+"""What the checkpoint expects of a night beside the one that is on show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bundling_tasks.catalog import FURTHEST_FROM_PAID, list_price_over_paid
+from bundling_tasks.checkpoints.runner import Check, between, one_row
+from bundling_tasks.core import tables
+from bundling_tasks.core.lake import Night
+
+# Shares are of the purchases of the products that are on show.
+PRICE_JUMP = 4  # times, up or down; a sale of 70% off is less
+MOST_REPRICED, MOST_MISSING, MOST_SOLD_OUT = 0.1, 0.2, 0.6
+LEAST_STRONG_KEPT = 0.4
+FEWEST_STRONG = 20  # a shorter list halves by luck
+ACCEPT = (
+    "If the change is real, start the run again with Accept changes switched on (on the command line, "
+    "--accept-changes). Until then the bundles that are on show stay, less any that are sold out or blocked."
+)
+COLUMNS = ["product_id", "name", "price", "list_price", "usual_price", "in_stock", "excluded"]
+
+
+@dataclass(frozen=True)
+class Changes:
+    repriced: float = 0.0
+    missing: float = 0.0
+    sold_out: float = 0.0
+    strong_kept: float = 1.0
+    price_over_paid: float = 1.0
+    examples: str = ""
+
+    @property
+    def stock_is_believed(self) -> bool:
+        return self.sold_out <= MOST_SOLD_OUT
+
+
+def compare_products(now: pd.DataFrame, before: pd.DataFrame | None, purchases: pd.Series) -> Changes:
+    """Both have the COLUMNS of PRODUCTS. `purchases` is by product id."""
+    over_paid = list_price_over_paid(now)
+    if before is None:
+        return Changes(price_over_paid=over_paid)
+    was_far_off = abs(np.log(list_price_over_paid(before))) > np.log(FURTHEST_FROM_PAID)  # and someone accepted that
+    before = before[before.in_stock & ~before.excluded].set_index("product_id")
+    weight = purchases.reindex(before.index, fill_value=0)
+    now = now.set_index("product_id").reindex(before.index)
+    jumps = np.log(now[["price", "list_price"]].astype(float) / before[["price", "list_price"]].astype(float))
+    changed = {
+        # A price that was far from what shoppers pay is being put right.
+        "repriced": (jumps.abs() > np.log(PRICE_JUMP)).any(axis=1) & (not was_far_off),
+        "missing": now.in_stock.isna(),
+        "sold_out": now.in_stock.eq(False),
+    }
+    shares = {name: float(weight[rows].sum() / max(weight.sum(), 1)) for name, rows in changed.items()}
+    worst = weight[changed[max(shares, key=shares.__getitem__)]].nlargest(3).index
+    examples = ", ".join(
+        f"{before.name[product]} ({before.price[product]:g}, now {_state(now.loc[product])})" for product in worst
+    )
+    return Changes(**shares, price_over_paid=1.0 if was_far_off else over_paid, examples=examples)
+
+
+def _state(product: pd.Series) -> str:
+    if pd.isna(product.in_stock):
+        return "missing"
+    return (
+        f"{product.price if pd.isna(product.list_price) else product.list_price:g}" if product.in_stock else "sold out"
+    )
+
+
+def compare(night: Night, on_show: Night | None) -> Changes:
+    purchases = night.read(tables.DEMAND, ["product_id", "purchases"]).set_index("product_id").purchases
+    before = on_show.read(tables.PRODUCTS, COLUMNS) if on_show else None
+    changes = compare_products(night.read(tables.PRODUCTS, COLUMNS), before, purchases)
+    if not on_show:
+        return changes
+    # Stock and rules do not move this count. New settings and a new release may, and that is meant.
+    was, now = on_show.facts("score"), night.facts("score")
+    is_comparable = was.get("strong", 0) >= FEWEST_STRONG and was.get("judged_by") == now["judged_by"]
+    return Changes(**vars(changes) | {"strong_kept": now["strong"] / was["strong"] if is_comparable else 1.0})
+
+
+def expectations(changes: Changes, night: Night) -> tuple[dict[str, pd.DataFrame], list[Check]]:
+    file = night.config.input.catalog or "the events"
+    figures = {name: value for name, value in vars(changes).items() if name != "examples"}
+    frames = {
+        "products": one_row(f"{file}, such as {changes.examples}", **figures),
+        "night": one_row(night.day, **figures),
+    }
+    in_cents = f"Look for prices in cents, or in another currency, in {file}. {ACCEPT}"
+    checks = [
+        between(
+            "night", "price_over_paid", 1 / FURTHEST_FROM_PAID, FURTHEST_FROM_PAID,
+            f"the catalogue's prices are within {FURTHEST_FROM_PAID} times of what the orders show", in_cents,
+        ),
+        between(
+            "products", "repriced", 0, MOST_REPRICED,
+            f"at most {MOST_REPRICED:.0%} of sales are of products whose price has moved {PRICE_JUMP}-fold", in_cents,
+        ),
+        between(
+            "products", "missing", 0, MOST_MISSING,
+            f"at most {MOST_MISSING:.0%} of sales are of products that have left the catalogue",
+            f"See whether {file} was cut short, and deliver it again. {ACCEPT}",
+        ),
+        between(
+            "products", "sold_out", 0, MOST_SOLD_OUT,
+            f"at most {MOST_SOLD_OUT:.0%} of sales are of products that have just sold out",
+            f"Look at the stock in {file}. {ACCEPT}",
+        ),
+        between(
+            "night", "strong_kept", LEAST_STRONG_KEPT, None,
+            f"there are at least {LEAST_STRONG_KEPT:.0%} as many strong pairs as in the night that is on show",
+            f"See whether event files or products have gone. {ACCEPT}",
+        ),
+    ]  # fmt: skip
+    return frames, checks

@@ -1,0 +1,141 @@
+"""Train the purchase space with TensorFlow, as a Poisson factorisation of the pairs that share a basket.
+
+    expected pairs of i and j = chance(i) × chance(j) × exp(v(i) · u(j))
+
+So v·u is the logarithm of the pair's lift. This is what skip-gram with negative sampling tends to as its negatives
+grow. The input vector v is u with some signs turned, which keeps a product from being its own best partner.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import tensorflow as tf
+from scipy import sparse
+
+from bundling_tasks.core.config import Embeddings
+from bundling_tasks.core.config.ranking import NEGATIVE_DIMENSIONS, TRAINING_STEPS
+from bundling_tasks.embeddings.devices import Device, available
+from bundling_tasks.embeddings.space import Space
+from bundling_tasks.embeddings.starting import keyed_normal
+
+log = logging.getLogger(__name__)
+
+SAMPLED = 512  # products that stand for all in a step; four times as many made no better lists
+NOISE_POWER = 0.75  # of a product's popularity, for its chance of being among them, as in word2vec
+MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.95  # Adam's betas; the usual ones remember further back than a whole training
+RATE_SHARE = 0.5  # of embeddings.learning_rate, which is made for the search space's Adagrad
+HIGHEST_LOG_LIFT = 10.0  # a higher one would swamp a step, or overflow
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The negative log likelihood of all pairs of products. It is worked out from baskets, and lists no pair."""
+
+    baskets: tf.Tensor
+    by_product: tf.Tensor  # the same, transposed
+    with_itself: tf.Tensor  # the count of each product with itself, which is no pair
+    chance: np.ndarray
+    signs: np.ndarray
+    pairs: float  # all of them, each counted from both sides
+
+    @classmethod
+    def of(cls, baskets: sparse.csr_matrix, dimensions: int) -> "Objective":
+        with_itself = baskets.power(2).sum(axis=0).A1
+        pairs_of_product = (baskets.T @ baskets.sum(axis=1).A1 - with_itself).clip(0)
+        pairs = float(pairs_of_product.sum())
+        signs = np.where(np.arange(dimensions) < dimensions - round(NEGATIVE_DIMENSIONS * dimensions), 1, -1)
+        return cls(
+            baskets=_as_csr(baskets),
+            by_product=_as_csr(baskets.T),
+            with_itself=tf.constant(with_itself[:, None], tf.float32),
+            chance=(pairs_of_product / np.sqrt(pairs)).astype(np.float32),
+            signs=signs.astype(np.float32),
+            pairs=pairs,
+        )
+
+    def sample(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Some products, and the chance that each stands for (systematic sampling). A small shop takes them all."""
+        size = self.chance**NOISE_POWER
+        inclusion = np.minimum(size * SAMPLED / size.sum(), 1) if len(size) > 2 * SAMPLED else np.ones(len(size))
+        passed = np.floor(np.r_[0, inclusion.cumsum(dtype=float)] + rng.random())
+        drawn = np.flatnonzero(np.diff(passed))
+        return drawn, (self.chance[drawn] / inclusion[drawn]).astype(np.float32)
+
+    def _seen(self, u: tf.Tensor) -> tf.Tensor:
+        """For each product, the sum of its partners' vectors over all its pairs."""
+        of_baskets = _times(self.baskets, u)
+        return _times(self.by_product, of_baskets) - self.with_itself * u
+
+    def _lifts(self, u: tf.Tensor, drawn: np.ndarray) -> tf.Tensor:
+        """Of every product with each that was drawn; zero with itself."""
+        log_lifts = tf.matmul(u, tf.gather(u, drawn) * self.signs, transpose_b=True)
+        own_cells = np.c_[drawn, np.arange(len(drawn))]
+        lifts = tf.exp(tf.minimum(log_lifts, HIGHEST_LOG_LIFT))
+        return tf.tensor_scatter_nd_update(lifts, own_cells, tf.zeros(len(drawn)))
+
+    def gradient(self, u: tf.Tensor, drawn: np.ndarray, stands_for: np.ndarray) -> tf.Tensor:
+        partners = tf.gather(u, drawn) * stands_for[:, None]
+        expected = self.chance[:, None] * tf.matmul(self._lifts(u, drawn), partners)
+        return (expected - self._seen(u)) * self.signs
+
+    def loss(self, u: tf.Tensor, drawn: np.ndarray, stands_for: np.ndarray) -> tf.Tensor:
+        """For each pair: 1 for vectors that predict chance. The `gradient` is that of this times half the `pairs`."""
+        expected = tf.reduce_sum(self.chance * tf.linalg.matvec(self._lifts(u, drawn), stands_for))
+        return (expected - tf.reduce_sum(u * self.signs * self._seen(u))) / self.pairs
+
+
+def train(
+    baskets: sparse.csr_matrix,
+    parts: sparse.csr_matrix,
+    product_keys: np.ndarray,
+    settings: Embeddings,
+    device: Device | None = None,
+) -> tuple[Space, float]:
+    """The vectors, and their loss. `lift_data` makes the first two arguments, and the keys seed the start."""
+    device = device or available()[0]
+    log.info("Training the vectors of %s products on %s", f"{len(product_keys):,}", device.name)
+    start = np.zeros((parts.shape[1], settings.dimensions), np.float32)
+    start[: len(product_keys)] = settings.start_scale * keyed_normal(product_keys, settings.dimensions, settings.seed)
+    rng = np.random.default_rng(settings.seed)
+
+    with tf.device(device.name):
+        objective = Objective.of(baskets, settings.dimensions)
+        of_parts, to_parts = _as_csr(parts), _as_csr(parts.T)
+        # Luck in the counts grows as the root of their total, so one setting suits a shop of any size.
+        decay = settings.weight_decay * objective.pairs**0.5
+        weights, mean, squares = tf.Variable(start), tf.Variable(0 * start), tf.Variable(0 * start)
+
+        for step in range(TRAINING_STEPS):
+            u = _times(of_parts, weights)
+            gradient = _times(to_parts, objective.gradient(u, *objective.sample(rng)))
+            tf.raw_ops.ResourceApplyAdam(
+                var=weights.handle,
+                m=mean.handle,
+                v=squares.handle,
+                beta1_power=MOMENTUM ** (step + 1),
+                beta2_power=SQUARES_MOMENTUM ** (step + 1),
+                lr=RATE_SHARE * settings.learning_rate * min(1.0, 2 - 2 * step / TRAINING_STEPS),  # falls from halfway
+                beta1=MOMENTUM,
+                beta2=SQUARES_MOMENTUM,
+                epsilon=1e-8,
+                grad=gradient + decay * weights,
+            )
+        u = _times(of_parts, weights)
+        penalty = decay * tf.reduce_sum(weights**2) / objective.pairs
+        loss = float(objective.loss(u, *objective.sample(rng)) + penalty)
+    is_trained = (parts[:, parts.T @ objective.chance > 0]).getnnz(axis=1) > 0
+    return Space(u.numpy() * objective.signs, u.numpy(), is_trained), loss
+
+
+def _as_csr(matrix: sparse.spmatrix) -> tf.Tensor:
+    """TensorFlow multiplies this form some twenty times as fast as it does a `SparseTensor`."""
+    cells = matrix.tocsr().sorted_indices().tocoo()
+    places = np.c_[cells.row, cells.col].astype(np.int64)
+    return tf.raw_ops.SparseTensorToCSRSparseMatrix(
+        indices=places, values=cells.data.astype(np.float32), dense_shape=cells.shape
+    )
+
+
+def _times(csr: tf.Tensor, dense: tf.Tensor) -> tf.Tensor:
+    return tf.raw_ops.SparseMatrixMatMul(a=csr, b=dense)

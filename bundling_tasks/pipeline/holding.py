@@ -1,0 +1,96 @@
+"""The `check_changes` stage. A night that differs too much from what is on show is held back."""
+
+import logging
+from dataclasses import replace
+
+import pandas as pd
+
+from bundling_tasks.bundles import Offer
+from bundling_tasks.catalog import load_products
+from bundling_tasks.checkpoints import changes
+from bundling_tasks.checkpoints.runner import validate
+from bundling_tasks.core import storage, tables
+from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.lake import Night, Output, new_token
+from bundling_tasks.core.showing import goes_on_show, published_night
+from bundling_tasks.core.tables import PAIR
+from bundling_tasks.pipeline.stages import BEFORE_REPORT
+from bundling_tasks.warehouse import publish
+
+log = logging.getLogger(__name__)
+
+LISTS = (tables.BUNDLES, tables.PRODUCT_BUNDLES, tables.DISCOVERIES)
+WITHDRAWN = "it has been sold out, blocked or taken back since this night was published"
+
+
+def run(night: Night, out: Output) -> None:
+    on_show = published_night(night.config)
+    is_published = on_show and on_show.committed("score")["token"] == night.committed("score")["token"]
+    if is_published or not goes_on_show(night):
+        return
+    found = changes.compare(night, on_show)
+    try:
+        validate(night, out, "changes", *changes.expectations(found, night))
+    except BundlingError as error:
+        if night.accept_changes:
+            seen = [
+                line.removeprefix("Expected: ") for line in str(error).splitlines() if line.startswith("Expected: ")
+            ]
+            out.note(f"Someone accepted this night, although it is not so that {'; nor that '.join(seen)}.")
+            return
+        if on_show:
+            _withdraw(on_show, night, found.stock_is_believed)
+        raise
+
+
+def _withdraw(on_show: Night, held: Night, stock_is_believed: bool) -> None:
+    """Publish the night that is on show again, less what the `held` night has as sold out, excluded or blocked."""
+    offer = Offer.of(held, load_products(held))
+    is_gone = offer.excluded | (~offer.in_stock & stock_is_believed)
+    listed = held.read(tables.PRODUCTS, ["product_id"]).product_id  # one that a cut file lacks is not sold out
+    gone = offer.products.product_id[is_gone & offer.products.product_id.isin(listed)]
+    blocked = held.read(tables.BLOCKED)
+    rules = held.read(tables.RULES).query("in_force and rule == 'block'").dropna(subset=["product_id", "addon_id"])
+    by_id = [
+        pd.DataFrame({"product_id": rules[a], "other_id": rules[b]})
+        for a, b in (("product_id", "addon_id"), ("addon_id", "product_id"))
+    ]
+    blocked = pd.concat([blocked, *by_id, on_show.read(tables.BLOCKED)]).drop_duplicates()
+
+    def must_go(rows: pd.DataFrame) -> pd.Series:
+        is_blocked = pd.MultiIndex.from_frame(rows[PAIR]).isin(pd.MultiIndex.from_frame(blocked))
+        return rows.focal_id.isin(gone) | rows.addon_id.isin(gone) | is_blocked
+
+    score = _copy_of(on_show, "score")
+    for table in LISTS:
+        rows = on_show.read(table)
+        score.write(table, rows[~must_go(rows)])
+    on_sale, approved = on_show.read(tables.ON_SALE), on_show.read(tables.APPROVED)
+    still_approved = pd.MultiIndex.from_frame(held.read(tables.RULES, ["product_id", "addon_id"]))
+    taken_back = approved.decided_by.notna() & ~pd.MultiIndex.from_frame(approved[PAIR]).isin(still_approved)
+    score.write(tables.ON_SALE, on_sale.assign(available=on_sale.available & ~on_sale.product_id.isin(gone)))
+    score.write(
+        tables.APPROVED, approved.assign(problem=approved.problem.mask(must_go(approved) | taken_back, WITHDRAWN))
+    )
+    score.write(tables.BLOCKED, blocked)
+    outputs = {"score": score}
+    if on_show.has(tables.TEST_OFFERS):
+        offers, outputs["adapt"] = on_show.read(tables.TEST_OFFERS), _copy_of(on_show, "adapt")
+        outputs["adapt"].write(tables.TEST_OFFERS, offers.assign(allowed=offers.allowed & ~must_go(offers)))
+
+    amended = {
+        stage: on_show.committed(stage) | {"token": out.folder.rpartition("/")[2], "rows": out.rows}
+        for stage, out in outputs.items()
+    }
+    publish.run(replace(on_show, pinned={**on_show.pinned, **amended}), Output("", BEFORE_REPORT))
+    left = on_show.rows(tables.PRODUCT_BUNDLES) - score.rows[tables.PRODUCT_BUNDLES.name]
+    log.warning(
+        "%s stays on show. %d of its product bundles were sold out or blocked, and have gone.", on_show.day, left
+    )
+
+
+def _copy_of(night: Night, stage: str) -> Output:
+    manifest = night.committed(stage)
+    out = Output(f"{night.folder}/{stage}/{new_token()}", rows=dict(manifest["rows"]))
+    storage.copy(f"{night.folder}/{stage}/{manifest['token']}", out.folder)
+    return out
