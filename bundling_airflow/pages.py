@@ -15,7 +15,10 @@ from bundling_airflow.access import EDITS, NIGHTLY, Shop, User, may
 from bundling_tasks.core.errors import BundlingError
 
 PAGES = {"report": "report.html", "checks": "checks/index.html"}
-BANNER = '<p style="margin: 0; padding: .6rem 1rem; background: #fbead7; text-align: center">{} <a href="../../review/">Open the Bundles page.</a></p>'
+BANNER = (
+    '<p style="margin: 0; padding: .6rem 1rem; background: #fbead7; text-align: center">{}'
+    ' <a href="../../review/">Open the Bundles page.</a></p>'
+)
 
 app, of_shop = FastAPI(dependencies=[Depends(access.logged_in)], openapi_url=None), APIRouter()
 
@@ -39,7 +42,8 @@ def choose(user: User) -> Response:
         return RedirectResponse(f"{_prefix(shops[0])}review/")
     links = "".join(f'<li><a href="{escape(_prefix(s))}review/">{escape(s.named(NIGHTLY))}</a>' for s in shops)
     return HTMLResponse(
-        '<!doctype html><html lang="en"><title>Bundles</title><body style="font: 16px/2 system-ui; color-scheme: light dark; background: Canvas; color: CanvasText">'
+        '<!doctype html><html lang="en"><title>Bundles</title>'
+        '<body style="font: 16px/2 system-ui; color-scheme: light dark; background: Canvas; color: CanvasText">'
         f"<h1>Which shop?</h1><ul>{links or '<li>There is none whose DAGs you may read.'}</ul>"
     )
 

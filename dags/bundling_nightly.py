@@ -13,7 +13,7 @@ succeeds, readers see the last good night. An old date never replaces a newer on
 | `wait_for_input` | The day has no events. Deliver its file and clear the task. If the shop was closed, trigger that day with *Accept volume*. |
 | `ingest`, `catalog`, `rules`, `exposures` | The log names the file and the fix. Mend it and clear the task. |
 | `check_input` | Too many bad rows, or far fewer events than usual. Mend the file and clear the task, or trigger that day with *Accept volume*. |
-| `check_changes` | The night differs too much from the one on show, which stays. Mend the file that the log names and clear the task, or trigger that day with *Accept changes*. |
+| `check_changes` | It differs too much from the night on show. Mend the file and clear the task, or trigger that day with *Accept changes*. |
 | another `check_...` | The log says what was expected, what was seen and what to do. The task's *Data Docs* link has the detail. |
 | `publish` | The warehouse was away or full. Clear the task when it is back. |
 | `exhibits`, `report`, `expire` | The bundles are published. It can wait for the morning. |

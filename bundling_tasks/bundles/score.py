@@ -19,9 +19,9 @@ from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.lake import Night, Output, digest
 from bundling_tasks.core.process import give_back
 from bundling_tasks.core.tables import PAIR
+from bundling_tasks.core.terminal import first_few
 
 CHUNK = 100_000  # pairs that are scored at once
-RULES_NAMED = 10  # in the log
 CHOSEN_BY = [
     *PAIR,
     "focal",
@@ -83,11 +83,13 @@ def run(night: Night, out: Output) -> None:
         out.note(
             f"Restricted products are not offered as add-ons ({kinds}). The view held_back lists them, and an allow rule lets them in."
         )
-    faulty = results[results.faulty.astype(bool)]
-    for rule in faulty.head(RULES_NAMED).itertuples():
-        out.note(f"Rule {rule.number} ({rule.rule} {rule.applies_to}) {rule.result}.")
-    if len(faulty) > RULES_NAMED:
-        out.note(f"{len(faulty) - RULES_NAMED:,} more rules did not work as written. The view rule_results lists them.")
+    faulty = [
+        f"Rule {each.number} ({each.rule} {each.applies_to}) {each.result}."
+        for each in results.itertuples()
+        if each.faulty
+    ]
+    for line in first_few(faulty, "The view rule_results lists them."):
+        out.note(line)
     _say_what_is_missing(products[products.in_vocabulary], out)
 
 

@@ -31,6 +31,8 @@ def no_input(night: Night) -> str:
     last = night.facts("ingest")["last_day"]
     ignored = ", ".join(name for name, _ in tally(night.facts("ingest")["files"], "ignored", "reason").most_common(5))
     newest = f"the newest are from {last}" if last else "there are none for any day"
+    if (traded := night.facts("ingest").get("last_day_of_trade")) and traded < str(night.day):
+        newest = f"the newest orders are from {traded}, which `bundling run --date {traded}` runs"
     hint = (
         f" These event types were ignored: {ignored}; map them under [input.event_types]."
         if ignored and not last

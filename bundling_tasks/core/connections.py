@@ -119,6 +119,11 @@ def connected(url: str, failure: str) -> Iterator[Any]:
     except Exception as error:
         if type(error).__module__.split(".")[0] not in ("psycopg", "google", "snowflake", "requests"):
             raise
+        if re.search("not allowed in the free tier|Billing has not been enabled", str(error)):
+            raise BundlingError(
+                f"{failure}: the project is in BigQuery's sandbox, which cannot change a table's rows. Enable billing "
+                "for it, or publish to another warehouse."
+            ) from None
         # Not a BundlingError: a database that is away may be back when Airflow tries again.
         raise ConnectionError(f"{failure}: {scrub(str(error), url)}") from None
 

@@ -36,11 +36,22 @@ def locate(uri: str) -> tuple[fs.FileSystem, str]:
 
 
 @cache
-def _s3(endpoint: str | None, bucket: str) -> fs.FileSystem:
-    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+def s3_region(endpoint: str | None, bucket: str) -> str:
+    """The bucket's own, which need not be that of AWS_REGION."""
+    configured = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
     if endpoint:
-        return fs.S3FileSystem(endpoint_override=endpoint, region=region or "us-east-1")
-    return fs.S3FileSystem(region=region or fs.resolve_s3_region(bucket))
+        return configured or "us-east-1"
+    try:
+        return fs.resolve_s3_region(bucket)
+    except OSError:  # as in a network that reaches only its own region
+        if not configured:
+            raise
+        return configured
+
+
+@cache
+def _s3(endpoint: str | None, bucket: str) -> fs.FileSystem:
+    return fs.S3FileSystem(endpoint_override=endpoint, region=s3_region(endpoint, bucket))
 
 
 @cache

@@ -5,6 +5,8 @@ from typing import Any
 
 WIDEST = 60
 
+MOST_ALIKE = 20
+
 
 def columns_text(header: Sequence[str], rows: Iterable[Sequence[Any]], indent: str = "  ") -> str:
     table = [list(header), *([_cell(value) for value in row] for row in rows)]
@@ -19,3 +21,9 @@ def _cell(value: Any) -> str:
     # A product's name must not be able to move the cursor.
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= WIDEST else text[: WIDEST - 1] + "…"
+
+
+def first_few(lines: Sequence[str], where_else: str = "") -> list[str]:
+    """For a log. Thousands of like lines would bury the rest of it."""
+    more = [f"There are {len(lines) - MOST_ALIKE:,} more like those. {where_else}".strip()]
+    return [*lines[:MOST_ALIKE], *more * (len(lines) > MOST_ALIKE)]

@@ -13,7 +13,10 @@ from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.experiment.assignment import assign, is_held_out, ticket
 
 UNPLANNED = "unplanned"  # the test of an exposure that belongs to no plan
-MEND = "It records what shoppers were shown, and cannot be rebuilt. Restore it from a backup; or move the test's folder out of the lake, which ends the test."
+MEND = (
+    "It records what shoppers were shown, and cannot be rebuilt. "
+    "Restore it from a backup; or move the test's folder out of the lake, which ends the test."
+)
 USUAL_HOLDOUT = 0.1
 ADAPTIVE_SLOTS = 40  # an adaptive plan deals each focal's shoppers out in this many equal shares
 # For a test that has no planned size, these make its always-valid intervals tightest at some thousands of held-out

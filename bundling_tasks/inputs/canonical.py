@@ -40,6 +40,7 @@ ORDINARY = (NO_QUANTITY, NO_ITEMS)
 # Columns of events that only some platforms have.
 OF_PLATFORMS = (
     "account_id",
+    "order_state",
     "line_paid",
     "line_discount",
     "order_subtotal",
@@ -160,6 +161,8 @@ def with_hashed_ids(batch: pa.Table, layout: Layout, reading: Reading, privacy: 
 def _text(layout: Layout, reading: Reading, field: str) -> str:
     """The first of a field's columns that holds a real value."""
     none = PLACEHOLDERS + layout.preset.placeholders.get(field, ())
+    if field in layout.preset.verbatim:
+        none = ("",)
     if field in TIMES + NUMBERS:
         none = ("", *(f"?{word}" for word in (*none, "na", "-")))
     options = []

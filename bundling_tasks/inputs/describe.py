@@ -1,5 +1,7 @@
 """How one file will be read."""
 
+import logging
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,6 +17,9 @@ from bundling_tasks.inputs.reader import cause, rows_of
 from bundling_tasks.inputs.source import Source, survey
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
+log = logging.getLogger(__name__)
+
+LARGE_FILE, PROGRESS_SECONDS = 10_000_000, 5  # bytes from which the reading shows its progress, and how often
 SHOWN_ROWS = 8
 ID_MISMATCH = (
     "Views and purchases seem to use different product ids: only {share:.0%} of purchase lines name a product that "
@@ -63,8 +68,11 @@ def describe(
     file: RawFile, reading: Reading, kind: str | None = None, keep: Callable[[pa.Table], None] | None = None
 ) -> Description:
     """`keep` is handed the rows that are kept, a batch at a time."""
+    if is_large := file.size > LARGE_FILE:
+        log.info("Reading %s (%.0f MB)", file.uri, file.size / 1e6)
     found = Description(survey(file, reading, kind))
     type_column = {"events": "event_type", "exposures": "action"}.get(found.source.layout.preset.kind, "status")
+    next_word = time.monotonic()
     with rows_of(found.source, reading) as relation:
         for batch in relation.to_arrow_reader(100_000):
             rows = pa.table(batch).append_column("_type", batch[type_column])
@@ -74,6 +82,9 @@ def describe(
                 found.counts[group["status"], detail] += group["count_all"]
                 found.examples.setdefault(detail, group["reason"])
             kept = rows.filter(pc.field("status") == "kept")
+            if is_large and time.monotonic() > next_word:
+                log.info("%s of %s rows", f"{found.counts.total():,}", f"{found.source.rows:,}")
+                next_word = time.monotonic() + PROGRESS_SECONDS
             if keep:
                 keep(kept)
             found.unreadable.update(kept["unreadable"].drop_null().to_pylist())

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from bundling_tasks.core.config import Config, Reading
 from bundling_tasks.core.lake import digest
+from bundling_tasks.inputs.platforms import PRESETS
 from bundling_tasks.inputs.privacy import ADDRESS, MASK
 from bundling_tasks.inputs.reader import cause, rows_of
 from bundling_tasks.inputs.source import survey
@@ -53,6 +54,14 @@ def gather_files(files: list[RawFile], reading: Reading, kind: str) -> Gathered:
         gathered.rows[name] = pd.concat(
             [frame for frame in frames if len(frame)] or frames, ignore_index=True, copy=False
         )
+    for preset in (each for each in PRESETS if each.name in kept):
+        if preset.gives_way_to and any(name.startswith(preset.gives_way_to) for name in kept):
+            del gathered.rows[preset.name]
+            gathered.notes.append(
+                f"The file of {preset.name} is left out, since that of {preset.gives_way_to} says more."
+            )
+        elif remark := preset.remark(gathered.rows):
+            gathered.notes.append(remark)
     gathered.rejects = pd.concat(rejects, ignore_index=True)
     gathered.rejects["reason"] = gathered.rejects.reason.str.replace(ADDRESS, MASK, regex=True)
     return gathered

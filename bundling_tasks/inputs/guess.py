@@ -15,7 +15,7 @@ NEARLY_ALL = 0.9
 _EVENT_WORDS = {"view", "cart", "addtocart", "purchase", "refund"}
 
 
-def sample_of(table: Table, rows: int = SAMPLE) -> pd.DataFrame:
+def sample_of(table: Table, rows: int | None = SAMPLE) -> pd.DataFrame:
     """The first rows' plain columns as text, with empty cells missing."""
     records = (record for record in islice(table.records(), rows) if PROBLEM not in record)
     cells = [{name: (as_text(value) or "").strip() or None for name, value in record.items()} for record in records]

@@ -2,14 +2,16 @@
 
 import difflib
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bundling_tasks.core.config import Reading
 from bundling_tasks.inputs.formats.baskets import LIST_NAMES, listed_in
 from bundling_tasks.inputs.formats.table import ITEM, PROBLEM, Path, Records, Table, Wanted, plain
 from bundling_tasks.inputs.guess import guess_columns, holds_times, sample_of
+from bundling_tasks.inputs.orders import joined
 from bundling_tasks.inputs.platforms import PRESETS
-from bundling_tasks.inputs.preset import OWN, Preset
+from bundling_tasks.inputs.preset import ORDERS, OWN, Preset
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
 REQUIRED = {
@@ -22,6 +24,9 @@ LEVELS = ("department", "aisle", "category", "subcategory", "path")
 _CATEGORY = re.compile(
     "[ck]at[eé]gor|depart|dept|aisle|collection|productline|producttype|family|group|section|rayon|^type$|class$"
 )
+_STOCK = re.compile(
+    "stock(?!code)|invent|availab|onhand|qty|quantit|lager|bestand|vorr[aä]t|voorraad|estoque|existenc|disponib|giacenz"
+)
 _METAFIELD = re.compile(r"\((product\.metafields\.[^()]+)\)\s*$")  # Shopify translates the label before it
 _PERSONAL = re.compile("phone|mobile|^tel|(customer|client|buyer|full)name")
 
@@ -31,7 +36,7 @@ class Layout:
     preset: Preset
     fields: dict[str, list[Path]]  # our column -> the file's, best first
     items: Path | None
-    unused_categories: tuple[str, ...] = ()  # columns that seem to hold categories, and are not read
+    unused: tuple[Path, ...] = ()
 
     def flat_names(self, field: str) -> list[str]:
         return [f"{field}__{n}" for n in range(len(self.fields.get(field, [])))]
@@ -57,12 +62,22 @@ class Layout:
 
     def advice(self) -> list[str]:
         """What a user should know of how the columns were taken."""
-        kind, unused = self.preset.kind, self.unused_categories
-        return [
-            f"The column {' and '.join(unused)} is not used. If it holds categories, name it under "
-            f'[input.columns.{kind}] as department, aisle or category, such as aisle = "{unused[0]}".'
-            for _ in unused[:1]
-        ]
+        kind = self.preset.kind
+        advice: list[str] = []
+        if not self.preset.own or kind not in ("events", "catalog"):
+            return advice
+        if unused := [shown(path) for path in self.unused if seems_category(path[-1])][:5]:
+            advice.append(
+                f"The column {' and '.join(unused)} is not used. If it holds categories, name it under "
+                f'[input.columns.{kind}] as department, aisle or category, such as aisle = "{unused[0]}".'
+            )
+        stock = [shown(path) for path in self.unused if _STOCK.search(plain(path[-1]))]
+        if kind == "catalog" and stock and "in_stock" not in self.fields:
+            advice.append(
+                f"The column {stock[0]} is not used, so every product counts as in stock. If it holds the stock, name "
+                f'it under [input.columns.catalog]: in_stock = "{stock[0]}".'
+            )
+        return advice
 
 
 def shown(path: Path) -> str:
@@ -74,13 +89,15 @@ def seems_category(name: str) -> bool:
 
 
 def known_names(reading: Reading) -> set[str]:
-    theirs = [names for preset in (*OWN.values(), *PRESETS) for names in preset.columns.values()]
+    theirs = [names for preset in (*OWN.values(), ORDERS, *PRESETS) for names in preset.columns.values()]
     theirs += [preset.marks.replace("|", " ") for preset in PRESETS]
     mapped = [name for mapping in reading.columns.model_dump().values() for name in mapping.values()]
     return {plain(name) for name in " ".join(theirs).split() + mapped}
 
 
-def lay_out(file: RawFile, table: Table, kind: str | None, reading: Reading) -> tuple[Table, Layout]:
+def lay_out(
+    file: RawFile, table: Table, kind: str | None, reading: Reading, orders: Sequence[tuple[RawFile, Table]] = ()
+) -> tuple[Table, Layout]:
     """The table to read (a preset may rearrange it) and where our columns are in it."""
     preset = choose_preset(table, kind, reading)
     if preset.refusal:
@@ -96,6 +113,8 @@ def lay_out(file: RawFile, table: Table, kind: str | None, reading: Reading) -> 
         if len(product) == 1 and plain(product[0]) in map(plain, LIST_NAMES):
             table = listed_in(file, table, product[0])
             fields = match(file, table.paths, preset, reading)
+        if orders and "order_id" in fields:
+            table = _with_orders(table, fields, orders, reading)
         _complete_events(file, fields, reading)
     elif preset.kind == "events" and reading.product_key == "name":
         fields["product_id"] = fields.get("name", [])
@@ -108,9 +127,26 @@ def lay_out(file: RawFile, table: Table, kind: str | None, reading: Reading) -> 
     for name, paths in fields.items():
         fields[name] = [p for p in paths if ITEM not in p or (p.count(ITEM) == 1 and p[: len(items or ())] == items)]
     used = {path for paths in fields.values() for path in paths}
-    unused = [shown(path) for path in table.paths if path not in used and seems_category(path[-1])]
-    named = preset.own and preset.kind in ("events", "catalog")
-    return table, Layout(preset, fields, items, tuple(unused[:5]) if named else ())
+    return table, Layout(preset, fields, items, tuple(path for path in table.paths if path not in used))
+
+
+def _with_orders(
+    lines: Table, fields: dict[str, list[Path]], orders: Sequence[tuple[RawFile, Table]], reading: Reading
+) -> Table:
+    """What an order says comes first in `fields`. Its lines' own columns stand in where it says nothing."""
+    matched = [(table, match(file, table.paths, ORDERS, reading)) for file, table in orders]
+    for (file, _), (_, found) in zip(orders, matched, strict=True):
+        found.pop("clock", None)
+        if "order_id" not in found:
+            raise file.error(
+                'no column for order_id. Name it in the config under [input.columns.orders]: order_id = "its column".'
+            )
+    table, places = joined(lines, fields["order_id"][0], matched)
+    for ours, path in places.items():
+        fields[ours] = [path, *fields.get(ours, [])]
+    if "status" in places:
+        fields["order_state"] = [places["status"]]
+    return table
 
 
 def _complete_events(file: RawFile, fields: dict[str, list[Path]], reading: Reading) -> None:
@@ -193,7 +229,7 @@ def match(file: RawFile, paths: list[Path], preset: Preset, reading: Reading) ->
         by_name.setdefault(plain(shown(path)), []).append(path)
         if key := _METAFIELD.search(shown(path)):
             by_name.setdefault(plain(key[1]), []).append(path)
-    allowed = OWN[preset.kind].columns | preset.columns
+    allowed = OWN.get(preset.kind, preset).columns | preset.columns
     for name in mapping.keys() - allowed.keys():
         raise file.error(f"input.columns.{preset.kind}.{name} is not one of our columns: {', '.join(allowed)}.")
     taken = {plain(name) for name in mapping.values()}

@@ -17,6 +17,10 @@ NOT_SALES: tuple[Sign, ...] = (
     ("a cancelled order", {"cancelled": "[1-9]|^[ty]"}),  # a date, or a yes
     ("a cancelled order", {"status": "^(wc.|order.)?(cancel|void|storn|annul)"}),
     ("an order that was not paid", {"status": "^(failed|declined|unpaid|abandoned|expired|incomplete|fraud)"}),
+    ("an order that was not placed", {"status": "^((shopping.)?(basket|cart)|place.order|checkout)$"}),
+    ("an order that was not paid", {"status": "^(pending|awaiting).payment$"}),
+    # An orders file is read again when it changes, so there an order can wait until it is settled.
+    ("an order that is still pending", {"order_state": "^pending$"}),
     ("a draft order", {"status": "draft|^quote"}),
     ("a test order", {"status": "^test"}),
     ("a test order", {"test": _YES}),
@@ -55,6 +59,11 @@ class Preset:
     names_variants: bool = False  # a line is named "Title - Options"
     net_prices: bool = False  # its order lines leave out VAT, even in a shop whose prices include it
     personal: str = ""  # their column that names a shopper in words
+    date_order: str | None = None  # that the platform always uses
+    verbatim: tuple[str, ...] = ()  # columns that are written back to the shop, in which even "#N/A" is a value
+    gives_way_to: str = ""  # a better catalogue, by how its layout's name starts; beside that, this one is left out
+    # What the user should know of a catalogue, given the rows of every preset.
+    remark: Callable[[dict[str, pd.DataFrame]], str] = lambda _: ""
     refusal: str = ""  # why this export is of no use, and what to export instead
     # Rearranges a catalogue's rows into one for each product or variant. It is also given the rows of every preset.
     products: Callable[[pd.DataFrame, dict[str, pd.DataFrame]], pd.DataFrame] = lambda rows, _: rows
@@ -67,9 +76,9 @@ class Preset:
 _SKU = (
     "product_id item_id sku stock_code product_sku product_code item_code item_sku item_number item_no article_number"
 )
-_SKU += " article_no article_id product_number product_no part_number"
+_SKU += " article_no article_id product_number product_no part_number id_product products_id"
 _TIME = "event_time timestamp ts datetime event_timestamp created_at order_date date time"
-_USER = "user_id visitor_id customer_id client_id"
+_USER = "user_id visitor_id customer_id client_id id_customer"
 _DESCRIBED = {
     "brand": "brand brand_name manufacturer",
     "department": "department department_name",
@@ -86,7 +95,7 @@ EVENTS = Preset(
     "",
     {
         "event_time": f"{_TIME} invoice_date transaction_date transaction_timestamp transaction_time date_time order_time "
-        "order_datetime purchase_date sale_date sales_date bill_date receipt_date ordered_at date_created created",
+        "order_datetime purchase_date sale_date sales_date bill_date receipt_date ordered_at date_created created created_date date_add",
         "user_id": f"{_USER} customer_number customer_no customer_code cust_id household_id member_id member_number "
         "account_id account_number buyer_id shopper_id customer_email email customer_phone phone customer client user",
         "visitor_id": "anonymous_id visitor_id cookie_id client_id",
@@ -94,13 +103,13 @@ EVENTS = Preset(
         "product_id": f"{_SKU} items.product_id barcode ean upc {' '.join(LIST_NAMES)}",
         "order_id": "order_id transaction_id order_number order_no invoice_no invoice_number invoice_id invoice "
         "transaction_no transaction_number transaction receipt_id receipt_no receipt_number receipt bill_no basket_id "
-        "basket sale_id order_ref order row_as_order",
+        "basket sale_id order_ref id_order orders_id ticket_number ticket_no ticket_id order row_as_order",
         "event_id": "event_id",
-        "quantity": "quantity qty items.quantity quantity_ordered qty_sold quantity_sold units",
-        "price": "price unit_price items.price price_each item_price price_per_unit",
+        "quantity": "quantity qty items.quantity quantity_ordered qty_sold quantity_sold product_quantity item_quantity line_quantity units",
+        "price": "price unit_price items.price price_each item_price price_per_unit product_price",
         "line_price": "line_total line_price line_amount",
-        "name": "product_name item_name name product_title item_description product_description description product item",
-        "status": "order_status financial_status status",
+        "name": "product_name item_name name product_title item_description product_description description product item article",
+        "status": "order_status financial_status status order_state",
         "cancelled": "cancelled_at canceled_at cancelled canceled is_cancelled",
         "test": "is_test test_order",
         "payment": "payment_method payment_gateway gateway",
@@ -110,6 +119,14 @@ EVENTS = Preset(
     }
     | _DESCRIBED,
     {"view": "view", "cart": "cart", "add to cart": "cart", "purchase": "purchase", "refund": "refund"},
+)
+# One row for each order, joined to its lines. It is no input by itself, and so is not among OWN.
+ORDERS = Preset(
+    "one row for each order",
+    "orders",
+    "",
+    {name: EVENTS.columns[name] for name in ("event_time", "user_id", "cancelled", "test", "payment", "currency")}
+    | {"order_id": f"{EVENTS.columns['order_id']} id", "status": f"{EVENTS.columns['status']} state"},
 )
 CATALOG = Preset(
     "bundling catalogue",

@@ -1,6 +1,7 @@
 """Survey one file, and give its rows trimmed, with every time and number in its plain spelling."""
 
 import io
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -18,13 +19,16 @@ from bundling_tasks.core.config import Reading
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.inputs.formats import open_table, spelling
 from bundling_tasks.inputs.formats.delimited import Delimited
+from bundling_tasks.inputs.formats.marks import Marks, settle
 from bundling_tasks.inputs.formats.parquet import Parquet
 from bundling_tasks.inputs.formats.table import PROBLEM, NotNative, Table
 from bundling_tasks.inputs.layout import Layout, known_names, lay_out
+from bundling_tasks.inputs.orders import Joined, LinesFile
 from bundling_tasks.inputs.platforms import PRESETS
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
 SAMPLE_BYTES = 1 << 18
+THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}$"  # or three decimals
 ODD = "not as clean as its start"  # why Spark rejects a row of a sampled file, which must then be surveyed whole
 TIMES = ("event_time", "start", "end", "sale_start", "sale_end")
 NUMBERS: tuple[str, ...] = ("quantity", "price", "sale_price", "cost", "rating", "discount", "value")
@@ -43,8 +47,10 @@ class Source:
     has_accounts: bool = False  # some row has an account's id
     sampled: bool = False  # only its start was surveyed, so `rows` is an estimate and the rest must be checked
     date_order: str | None = None
-    decimal: str = "."
-    signs: Counter[str] = field(default_factory=Counter)  # what the values show of the two settings above
+    decimals: dict[str, str] = field(default_factory=dict)  # the decimal mark of each column of numbers
+    marks: dict[str, Marks] = field(default_factory=dict)  # what their values show of it
+    signs: Counter[str] = field(default_factory=Counter)  # what the dates show of their order
+    questions: list[str] = field(default_factory=list)  # that only a setting could answer
     examples: dict[str, str] = field(default_factory=dict)
     # Whether every id or code of a column ends in ".0", as pandas writes whole numbers beside an empty cell.
     floated: dict[str, bool] = field(default_factory=dict)
@@ -78,14 +84,16 @@ class Source:
     def batches(self) -> Iterator[pa.Table]:
         """Text columns named by the layout. A value that has no plain spelling is marked with a leading `?`."""
         times = partial(spelling.respell_time, order=self.date_order, utc=self.layout.preset.utc)
-        numbers = partial(spelling.respell_number, decimal=self.decimal)
-        plain_number = spelling.PLAIN_NUMBER if self.decimal == "." else r"^(-?\d{1,15}|)$"
         for batch in self.as_written():
             if not self.plainly_spelt:
                 columns = dict(zip(batch.column_names, batch.columns, strict=True))
                 columns |= {name: _tidy(batch[name]) for name in self.layout.wanted.columns}
                 columns |= {name: _respell(batch[name], self.plain_time, times) for name in self.names(TIMES)}
-                columns |= {name: _respell(batch[name], plain_number, numbers) for name in self.names(NUMBERS)}
+                for name, decimal in self.decimals.items():
+                    plain_number = spelling.PLAIN_NUMBER if decimal == "." else r"^(-?\d{1,15}|)$"
+                    columns[name] = _respell(
+                        batch[name], plain_number, partial(spelling.respell_number, decimal=decimal)
+                    )
                 for name in self.names(IDS):
                     mangled = pc.match_substring_regex(batch[name], spelling.MANGLED_ID).fill_null(False)
                     why = "a spreadsheet has rounded an id to a form such as 9.0072E+16; export ids as text"
@@ -125,6 +133,8 @@ class _Start(RawFile):
 
 def survey_start(file: RawFile, reading: Reading) -> Source | None:
     """An event file as its start shows it, if that is clean CSV or Parquet, whose rest Spark can check by itself."""
+    if isinstance(file, LinesFile):
+        return None
     start = file if file.head(4) == b"PAR1" else _Start(file.uri, file.size, file.stamp)
     try:
         source = survey(start, reading, "events", most_batches=1)
@@ -132,7 +142,9 @@ def survey_start(file: RawFile, reading: Reading) -> Source | None:
         return None
     if not (options := source.native) or options["format"] == "json":  # any record of JSON may bring a new key
         return None
-    if options.get("sep", ",") != "," and not source.signs["."]:  # a later 1.299 would be in doubt
+    if options.get("sep", ",") != "," and not any(
+        each.sure["."] for each in source.marks.values()
+    ):  # a later 1.299 would be in doubt
         return None
     rows = (
         source.table.metadata.num_rows if isinstance(source.table, Parquet) else source.rows * file.size // SAMPLE_BYTES
@@ -144,30 +156,56 @@ def survey_start(file: RawFile, reading: Reading) -> Source | None:
 
 def survey(file: RawFile, reading: Reading, kind: str | None = None, most_batches: int | None = None) -> Source:
     """Read the file through once, to learn its layout and spellings and to refuse it if it is cut short."""
-    table, layout = lay_out(file, opened(file, reading), kind, reading)
+    table, layout = lay_out(file, opened(file, reading), kind, reading, _orders_of(file, reading))
     try:
         source = _scan(Source(file, table, layout), most_batches)
     except NotNative:
         source = _scan(Source(file, table, layout), most_batches)
-    source.date_order = _settle(source, ("day-first", "month-first"), reading.date_order)
-    if source.date_order is None and source.signs["unclear"]:
-        raise file.error(
+    _settle_dates(source, reading)
+    _settle_numbers(source, reading)
+    source.plainly_spelt &= "," not in source.decimals.values() and "clock" not in layout.fields
+    return source
+
+
+def _orders_of(file: RawFile, reading: Reading) -> list[tuple[RawFile, Table]]:
+    return [(each, opened(each, reading)) for each in file.orders] if isinstance(file, LinesFile) else []
+
+
+def _ask(source: Source, question: str, answer: str | None) -> None:
+    if answer is None:
+        raise source.file.error(question)
+    source.questions.append(question)
+
+
+def _settle_dates(source: Source, reading: Reading) -> None:
+    """By what most of the file's own values show. The setting decides only where they do not."""
+    day_first, month_first = source.signs["day-first"], source.signs["month-first"]
+    if day_first != month_first:
+        source.date_order = "day-first" if day_first > month_first else "month-first"
+        return
+    source.date_order = source.layout.preset.date_order or reading.date_order
+    if source.signs["unclear"] and not source.layout.preset.date_order:
+        question = (
             f"no date shows whether the day or the month comes first, as in {source.examples['unclear']!r}. "
             'Set input.date_order to "day-first" or "month-first".'
         )
-    # Only text from a spreadsheet writes a thousand as 1.000; elsewhere a lone point is a decimal point.
-    regional = isinstance(table, Delimited) and table.delimiter != ","
-    doubt = ",?" if source.signs[",?"] else ".?" if source.signs[".?"] and regional else None
-    typed = not isinstance(table, Delimited) and not doubt
-    decimal = _settle(source, (".", ","), "." if typed else reading.decimal)
-    if decimal is None and doubt:
-        raise file.error(
-            f"no number shows whether {source.examples[doubt]!r} has a decimal mark or a thousands mark. "
-            'Set input.decimal to "." or ",", whichever is the decimal mark.'
-        )
-    source.decimal = decimal or "."
-    source.plainly_spelt &= source.decimal == "." and "clock" not in layout.fields
-    return source
+        _ask(source, question, reading.date_order)
+
+
+def _settle_numbers(source: Source, reading: Reading) -> None:
+    table = source.table.base if isinstance(source.table, Joined) else source.table
+    is_text, columns = isinstance(table, Delimited), list(source.marks.values())
+    for name, column in source.marks.items():
+        shown = settle(column, columns if is_text or "," in column.doubtful else [], None)
+        doubt = column.doubt(is_regional=isinstance(table, Delimited) and table.delimiter != ",")
+        is_typed = not is_text and doubt is not None and re.match(spelling.PLAIN_NUMBER, doubt)
+        if doubt and not (shown or is_typed):
+            question = (
+                f"no number shows whether {doubt!r} has a decimal mark or a thousands mark. "
+                'Set input.decimal to "." or ",", whichever is the decimal mark.'
+            )
+            _ask(source, question, reading.decimal)
+        source.decimals[name] = shown or (reading.decimal if is_text or (doubt and not is_typed) else None) or "."
 
 
 def _scan(source: Source, most_batches: int | None) -> Source:
@@ -189,12 +227,13 @@ def _scan(source: Source, most_batches: int | None) -> Source:
         for name in source.names(NUMBERS):
             distinct = pa.chunked_array([pc.unique(batch[name])])
             odd = _unlike(distinct, spelling.PLAIN_NUMBER)
-            vote(odd, spelling.decimal_mark)
-            # Plain numbers are too many to look at one by one; they show a point, or may group thousands.
-            points = distinct.filter(pc.match_substring_regex(distinct, r"^-?\d+\.\d+$"))
-            sure = _unlike(points, r"^-?[1-9]\d{0,2}\.\d{3}$")
-            source.signs["."] += len(sure)
-            vote(points[: 0 if len(sure) else 1], spelling.decimal_mark)
+            column = source.marks.setdefault(name, Marks(counts_things="quantity" in name))
+            # Plain numbers are too many to look at one by one; they show a point, may group thousands, or have no mark.
+            points = _like(distinct, r"^-?\d+\.\d+$")
+            column.sure["."] += len(_unlike(points, THOUSANDS))
+            samples = _like(points, THOUSANDS), _like(_like(points, THOUSANDS), "0$"), _like(distinct, r"^-?\d+$")
+            for value in (*odd.drop_null().to_pylist(), *(each[0].as_py() for each in samples if len(each))):
+                column.see(value)
             source.plainly_spelt &= len(odd) == 0
         for name in source.names(IDS):
             if (_bytes(batch[name]) == ord("+")).any():
@@ -206,12 +245,6 @@ def _scan(source: Source, most_batches: int | None) -> Source:
             source.plainly_spelt = source.plainly_spelt and _tidy(batch[name]).equals(batch[name])
     source.plainly_spelt &= not any(source.floated.values())
     return source
-
-
-def _settle(source: Source, choices: tuple[str, str], setting: str | None) -> str | None:
-    """The choice that most of the file's own values show; the setting decides only where they do not."""
-    first, second = (source.signs[choice] for choice in choices)
-    return setting if first == second else choices[first < second]
 
 
 def _tidy(values: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -230,6 +263,10 @@ def _bytes(values: pa.ChunkedArray) -> np.ndarray:
     return np.concatenate(
         [np.zeros(0, np.uint8), *(np.frombuffer(c.buffers()[2] or b"", np.uint8) for c in values.chunks)]
     )
+
+
+def _like(values: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
+    return values.filter(pc.match_substring_regex(values, pattern))
 
 
 def _unlike(values: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:

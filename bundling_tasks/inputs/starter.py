@@ -4,25 +4,19 @@ import json
 import os
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 
-import pandas as pd
-
-from bundling_tasks.core.config import Reading
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.inputs.describe import MISMATCH_BELOW, Description, describe
-from bundling_tasks.inputs.formats.table import plain
-from bundling_tasks.inputs.guess import guess_columns, sample_of
-from bundling_tasks.inputs.layout import LEVELS, choose_preset, match, seems_category, shown
-from bundling_tasks.inputs.preset import OWN
-from bundling_tasks.inputs.source import opened
+from bundling_tasks.inputs.describe import MISMATCH_BELOW
+from bundling_tasks.inputs.recognising import Recognised, as_orders, recognise, reconcile
 from bundling_tasks.inputs.sources.files import glob_pattern
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
 DATA = re.compile(r"\.(csv|tsv|txt|dat|jsonl?|ndjson|parquet|xlsx)(\.gz)?$", re.IGNORECASE)
 PURPOSES = {
     "events": "views and purchases: a file, a folder or a glob",
+    "orders": "one row for each order, if the events are only their lines",
     "catalog": "the products; without it they are taken from the events",
     "exposures": "what shoppers did with bundles on test",
     "rules": "the merchandiser's rules",
@@ -33,6 +27,7 @@ TEMPLATE = """# Paths are relative to this file. docs/settings.md lists every se
 {inputs}
 timezone = "UTC"  # the shop's, such as "Europe/Berlin"; it decides where a day ends
 {extra}# date_order = "day-first"  # only needed for dates such as 03/04/2026
+# decimal = ","  # only needed for numbers such as 1.299
 # exclude = ["Gift cards"]  # departments, aisles, categories or ids that are not merchandise
 
 # Our columns, and what your files call them. `bundling check FILE` shows how a file is read.
@@ -50,18 +45,6 @@ timezone = "UTC"  # the shop's, such as "Europe/Berlin"; it decides where a day 
 
 
 NO_COLUMNS = '# [input.columns.events]\n# product_id = "article_number"\n'
-_LENIENT = {"date_order": "day-first", "decimal": "."}
-
-
-@dataclass(frozen=True)
-class Recognised:
-    found: Description
-    columns: dict[str, str]  # ours -> theirs, where they differ
-    by_values: list[str]  # ours that no name gave away
-
-    @property
-    def kind(self) -> str:
-        return self.found.source.layout.preset.kind
 
 
 def write_config(folder: Path) -> str:
@@ -73,19 +56,20 @@ def write_config(folder: Path) -> str:
     series = _series(folder)
     found: dict[str, list[list[Path]]] = defaultdict(list)
     columns: dict[str, dict[str, str]] = defaultdict(dict)
-    lines, extra, unknown = [], "", []
-    for paths in series:
-        try:
-            file = _recognise(RawFile.at(str((folder / paths[0]).absolute())))
-        except BundlingError as error:
-            lines.append(f"Not recognised: {error}".removesuffix(" `bundling init` writes its guesses there."))
-            unknown.append(paths)
+    files, refused = _recognise_all(folder, series)
+    lines, extra, unknown = [], "", [paths for paths, _ in refused]
+    for file in files:
+        lines += _told(file)
+        if file.left_out:
             continue
-        found[file.kind].append(paths)
-        columns[file.kind] = file.columns | columns[file.kind]
-        lines += _told(file, paths)
-        if file.found.bought_were_viewed < MISMATCH_BELOW and "name" in file.found.source.layout.fields:
+        found[file.kind].append(file.paths)
+        columns[file.kind] = file.differing | columns[file.kind]
+        if file.found and file.found.bought_were_viewed < MISMATCH_BELOW and "name" in file.found.source.layout.fields:
             extra = 'product_key = "name"  # views and purchases use different ids in these files\n'
+    lines += [f"Not recognised: {why}" for _, why in refused]
+    if found["orders"] and not found["events"]:
+        unknown += found.pop("orders")
+        lines.append("The orders name no products. Add the file of their lines.")
     todo = f"Set its timezone, then see whether anything would stop the night: bundling check --config {target}"
     if not found["events"] and unknown:
         found["events"] = [max(unknown, key=lambda paths: sum((folder / path).stat().st_size for path in paths))]
@@ -125,57 +109,37 @@ def _series(folder: Path) -> list[list[Path]]:
     return list(series.values())
 
 
-def _recognise(file: RawFile) -> Recognised:
-    """By the names of its columns, or failing that, by their values too."""
-    reading = Reading.model_validate(_LENIENT)
-    table = opened(file, reading)
-    preset = choose_preset(table, None, reading)
-    if not preset.own or preset.kind not in ("events", "catalog"):
-        return Recognised(describe(file, reading), {}, [])
-    rows, refusal = sample_of(table), None
-    attempts = [(preset.kind, False), ("events", True), ("catalog", True)]
-    for kind, by_values in attempts:
-        known = {field: shown(paths[0]) for field, paths in match(file, table.paths, OWN[kind], reading).items()}
-        guessed = guess_columns(kind, rows, known) if by_values else {}
-        columns = {field: name for field, name in (known | guessed).items() if field in OWN[kind].columns}
-        if kind == "catalog" and not _lists_products(rows, columns, by_values):
-            continue
-        if kind == "catalog" and not columns.keys() & set(LEVELS):
-            category_like = [name for name in rows if seems_category(name) and name not in columns.values()]
-            columns |= {"category": category_like[0]} if category_like else {}
+def _recognise_all(folder: Path, series: list[list[Path]]) -> tuple[list[Recognised], list[tuple[list[Path], str]]]:
+    """The files that can be read, and the others with what is wrong. Orders come first, since their lines need them."""
+    files = [(paths, RawFile.at(str((folder / paths[0]).absolute()))) for paths in series]
+    known, unknown = [], []
+    for paths, file in files:
+        with suppress(BundlingError):  # it is said below
+            known += filter(None, [as_orders(paths, file)])
+    orders = next(iter(known), None)
+    for paths, file in [each for each in files if all(each[0] != other.paths for other in known)]:
         try:
-            found = describe(file, Reading.model_validate(_LENIENT | {"columns": {kind: columns}}), kind)
+            known.append(recognise(paths, file, orders))
         except BundlingError as error:
-            refusal = refusal or error
-            continue
-        differing = {
-            ours: theirs for ours, theirs in columns.items() if plain(ours) != plain(theirs.rpartition(".")[2])
-        }
-        return Recognised(found, differing, list(guessed))
-    raise refusal or file.error("it could be a catalogue or a file of orders. Name its columns in the config.")
+            unknown.append((paths, str(error).removesuffix(" `bundling init` writes its guesses there.")))
+    return reconcile(known), unknown
 
 
-def _lists_products(rows: pd.DataFrame, columns: dict[str, str], by_values: bool) -> bool:
-    """A product that is on many rows, beside times and order numbers, is being sold rather than listed."""
-    ids = rows.get(columns.get("product_id"))
-    if ids is not None and ids.duplicated().mean() > 0.3:
-        return not by_values and not guess_columns("events", rows, {}).keys() >= {"event_time", "order_id"}
-    of_shoppers = any(plain(name) in ("orderid", "userid", "customerid", "email") for name in rows)
-    return not by_values or ({"product_id", "name"} <= columns.keys() and not of_shoppers)
-
-
-def _told(file: Recognised, paths: list[Path]) -> list[str]:
-    source = file.found.source
-    lines = [
-        f"{file.kind}: {paths[0].name}{f' and {len(paths) - 1} like it' * (len(paths) > 1)} ({source.layout.preset.name})"
-    ]
-    if file.columns:
-        lines.append("  " + ", ".join(f"{ours} <- {theirs}" for ours, theirs in file.columns.items()))
+def _told(file: Recognised) -> list[str]:
+    name = f"{file.paths[0].name}{f' and {len(file.paths) - 1} like it' * (len(file.paths) > 1)}"
+    if file.left_out:
+        return [f"Left out: {name} ({file.layout}), because {file.left_out}."]
+    lines = [f"{file.kind}: {name} ({file.layout})"]
+    if file.differing:
+        lines.append("  " + ", ".join(f"{ours} <- {theirs}" for ours, theirs in file.differing.items()))
     if file.by_values:
         lines.append(f"  Guessed from the values alone, so look them over in the config: {', '.join(file.by_values)}.")
-    if source.signs["unclear"] and source.signs["day-first"] == source.signs["month-first"]:
-        lines.append(f"  Dates such as {source.examples['unclear']!r} can be read in two ways: set input.date_order.")
-    return lines + [f"  {text}" for text in source.layout.advice()]
+    if unused := [name for name in file.sample if name and name not in file.columns.values()]:
+        lines.append(f"  Not used: {', '.join(unused)}.")
+    if file.found:
+        lines += [f"  Question: {text}" for text in file.found.source.questions[:1]]
+        lines += [f"  {text}" for text in file.found.source.layout.advice()]
+    return lines
 
 
 def _location(series: list[list[Path]], others: list[Path]) -> str:

@@ -1,5 +1,6 @@
 """`bundling check`: read what the night would read, and name whatever would stop it."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from functools import partial
 import pyarrow as pa
 
 from bundling_tasks.bundles import rules
+from bundling_tasks.catalog import list_price_over_paid
 from bundling_tasks.catalog.building import Catalog, build
 from bundling_tasks.catalog.history import list_prices_on
 from bundling_tasks.catalog.sales import Sales, unstored_sales
@@ -25,6 +27,10 @@ from bundling_tasks.inputs.ingested import BUSY_DAY, MOST_UNKNOWN, day_volume
 from bundling_tasks.inputs.reader import rejected_share
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.inputs.sources.raw_file import RawFile
+
+log = logging.getLogger(__name__)
+
+FILES_AT_A_TIME = 25  # between two lines of progress
 
 
 @dataclass
@@ -84,8 +90,10 @@ def check_shop(config: Config, day: date | None) -> Findings:
         }
         by_day = Counter(dict(sales.database.sql("SELECT day, count(*) FROM stored GROUP BY day").fetchall()))
         yesterday = last_complete_day(settings.timezone)
+        of_trade = sales.database.sql("SELECT DISTINCT day FROM stored WHERE event_type = 'purchase'").fetchall()
+        days = [each for (each,) in of_trade] or by_day
         night = day or max(
-            (date.fromisoformat(each) for each in by_day if each and each <= str(yesterday)), default=yesterday
+            (date.fromisoformat(each) for each in days if "" < each <= str(yesterday)), default=yesterday
         )
         sales.limit(config.first_day(night), night)
         sales = Sales(sales.database, frozenset(found.source.layout.preset.name for found in files["events"]))
@@ -105,6 +113,7 @@ def check_shop(config: Config, day: date | None) -> Findings:
                     partial(list_prices_on, config),
                 )
                 findings.lines += [_on_sale(catalog), *catalog.notes]
+                _judge_prices(catalog, config, findings)
                 if whole["events"]:
                     _judge_baskets(catalog, sales, config, findings)
     if whole["events"]:
@@ -120,7 +129,10 @@ def _read(
     """Describe the files of one input, and say whether all could be read."""
     stops = len(findings.stops)
     with findings.going_on():
-        for file in find(config, kind):
+        files = find(config, kind)
+        for number, file in enumerate(files, 1):
+            if number % FILES_AT_A_TIME == 0:
+                log.info("input.%s: file %d of %d", kind, number, len(files))
             with findings.going_on():
                 into.append(describe(file, config.input.reading, kind, keep))
     whole = len(findings.stops) == stops
@@ -143,6 +155,14 @@ def _on_sale(catalog: Catalog) -> str:
     offered = products[products.in_stock & ~products.excluded]
     aisles = offered.aisle.nunique()
     return f"Products: {len(products):,}, of which {len(offered):,} can be offered, in {aisles:,} aisle{'s' * (aisles != 1)}."
+
+
+def _judge_prices(catalog: Catalog, config: Config, findings: Findings) -> None:
+    if (ratio := list_price_over_paid(catalog.products)) != 1:
+        findings.stops.append(
+            f"The prices in {config.input.catalog} are about {ratio:.3g} times what the orders show. Look for prices in "
+            "cents, or in another currency. If they are right, run the night with --accept-changes."
+        )
 
 
 def _judge_baskets(catalog: Catalog, sales: Sales, config: Config, findings: Findings) -> None:

@@ -128,6 +128,10 @@ def _magento(products: pd.DataFrame, existing: Links, added: Links, removed: Lin
             log.warning(
                 "%s is blocked or no longer approved for %s. Remove it in Magento: an import cannot.", link, key
             )
+    log.warning(
+        "The file holds links only. With several stock sources, Magento's importer may still assign each product in it "
+        "to the default source, so import one row first, and look at that product's sources."
+    )
     rows = []
     for key in sorted(added):
         there = existing.get(key, [])

@@ -11,6 +11,7 @@ from bundling_tasks.catalog import PRICES, Snapshot, day_in_force, parent_ids, s
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import APPROVING, PAIR, PAIR_RULES
+from bundling_tasks.core.terminal import first_few
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,11 @@ def select(night: Night, everything: bool = False) -> Selection:
     return Selection([pair for pair in added if pair not in blocked], blocked, taken_back)
 
 
+def _warn(lines: list[str]) -> None:
+    for line in first_few(lines):
+        log.warning("%s", line)
+
+
 def _pairs(rows: pd.DataFrame) -> list[Pair]:
     return list(zip(rows.focal_id, rows.addon_id, strict=True))
 
@@ -59,8 +65,8 @@ def _listed(night: Night, everything: bool) -> list[Pair]:
 
 def _approved(night: Night, still_approved: set[Pair]) -> list[Pair]:
     approved = night.read(tables.APPROVED)
-    for row in approved[approved.problem.notna()].itertuples():
-        log.warning("Left out %s + %s, because %s.", row.focal_name, row.addon_name, row.problem)
+    refused = approved[approved.problem.notna()].itertuples()
+    _warn([f"Left out {row.focal_name} + {row.addon_name}, because {row.problem}." for row in refused])
     if approved.empty:
         log.warning("No approved bundle is published, so this file adds no link. --all adds every bundle.")
     return [pair for pair in _pairs(approved[approved.problem.isna()]) if pair in still_approved]
@@ -80,7 +86,7 @@ def _decisions(night: Night, rules: pd.DataFrame, known: set[str]) -> set[Decisi
 
 def _valid(night: Night, rules: pd.DataFrame, known: set[str]) -> set[Decision]:
     """Those that are in force and name real products. The others are named."""
-    day, valid = str(day_in_force(night)), set()
+    day, valid, ignored = str(day_in_force(night)), set(), []
     for rule in _with_parents(night, rules).fillna({"start": day, "end": day}).itertuples():
         pair = str(rule.product_id), str(rule.addon_id)
         if not set(pair) <= known:
@@ -92,16 +98,19 @@ def _valid(night: Night, rules: pd.DataFrame, known: set[str]) -> set[Decision]:
         else:
             valid.add((str(rule.rule), *pair))
             continue
-        log.warning("Rule %s (%s %s + %s) is ignored: %s.", rule.number, rule.rule, *pair, why)
+        ignored.append(f"Rule {rule.number} ({rule.rule} {pair[0]} + {pair[1]}) is ignored: {why}.")
+    _warn(ignored)
     return valid
 
 
 def _name_unpublished(standing: set[Decision], published: set[Decision]) -> None:
     def name(decisions: Iterable[Decision], what: str) -> None:
-        for decision in sorted(decisions):
-            log.warning(
-                "%s is not published yet: %s %s + %s. Run `bundling apply`, then export again.", what, *decision
-            )
+        _warn(
+            [
+                f"{what} is not published yet: {rule} {a} + {b}. Run `bundling apply`, then export again."
+                for rule, a, b in sorted(decisions)
+            ]
+        )
 
     name(standing - published, "This decision")
     name(published - standing, "Taking this back")

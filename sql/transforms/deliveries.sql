@@ -6,7 +6,7 @@
 -- A visitor's events join only within one `thread`. An order that must join no other has a thread of its own.
 CREATE VIEW visitor_events AS
 WITH parted AS (
-    SELECT event_time, event_type, product_id, order_id, event_id, quantity, price, free, mark, before_window, is_order_line,
+    SELECT event_time, event_type, product_id, order_id, event_id, quantity, price, free, mark, before_window, is_order_line, is_one_event,
         CASE WHEN user_id IN $tills THEN NULL ELSE user_id END AS user_id,
         CASE WHEN user_id IN $traders OR day = '' THEN coalesce(order_id, '') ELSE '' END AS thread
     FROM shopper_events
@@ -15,6 +15,7 @@ SELECT *,
     CASE
         WHEN user_id IS NOT NULL THEN 'u' || user_id
         WHEN order_id IS NOT NULL THEN 'o' || order_id
+        WHEN is_one_event THEN 'p' || CAST(micros_of_instant(event_time) AS TEXT) || ' ' || coalesce(event_id, '')
         ELSE 'e' || CAST(micros_of_instant(event_time) AS TEXT) || ' ' || event_type || ' ' || product_id
     END AS visitor
 FROM parted;

@@ -1,5 +1,5 @@
 -- The few functions that the transforms need and that DuckDB and Spark spell differently.
--- This file is DuckDB's spelling. Spark's is FUNCTIONS in bundling_tasks/core/engines/spark.py.
+-- This file is DuckDB's spelling. Spark's is FUNCTIONS in bundling_tasks/core/engines/spark_sql.py.
 
 -- 60 bits of MD5, which both engines have. Every hash that is stored comes from here.
 CREATE MACRO stable_hash(text) AS CAST('0x' || substr(md5(text), 1, 15) AS BIGINT);

@@ -28,7 +28,7 @@ SELECT *,
         WHEN length(order_id_text) > 256 THEN 'rejected order_id is over 256 characters'
         WHEN _type = 'purchase' AND quantity_value = 0 THEN 'rejected the quantity is zero'
         WHEN _type = 'purchase' AND quantity_text IS NOT NULL AND quantity_value IS NULL
-            THEN 'rejected the quantity is not a number'
+            THEN 'rejected the quantity is not a number: ' || ltrim(replace(quantity_text, '?', ' '))
     END AS verdict,
     CASE WHEN $has_quantities THEN nullif(quantity_value, 0) ELSE 1 END AS units
 FROM file_rows;

@@ -8,6 +8,8 @@
 CREATE VIEW night_events AS
 SELECT
     day, user_id, account_id, event_type, order_id, event_id, quantity, mark,
+    -- One purchase of several products. A time with no fraction of a second may be shared by strangers.
+    event_type = 'purchase' AND (listed > 1 OR event_id IS NOT NULL OR micros_of_instant(event_time) % 1000000 <> 0) AS is_one_event,
     day <> '' AND day < $first_day AS before_window,
     event_type = 'purchase' AND order_id IS NOT NULL AS is_order_line,
     -- An order with no time gets noon of a day that its id picks, so that the latest days are a random sample.
@@ -29,7 +31,7 @@ CREATE VIEW shopper_events AS
 WITH browsers AS (SELECT user_id, list(account_id) AS accounts, min(account_id) AS first_account FROM links GROUP BY user_id)
 SELECT
     e.day, e.event_time, e.event_type, e.product_id, e.order_id, e.event_id, e.quantity, e.price, e.free, e.mark,
-    e.before_window, e.is_order_line,
+    e.before_window, e.is_order_line, e.is_one_event,
     CASE
         WHEN list_contains(b.accounts, e.account_id) THEN e.account_id
         WHEN item_count(b.accounts) = 1 THEN b.first_account

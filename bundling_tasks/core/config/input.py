@@ -15,6 +15,7 @@ class Columns(Section):
     """For each kind of file, our column's name -> the file's."""
 
     events: dict[str, str] = {}
+    orders: dict[str, str] = {}
     catalog: dict[str, str] = {}
     exposures: dict[str, str] = {}
     rules: dict[str, str] = {}
@@ -73,6 +74,7 @@ class Tables(Section):
 
 class Input(Reading):
     events: Origin
+    orders: Location | None = None
     catalog: Origin | None = None
     exposures: Origin | None = None
     rules: Origin | None = None

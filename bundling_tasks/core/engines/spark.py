@@ -18,6 +18,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
+from bundling_tasks.core.engines import hadoop
 from bundling_tasks.core.engines.engine import Engine, need_java
 from bundling_tasks.core.engines.spark_sql import Translator
 from bundling_tasks.core.engines.transforms import Step
@@ -67,10 +68,6 @@ DEFAULTS = {
 # Without its native library, Hadoop starts a `chmod` process for each local file and its checksum. These are options
 # of one write, and never the session's: S3A and YARN cannot make their local buffers on this file system.
 NO_CHECKSUMS = {"fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem", "fs.file.impl.disable.cache": "true"}
-CONNECTORS = {
-    "s3": ("hadoop-aws", "org.apache.hadoop.fs.s3a.S3AFileSystem"),
-    "gs": ("gcs-connector", "com.google.cloud.hadoop.fs.gcs.GoogleHadoopFileSystem"),
-}
 # For so few rows, the JVM's optimising compiler takes longer than it saves. Without it, the JVM needs to be told to
 # keep as much compiled code as usual.
 FEW_ROWS = 400_000
@@ -143,18 +140,24 @@ class Spark(Engine):
 
     def reaches(self, uri: str) -> bool:
         """Whether Spark has the jars for this location. Without them, local Spark works on copies."""
-        if (scheme := uri.split("://")[0]) not in CONNECTORS:
+        if (scheme := uri.split("://")[0]) not in hadoop.JARS:
             return True
-        jar, name = CONNECTORS[scheme]
+        settings = hadoop.settings_for(uri, self._has_class)
+        if settings is None and not str(self.session.sparkContext.master).startswith("local"):
+            raise BundlingError(
+                f"The Spark cluster cannot read {uri}: it lacks the {hadoop.JARS[scheme]} jar. "
+                'Add it as "spark.jars.packages" under [spark.conf].'
+            )
+        for name, value in (settings or {}).items():
+            if self.session.conf.get(f"spark.hadoop.{name}", None) is None:  # the user's own come first
+                self.session.conf.set(name, value)
+        return settings is not None
+
+    def _has_class(self, name: str) -> bool:
         jvm: Any = self.session._jvm
         try:
             jvm.org.apache.spark.util.Utils.classForName(name, True, False)
         except Py4JError:
-            if not str(self.session.sparkContext.master).startswith("local"):
-                raise BundlingError(
-                    f"The Spark cluster cannot read {uri}: it lacks the {jar} jar. "
-                    'Add it as "spark.jars.packages" under [spark.conf].'
-                ) from None
             return False
         return True
 
@@ -196,7 +199,7 @@ def _session(config: Config, rows: int) -> SparkSession:
         return active
     need_java()
     stop_spark()
-    options = DEFAULTS | {"spark.executor.memory": settings.memory}
+    options = DEFAULTS | {"spark.executor.memory": settings.memory} | hadoop.executor_environment()
     if settings.master.startswith("local"):
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         options |= LOCAL | {"spark.driver.memory": settings.memory}

@@ -24,6 +24,7 @@ _SHAPE = re.compile(
 _NUMERIC_DATE = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?)?", re.ASCII)
 _CURRENCY = r"(?:[A-Z]{0,2}[$¢-¥₠-₿]|[A-Z]{3}|kr\.?|zł|Kč|Ft|Fr\.?|Rs\.?|lei|R|円|元)"
+_NO_CENTS = re.compile(r"(?<=\d[.,])[-–—=]{1,2}")  # as in 12,- for twelve
 _AMOUNT = re.compile(
     rf"(?P<before>[-+(]?){_CURRENCY}?(?P<sign>-?)(?P<digits>[\d.,]+)(?P<after>%|{_CURRENCY})?(?P<end>[-)]?)"
 )
@@ -89,12 +90,16 @@ def _year(digits: str) -> int:
     return int(digits) + 2000 * (len(digits) == 2)
 
 
+def whole_id(value: str) -> str:
+    """150040.0 is 150040."""
+    return value.strip()[:-2] if re.match(FLOATED_ID, value) else value.strip()
+
+
 def _amount(value: str) -> re.Match[str] | None:
-    return (
-        _AMOUNT.fullmatch(re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", value)).replace("−", "-"))
-        if len(value) < 50
-        else None
-    )
+    if len(value) >= 50:
+        return None
+    text = re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", value)).replace("−", "-")
+    return _AMOUNT.fullmatch(_NO_CENTS.sub("00", text))
 
 
 def decimal_mark(value: str) -> str | None:
@@ -121,4 +126,4 @@ def respell_number(value: str, decimal: str) -> str | None:
         return None
     number = Decimal(match["digits"].replace(group, "").replace(decimal, "."))
     negative = match["before"] in ("-", "(") or match["sign"] or match["end"] == "-"
-    return format(number / (100 if match["after"] == "%" else 1) * (-1 if negative else 1), "f")
+    return format(number / (100 if match["after"] in ("%", "¢") else 1) * (-1 if negative else 1), "f")

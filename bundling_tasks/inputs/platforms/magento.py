@@ -51,7 +51,9 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     unlisted = rows.visibility.fillna("").str.lower().isin(["not visible individually", "1"]) & parent.isna()
     hidden = rows.state.isin(["0", "2", "Disabled"]) | unlisted | rows.type.eq("grouped")
     counted = rows.type.isin(["simple", "virtual"]) & rows.backorder.fillna("0").eq("0") & rows.in_stock.isna()
-    sold_out = rows.tracker.ne("0") & (rows.in_stock.eq("0") | (counted & (rows.quantity <= 0)))
+    # With use_config, the store's own setting holds, and by default a store manages its stock.
+    is_managed = rows.tracker.ne("0") | rows.default_tracker.eq("1")
+    sold_out = is_managed & (rows.in_stock.eq("0") | (counted & (rows.quantity <= 0)))
     paths = rows.path.map(_path, na_action="ignore")
     # A bundle's special price is the percentage of its price that is charged.
     special = rows.sale_price.where(rows.type != "bundle", rows.price * rows.sale_price / 100)
@@ -112,6 +114,7 @@ PRESETS = (
             "has_quantity_step": "enable_qty_increments",
             "in_stock": "is_in_stock",
             "tracker": "manage_stock",
+            "default_tracker": "use_config_manage_stock",
             "backorder": "allow_backorders",
             "attributes": "additional_attributes",
             "variations": "configurable_variations",

@@ -1,18 +1,63 @@
-"""Shopify's order and product exports."""
+"""Shopify's exports of orders, products and inventory."""
+
+import re
 
 import pandas as pd
 
 from bundling_tasks.inputs.category_paths import telling_levels
+from bundling_tasks.inputs.formats.table import Record, as_text, plain
 from bundling_tasks.inputs.ingested import RENEWAL
 from bundling_tasks.inputs.preset import MARKS, NOT_SALES, Preset
 
+PRODUCTS, INVENTORY = "Shopify products", "Shopify inventory"
+_AVAILABLE = ("available", "availablenoteditable", "onhandcurrent", "onhand")
+_DESCRIBES_VARIANT = re.compile(r"handle|title|option\d(name|value)|sku|hscode|coo")
 LINKS = "product_metafields_shopify_discovery_product_recommendation_complementary_products"
 
 
-def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
+def _unpack_inventory(record: Record) -> Record:
+    """One layout has a row for each location, and the other a column for each."""
+    cells = {plain(name): as_text(value) or "" for name, value in record.items()}
+    if "location" in cells:
+        counts = [next((cells[name] for name in _AVAILABLE if cells.get(name)), "")]
+    else:
+        counts = [cell for name, cell in cells.items() if not _DESCRIBES_VARIANT.fullmatch(name)]
+    # A location that never has the product says "not stocked".
+    return record | {"in_all": sum(int(count) for count in counts if re.fullmatch(r"-?\d+", count.strip()))}
+
+
+def _with_inventory(rows: pd.DataFrame, inventory: pd.DataFrame) -> pd.Series:
+    """Each variant's quantity over all locations."""
+    variant = ["handle", "option1", "option2", "option3"]
+    ours, theirs = (each[variant].replace("Default Title", None).fillna("") for each in (rows, inventory))
+    totals = inventory.quantity.clip(lower=0).groupby([theirs[name] for name in variant]).sum()
+    return pd.Series(totals.reindex(pd.MultiIndex.from_frame(ours)).to_numpy(), rows.index).fillna(rows.quantity)
+
+
+def _unknown_stock(files: dict[str, pd.DataFrame]) -> str:
+    if INVENTORY in files or files[PRODUCTS].quantity.notna().any():
+        return ""
+    return (
+        "Shopify's product export has no quantities, as in a shop with several locations, so every product counts as in "
+        "stock. Add its inventory export (Products, Inventory, Export) to input.catalog."
+    )
+
+
+def _products(rows: pd.DataFrame, files: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """A product's first row describes it; later rows are its other variants, or only images."""
     rows = rows[rows.handle.notna()].copy()
-    shared = ["name", "brand", "path", "category", "state", "published", "gift_card", "platform_links", "image"]
+    shared = [
+        "name",
+        "title",
+        "brand",
+        "path",
+        "category",
+        "state",
+        "published",
+        "gift_card",
+        "platform_links",
+        "image",
+    ]
     rows[shared] = rows.groupby("handle")[shared].transform("first")
     rows = rows[rows[["product_id", "price", "option1"]].notna().any(axis=1)].copy()
     options = rows[["option1", "option2", "option3"]].replace("Default Title", None)
@@ -25,6 +70,8 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     rows["parent_id"] = rows.handle.where(rows.duplicated("handle", keep=False))
     rows["path"] = telling_levels(rows.path.where(rows.path != "Uncategorized"), rows.handle, rows.category)
     rows["category"] = rows.category.where(rows.path.isna())
+    if INVENTORY in files:
+        rows["quantity"] = _with_inventory(rows, files[INVENTORY])
     backorder = rows.backorder.fillna("").str.lower().isin(["continue", "true"])
     untracked = rows.tracker.isna() & rows.tracker.notna().any()
     sold_out = (rows.quantity <= 0) & ~backorder & ~untracked
@@ -39,7 +86,7 @@ def _products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
         url="/products/" + rows.handle,
         platform="shopify",
         platform_id=rows.handle,
-        platform_title=rows.name,
+        platform_title=rows.title,
     )
 
 
@@ -84,13 +131,23 @@ PRESETS = (
         id_guard="'",
     ),
     Preset(
-        "Shopify products",
+        INVENTORY,
+        "catalog",
+        "handle option1_value sku location|coo",
+        {"handle": "handle", "product_id": "sku", "quantity": "in_all"}
+        | {f"option{n}": f"option{n}_value" for n in (1, 2, 3)},
+        unpack=_unpack_inventory,
+        products=lambda rows, _: rows[:0],
+    ),
+    Preset(
+        PRODUCTS,
         "catalog",
         "handle|url_handle title variant_sku|variant_price|option1_value",
         {
             "handle": "handle url_handle",
             "product_id": "variant_sku sku",
             "name": "title",
+            "title": "title",
             "brand": "vendor",
             "path": "product_category",
             "category": "type",
@@ -110,5 +167,7 @@ PRESETS = (
         | {f"option{n}": f"option{n}_value" for n in (1, 2, 3)},
         id_guard="'",
         products=_products,
+        verbatim=("title",),
+        remark=_unknown_stock,
     ),
 )

@@ -10,7 +10,7 @@ from bundling_tasks.inputs.preset import Preset
 _PLACES = {
     3: "collector_tstamp", 5: "event", 6: "event_id", 12: "user_id", 15: "domain_userid", 52: "contexts",
     58: "unstruct_event", 67: "ti_orderid", 68: "ti_sku", 69: "ti_name", 70: "ti_category", 71: "ti_price",
-    72: "ti_quantity", 115: "ti_currency", 124: "derived_tstamp", 126: "event_name",
+    72: "ti_quantity", 112: "ti_currency", 124: "derived_tstamp", 126: "event_name",
 }  # fmt: skip
 TSV_HEADER = [_PLACES.get(place, f"field_{place}") for place in range(131)]
 _KEPT = ("derived_tstamp", "collector_tstamp", "domain_userid", "user_id", "event_id")
@@ -19,6 +19,7 @@ _ITEM = ("id", "name", "category", "brand", "price", "quantity", "currency")
 
 def unpack(record: Record) -> Record:
     """One event with its products in `items`, from either the e-commerce plugin or `transaction_item`."""
+    record = {key.lower(): value for key, value in record.items()}  # Snowflake gives its columns in capitals
     event = {key: record.get(key) for key in _KEPT}
     if record.get("event") == "transaction_item":
         item = {name: record.get(f"ti_{name}") for name in _ITEM} | {"id": record.get("ti_sku")}

@@ -1,7 +1,9 @@
-"""WooCommerce's product export, its Analytics reports, and orders as its extensions write them."""
+"""WooCommerce's product export, its Analytics reports, and orders as its REST API and its extensions write them."""
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,6 +12,7 @@ from bundling_tasks.inputs.category_paths import best_path
 from bundling_tasks.inputs.formats.jsonlines import parse
 from bundling_tasks.inputs.formats.table import PROBLEM, Record, plain
 from bundling_tasks.inputs.preset import Preset
+from bundling_tasks.inputs.translated_headers import in_any_language
 
 _ITEM = ("sku", "product_id", "name", "quantity", "subtotal", "total", "bundled_by")
 _UNPAID = ("cancelled", "failed", "pending", "pending payment", "draft", "auto draft", "checkout draft", "trash")
@@ -140,7 +143,74 @@ def _report_products(rows: pd.DataFrame, _: object) -> pd.DataFrame:
     )
 
 
+def _unread_stock(layout: str, rows: dict[str, pd.DataFrame]) -> str:
+    if rows[layout].in_stock.notna().any():
+        return ""
+    return (
+        "No column of WooCommerce's export was understood as its stock, so every product counts as in stock. Export the "
+        'column "In stock?", or name it under [input.columns.catalog] as in_stock.'
+    )
+
+
+_TRANSLATED = "WooCommerce products, translated"
+_PRODUCTS = Preset(
+    "WooCommerce products",
+    "catalog",
+    "id|sku name regular_price categories",
+    {
+        "number": "id",
+        "product_id": "sku id",
+        "sku": "sku",
+        "name": "name",
+        "brand": "brands",
+        "path": "categories",
+        "price": "regular_price",
+        "sale_price": "sale_price",
+        "sale_start": "date_sale_price_starts",
+        "sale_end": "date_sale_price_ends",
+        "type": "type",
+        "visibility": "visibility_in_catalog visibility_in_catalogue",
+        "parts": "bundled_items_json_encoded",
+        "platform_links": "cross_sells",
+        "image": "images",
+        "cost": "cost_of_goods",
+        "min_quantity": "meta_minimum_allowed_quantity minimum_quantity",  # of the Min/Max Quantities extension
+        "in_stock": "in_stock",
+        "state": "published",
+        "parent_id": "parent",
+    },
+    products=_products,
+    verbatim=("sku",),
+    remark=partial(_unread_stock, "WooCommerce products"),
+)
 PRESETS = (
+    Preset(
+        "WooCommerce REST orders",
+        "events",
+        "id status date_created_gmt line_items.product_id",
+        {
+            "event_time": "date_created_gmt",
+            "user_id": "billing.email customer_id",
+            "account_id": "customer_id",
+            "event_type": "status",
+            "order_id": "number id",
+            "product_id": "line_items.sku line_items.variation_id line_items.product_id line_items.name",
+            "quantity": "line_items.quantity",
+            "line_price": "line_items.subtotal",
+            "line_paid": "line_items.total",
+            "currency": "currency",
+            "payment": "payment_method",
+            "source": "created_via",
+            "part_of": "line_items.bundled_by",
+            "name": "line_items.name",
+        },
+        _STATUSES,
+        "purchase",
+        utc=True,
+        placeholders={"product_id": ("0",)},
+        names_variants=True,
+        net_prices=True,
+    ),
     _orders("WooCommerce order lines", "item_sku|item_product_id|item_name", "item_"),
     _orders("WooCommerce orders", "line_items|line_item_1", "items.", unpack),
     Preset(
@@ -162,33 +232,16 @@ PRESETS = (
         {"product_id": "sku product_title", "name": "product_title", "path": "category", "in_stock": "status"}
         | {"quantity": "items_sold", "line_price": "net_sales n_revenue"},
         products=_report_products,
+        gives_way_to=_PRODUCTS.name,
     ),
-    Preset(
-        "WooCommerce products",
-        "catalog",
-        "id|sku name regular_price categories",
-        {
-            "number": "id",
-            "product_id": "sku id",
-            "sku": "sku",
-            "name": "name",
-            "brand": "brands",
-            "path": "categories",
-            "price": "regular_price",
-            "sale_price": "sale_price",
-            "sale_start": "date_sale_price_starts",
-            "sale_end": "date_sale_price_ends",
-            "type": "type",
-            "visibility": "visibility_in_catalog visibility_in_catalogue",
-            "parts": "bundled_items_json_encoded",
-            "platform_links": "cross_sells",
-            "image": "images",
-            "cost": "cost_of_goods",
-            "min_quantity": "meta_minimum_allowed_quantity minimum_quantity",  # of the Min/Max Quantities extension
-            "in_stock": "in_stock",
-            "state": "published",
-            "parent_id": "parent",
-        },
-        products=_products,
+    _PRODUCTS,
+    replace(
+        _PRODUCTS,
+        name=_TRANSLATED,
+        marks=" ".join(
+            in_any_language(names, "|") for names in ("id sku", "name", "regular_price", "categories", "published")
+        ),
+        columns={ours: in_any_language(theirs) for ours, theirs in _PRODUCTS.columns.items()},
+        remark=partial(_unread_stock, _TRANSLATED),
     ),
 )

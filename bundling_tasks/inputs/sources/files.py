@@ -8,6 +8,7 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.connections import is_database
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.inputs.orders import LinesFile
 from bundling_tasks.inputs.sources.feeds import fed_files
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
@@ -30,7 +31,13 @@ def find(config: Config, kind: str, day: date | None = None) -> list[RawFile]:
         and not storage.exists(location)
     ):
         return fed  # a shop that only feeds has no use for the folder that its config must name
-    return _configured(config, kind, day) + fed
+    files = _configured(config, kind, day)
+    if kind == "events" and config.input.orders:
+        if is_database(location) or is_database(config.input.orders):
+            raise BundlingError("input.orders joins files only. In a database, read a view that joins the two tables.")
+        orders = _configured(config, "orders", day)
+        files = [LinesFile.of(file, orders) for file in files]
+    return files + fed
 
 
 def _configured(config: Config, kind: str, day: date | None) -> list[RawFile]:
@@ -49,7 +56,9 @@ def _configured(config: Config, kind: str, day: date | None) -> list[RawFile]:
         folder, pattern = _split_glob(location)
         if not pattern or not storage.exists(folder):
             raise BundlingError(f"{location} does not exist. Put the file there, or correct input.{kind}.")
-    others = [getattr(config.input, name) for name in ("events", "catalog", "exposures", "rules") if name != kind]
+    others = [
+        getattr(config.input, name) for name in ("events", "orders", "catalog", "exposures", "rules") if name != kind
+    ]
     ours = [config.lake.path.rstrip("/"), config.warehouse.url]
     # Another input inside this folder is not part of it; one that holds this folder changes nothing.
     apart = [other for other in others + ours if other and not f"{folder}/".startswith(f"{other}/")]

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
@@ -45,6 +45,7 @@ class SqlTable:
     url: str = field(repr=False)
     name: str
     uri: str  # for messages
+    partitions: str = ""  # a condition that every query must have
 
     @property
     def dialect(self) -> str:
@@ -58,7 +59,10 @@ class SqlTable:
 
     @property
     def source(self) -> str:
-        return f"{self.quoted(self.name) if self.dialect == 'bigquery' else self.name} AS each_row"
+        name = self.quoted(self.name) if self.dialect == "bigquery" else self.name
+        return (
+            f"(SELECT * FROM {name} WHERE {self.partitions}) AS each_row" if self.partitions else f"{name} AS each_row"
+        )
 
     def rows(self, connection: Any, sql: str) -> Iterator[Any]:
         """The columns' names, and then lists of rows."""
@@ -139,10 +143,32 @@ def sql_files(config: Config, kind: str, day: date | None) -> list[RawFile]:
         if table.dialect == "bigquery" and name.endswith("*"):
             days = _shards(connection, table, since, {column.split(".")[0] for column in mapped.values()})
         else:
+            if table.dialect == "bigquery":
+                table = replace(
+                    table, partitions=partition_filter(connection.get_table(name), since if kind == "events" else None)
+                )
             days = _days(connection, table, since, mapped.get("event_time", TIMES) if kind == "events" else "")
     if newest := None if day else max((each for each in days if each and each <= date.today()), default=None):
         since = config.first_day(newest) - MARGIN
     return [file for each, file in days.items() if not (each and since and each < since)]
+
+
+def partition_filter(table: Any, since: date | None) -> str:
+    """For a BigQuery table that refuses any query without one."""
+    if not table.require_partition_filter:
+        return ""
+    if by_number := table.range_partitioning:
+        return f"`{by_number.field}` >= {by_number.range_.start}"
+    column = f"`{table.time_partitioning.field}`" if table.time_partitioning.field else "_PARTITIONTIME"
+    # A partition may be a whole month or year, and holds the date of its start.
+    first = (
+        EPOCH
+        if since is None
+        else since
+        if table.time_partitioning.type_ in ("DAY", "HOUR")
+        else since.replace(month=1, day=1)
+    )
+    return f"{column} >= '{first - timedelta(days=1) if since else first}'"
 
 
 def _shards(client: Any, table: SqlTable, since: date | None, mapped: set[str]) -> dict[date | None, RawFile]:
