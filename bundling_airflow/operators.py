@@ -100,8 +100,9 @@ def _give_way_to_a_person(context: Any, night: "Night") -> None:
     if run.run_type == "manual" and not context["params"].get("ingest_only"):
         open_lake(night.config, create=True)
         storage.write_json(claim, run.run_id)
-    elif run.run_type == "scheduled" and (other := storage.read_rebuildable_json(claim)):
-        if context["ti"].get_dr_count(run.dag_id, run_ids=[other], states=["running"]):
+    elif run.run_type == "scheduled":
+        other = storage.read_rebuildable_json(claim)
+        if other and context["ti"].get_dr_count(run.dag_id, run_ids=[other], states=["running"]):
             raise AirflowSkipException(f"The run {other} is working on {night.day} already")
 
 

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from bundling_tasks.demo.simulated import LAST_DAY, Shop
 from tests import servers
-from tests.shops import CATALOG, SMALL, TINY, Folder
+from tests.shops import CATALOG, QUICK_FIT, SMALL, TINY, Folder
 
 # On tiny inputs, the JVM's optimising compiler costs more than it saves.
 os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1 -Xmn200m"
@@ -39,7 +39,7 @@ def finished(tmp_path_factory, truth):
     """A simulated shop with views and a test, run to the end. Tests that change it take `copied`."""
     folder = Folder(tmp_path_factory.mktemp("finished"))
     truth.write(folder.path)
-    folder.run("expire")
+    folder.add(QUICK_FIT).run("expire")
     return folder
 
 

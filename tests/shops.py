@@ -27,6 +27,7 @@ cap-s,Cap S,Wear,Hats,Caps,9.00,cap
 cap-l,Cap L,Wear,Hats,Caps,9.00,cap
 """
 SPARK = '[spark]\nmaster = "local[*]"'
+QUICK_FIT = "[model]\nbambi_rows = 0"  # bambi takes most of a minute for each fit; tests/aisle_model compares the two
 SMALL = Size(
     products=360, aisles=8, categories=24, sessions=21_000, days=14, focals=240, viewers=250_000, longest_search=25
 )

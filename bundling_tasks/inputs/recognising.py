@@ -94,7 +94,8 @@ def recognise(paths: list[Path], file: RawFile, orders: Recognised | None) -> Re
         known = {ours: shown(found[0]) for ours, found in match(file, table.paths, OWN[kind], reading).items()}
         if kind == "events" and orders and _share(rows, known.get("order_id"), orders.ids["order_id"]) < MATCHING:
             named = [name for name in rows if "order" in plain(name) and name not in known.values()]
-            known |= {"order_id": name for name in named[:1] if _share(rows, name, orders.ids["order_id"]) >= MATCHING}
+            if named and _share(rows, named[0], orders.ids["order_id"]) >= MATCHING:
+                known["order_id"] = named[0]
         guessed = guess_columns(kind, rows, known) if by_values else {}
         columns = {ours: name for ours, name in (known | guessed).items() if ours in OWN[kind].columns}
         if kind == "catalog" and not _lists_products(rows, columns, by_values):

@@ -39,7 +39,7 @@ def test_two_shops_load_side_by_side_without_heavy_libraries(shop, tmp_path):
         check=True,
     )
     dags, heavy = json.loads(done.stdout.splitlines()[-1])
-    kinds = ("nightly", "ingest", "experiment", "tuning")
+    kinds = ("nightly", "ingest", "experiment", "tuning", "apply", "rollback")
     assert heavy == [] and set(dags) == {f"bundling_{kind}{name}" for kind in kinds for name in ("", "_north_store")}
     assert set(dags["bundling_nightly"]) == {*NIGHTLY, "wait_for_input"} and set(dags["bundling_experiment"]) == set(
         EXPERIMENT
@@ -47,7 +47,7 @@ def test_two_shops_load_side_by_side_without_heavy_libraries(shop, tmp_path):
     after = {name: task["after"] for name, task in dags["bundling_nightly"].items()}
     assert after["embed_purchase"] == after["embed_search"] == ["choose_settings"], "they train side by side"
     assert after["rules"] == ["wait_for_input"] and after["publish"] == ["adapt"]
-    assert after["adapt"] == ["check_bundles"]
+    assert after["adapt"] == ["check_changes"]
     every = [(dag, name, task) for dag, tasks in dags.items() for name, task in tasks.items()]
     assert all(task["retries"] == 2 and task["limit"] for _, _, task in every)
     assert all(task["config"] == str((other if "north" in dag else shop).config) for dag, _, task in every)

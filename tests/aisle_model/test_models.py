@@ -1,10 +1,11 @@
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import special
+from scipy import optimize, special
 
 from bundling_tasks.aisle_model import compare
 from bundling_tasks.aisle_model.posterior import ANY_AISLE, OwnEffects, Posterior
@@ -12,14 +13,15 @@ from bundling_tasks.aisle_model.priors import COEFFICIENTS, INTERCEPT, PAPER
 from bundling_tasks.core.config import Model
 from bundling_tasks.core.tables import PREDICTORS, SCORES, TERMS
 from bundling_tasks.demo.planted import VARYING, AsGiven, planted_test
+from tests import servers
 
 QUICK = Model(draws=400, tune=100)
 
 
 def fitted(rows, varying=VARYING, settings=QUICK):
-    from bundling_tasks.aisle_model import sampling
+    from bundling_tasks.aisle_model import quick
 
-    fit = sampling.fit(rows, PREDICTORS, varying, PAPER, settings)
+    fit = quick.fit(rows, PREDICTORS, varying, PAPER, settings)
     return fit, fit.posterior(PAPER, AsGiven(), [])
 
 
@@ -78,10 +80,45 @@ def test_one_aisle_with_little_data_stays_near_the_prior_and_a_poor_fit_is_retri
 
 
 @pytest.mark.heavy
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R with lme4")
+def test_the_quick_approximation_agrees_with_bambi_on_the_same_rows():
+    from bundling_tasks.aisle_model import model
+
+    rows, _ = planted_test(8, bundles=320, aisles=8, viewers=1500, own_sd=0.3)
+    _, quick = fitted(rows, VARYING[:2])
+    fit = model.fit(rows, PREDICTORS, VARYING[:2], PAPER, Model())
+    assert fit.diagnostics.passed
+    exact = fit.posterior(PAPER, AsGiven(), [])
+    for aisle in rows.aisle.unique():
+        wanted, found = exact.aisles[aisle], quick.aisles[aisle]
+        assert (np.abs(found.mean(axis=0) - wanted.mean(axis=0)) < 0.35 * wanted.std(axis=0)).all()
+        np.testing.assert_allclose(found.std(axis=0), wanted.std(axis=0), rtol=0.25)
+    ratios = quick.predict(rows).p_add_to_cart / exact.predict(rows).p_add_to_cart
+    assert np.abs(np.log(ratios)).mean() < 0.05
+
+
+@pytest.mark.heavy
+def test_the_approximations_gradient_equals_finite_differences():
+    from bundling_tasks.aisle_model.quick import Evidence
+
+    rng = np.random.default_rng(0)
+    roots = rng.normal(size=(6, 4, 9))
+    normal = SimpleNamespace(precision=roots @ roots.transpose(0, 2, 1), pull=rng.normal(0, 3, (6, 4)))
+    evidence = Evidence(normal, rng.normal(size=4), np.ones(4), [0, 2, 3])
+
+    def at(cells):
+        outputs = [[None], [None]]
+        evidence.perform(None, [cells.reshape(3, 3)], outputs)
+        return float(outputs[0][0]), outputs[1][0].ravel()
+
+    factor = np.tril(rng.normal(0, 0.5, (3, 3))).ravel()
+    np.testing.assert_allclose(at(factor)[1], optimize.approx_fprime(factor, lambda cells: at(cells)[0]), atol=1e-4)
+
+
+@pytest.mark.heavy
 def test_the_full_covariance_agrees_with_lme4_on_slopes_and_spreads():
     from benchmarks.aisle_model import beside_lme4
 
+    servers.need(shutil.which("Rscript"), "R with lme4")
     rows, _ = planted_test(3, bundles=400, aisles=20, viewers=3000, own_sd=0.2)
     found = beside_lme4(rows, SCORES[:1], VARYING[:2], ["full"], own=True)
     assert found["full_gap"] < 0.3 and found["full_slope_gap"] < 0.7 and found["full_spread_gap"] < 1

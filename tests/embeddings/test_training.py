@@ -17,7 +17,7 @@ from bundling_tasks.embeddings import devices, objective, trainer
 from bundling_tasks.embeddings.heldout import HeldOutPairs, blind_loss
 from bundling_tasks.embeddings.packing import pack
 from bundling_tasks.embeddings.space import Space
-from bundling_tasks.embeddings.weekly import eased, weeks_baskets
+from bundling_tasks.embeddings.weekly import weeks_baskets
 
 pytestmark = pytest.mark.heavy
 
@@ -176,26 +176,14 @@ def test_every_night_of_a_week_trains_on_the_same_baskets():
         matrix([rng.choice(400, 3, replace=False) for _ in days_before], 400), *[np.arange(3000)] * 2, days_before
     )
 
-    def chosen(nights_later, window=100, weeks_ago=0):
+    def chosen(nights_later, window=100):
         numbering = rng.permutation(400)  # each night numbers its products anew
         tonight = replace(history, matrix=history.matrix[:, numbering], age=days_before + nights_later)
         tonight = tonight.where((tonight.age >= 0) & (tonight.age < window))
-        found = weeks_baskets(tonight, numbering, sunday + timedelta(days=nights_later), window, 300, weeks_ago)
+        found = weeks_baskets(tonight, numbering, sunday + timedelta(days=nights_later), window, 300)
         return found and (found[0].matrix.indices.tolist(), numbering[found[1]].tolist())
 
     monday = chosen(1)
     assert all(chosen(later) == monday for later in range(2, 8)) and chosen(8) != monday
-    assert all(chosen(later, weeks_ago=1) == monday for later in (8, 14)) and len(monday[1]) == 300
+    assert len(monday[1]) == 300
     assert chosen(1, window=40) is None
-
-
-def test_easing_in_vectors_that_were_only_turned_changes_no_score():
-    rng = np.random.default_rng(0)
-    v, u = rng.normal(size=(2, 40, 6))
-    turn = np.eye(6)
-    turn[1:, 1:] = np.linalg.qr(rng.normal(size=(5, 5)))[0]
-    product = np.arange(40)
-    old, new = Space(v @ turn, u @ turn, product != 0), Space(v.copy(), u.copy(), product != 1)
-    old.v[0] = new.v[1] = 99  # what an untrained product holds means nothing
-    between = eased(old, new, 0.3)
-    assert between.v @ between.u.T == pytest.approx(v @ u.T, abs=1e-5) and between.trained.all()

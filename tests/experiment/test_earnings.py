@@ -8,6 +8,7 @@ from bundling_tasks.core.tables import Verdict
 from bundling_tasks.experiment.earnings import Reach, compare, daily, earnings, per_shopper
 from bundling_tasks.experiment.planning import reach_text
 from bundling_tasks.experiment.plans import Plan, held_out
+from bundling_tasks.experiment.statistics import tuned_for
 from bundling_tasks.report.answer import from_test, with_no_result
 
 START, END = pd.Timestamp("2026-03-02"), pd.Timestamp("2026-03-29")
@@ -87,11 +88,12 @@ def test_a_storefront_that_spoils_the_hold_out_gets_no_figure_and_is_told_why():
 def test_the_promised_change_is_found_about_four_times_in_five():
     rng = np.random.default_rng(3)
     days = spending(rng, 5000)
-    change = Reach.of(days).smallest_change(28, 0.2)
+    reach = Reach.of(days)
+    change, tuning = reach.smallest_change(28, 0.2), tuned_for(reach.information(28, 0.2))
     spent, known = per_shopper(days[days.day >= START].groupby("user_id").day.min(), days, START, END)
     spent, splits = spent.revenue.to_numpy(), rng.random((200, len(spent))) < 0.2
-    found = [compare(spent + change * spent.mean() * ~held, held, known)["verdict"] == Verdict.MORE for held in splits]
-    assert 0.7 < np.mean(found) < 0.9
+    found = [compare(spent + change * spent.mean() * ~held, held, known, tuning)["verdict"] for held in splits]
+    assert 0.7 < found.count(Verdict.MORE) / len(found) < 0.9
 
 
 def test_a_small_shop_is_told_that_it_can_never_tell():

@@ -52,7 +52,7 @@ def judged(planted, seed=0, shoppers=None):
     grouped = group_products(products)
     both = count_baskets(baskets, config.Affinity().half_life_days, 28, grouped)
     groups, space = Groups.of(grouped, products, PRODUCTS + 1), Space(*vectors, number >= 0)
-    signals = Signals(earlier, Counts.of(both, EARLIER), groups, products, space, config.Affinity(), 1)
+    signals = Signals(earlier, Counts.of(both, EARLIER), groups, products, space, config.Affinity())
     backtest = Backtest(signals, Counts.of(both), later, config.Bundles())
     affinity = type(backtest.unfitted)(signals, backtest.weights, 5, backtest.similar)
     rows = affinity.judge(affinity.observe(*np.triu_indices(PRODUCTS, 1)))
@@ -73,8 +73,8 @@ def test_counts_equal_brute_force_however_they_are_cut_into_slices(monkeypatch):
     assert list(zip(found.first, found.second, strict=True)) == sorted(ages)
     for n, pair in enumerate(sorted(ages)):
         faded = np.array([0.5 ** (np.mean(each) / 10) for each in ages[pair].values()])
-        wanted = sum(map(len, ages[pair].values())), len(faded), faded.sum(), (faded**4).sum()
-        assert (found.baskets[n], found.shoppers[n], found.faded[n], found.recent[n]) == pytest.approx(wanted, rel=1e-4)
+        wanted = sum(map(len, ages[pair].values())), len(faded), faded.sum()
+        assert (found.baskets[n], found.shoppers[n], found.faded[n]) == pytest.approx(wanted, rel=1e-4)
     groups = pd.DataFrame({"number": range(10), "category_group": group[:10], "aisle_group": 0})
     in_groups = GroupCounts.of(count_baskets(baskets, 10, groups=groups).category_pairs, 4)
     seen, shoppers = in_groups.pairs, in_groups.shoppers
@@ -148,7 +148,7 @@ def test_the_earlier_counts_are_those_of_the_earlier_baskets_alone():
     lists = [np.sort(rng.choice(9, rng.integers(2, 6), replace=False)) for _ in range(120)]
     baskets = baskets_of(lists, rng.integers(15, size=120), rng.integers(30, size=120), 10)
     found, wanted = Counts.of(count_baskets(baskets, 10, 12), EARLIER), counted(baskets.split_latest(12)[0])
-    for name in ("first", "second", "baskets", "shoppers", "faded", "recent"):
+    for name in ("first", "second", "baskets", "shoppers", "faded"):
         np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name))
 
 
