@@ -138,4 +138,7 @@ class Scorer:
     def _advised(self, pairs: pd.DataFrame) -> np.ndarray:
         if self.settings.discount_is_written:
             return np.full(len(pairs), self.settings.discount)
-        return advised_discounts(self.profit, pairs, response_is_known=bool(self.posterior.discounts))
+        advised = advised_discounts(self.profit, pairs, response_is_known=bool(self.posterior.discounts))
+        # A pair whose whole margin the usual discount would take is too thin to suggest, and is refused at that discount.
+        is_too_thin = self.offer.pricing.of(pairs.focal.to_numpy(), pairs.addon.to_numpy()).margin <= 0
+        return np.where(is_too_thin, self.settings.discount, advised)

@@ -25,6 +25,11 @@ class LinesFile(RawFile):
         return any(each.changed() for each in (self.lines, *self.orders))
 
 
+@dataclass
+class Joined(Records):
+    base: Table | None = None
+
+
 def joined(lines: Table, key: Path, orders: list[tuple[Table, dict[str, list[Path]]]]) -> tuple[Table, dict[str, Path]]:
     """The lines with their order's columns, and where each of ours is among those. Of two rows for an order, the later stands."""
     places: dict[str, Path] = {}
@@ -43,11 +48,6 @@ def joined(lines: Table, key: Path, orders: list[tuple[Table, dict[str, list[Pat
 
     header = [*(path[0] for path in lines.paths), *(path[0] for path in places.values())]
     return Joined(f"{lines.description}, joined to its orders", records, header, base=lines), places
-
-
-@dataclass
-class Joined(Records):
-    base: Table | None = None
 
 
 def _id(row: Record, column: str) -> str:

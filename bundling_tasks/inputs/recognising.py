@@ -47,10 +47,8 @@ class Recognised:
         }
 
     def described(self, columns: dict[str, str] | None = None, orders: "Recognised | None" = None) -> "Recognised":
-        columns, ids = (
-            self.columns if columns is None else columns,
-            {name: set() for name in ("product_id", "order_id")},
-        )  # type: ignore[var-annotated]
+        columns = self.columns if columns is None else columns
+        ids: dict[str, set[str]] = {"product_id": set(), "order_id": set()}
 
         def keep(rows: pa.Table) -> None:
             for name in ids.keys() & set(rows.column_names):

@@ -49,7 +49,10 @@ def test_two_shops_load_side_by_side_without_heavy_libraries(shop, tmp_path):
     assert after["rules"] == ["wait_for_input"] and after["publish"] == ["adapt"]
     assert after["adapt"] == ["check_changes"]
     every = [(dag, name, task) for dag, tasks in dags.items() for name, task in tasks.items()]
-    assert all(task["retries"] == 2 and task["limit"] for _, _, task in every)
+    assert all(task["limit"] for _, _, task in every)
+    assert {name for _, name, task in every if task["retries"] != 2} == {"apply", "rollback"}, (
+        "a person waits for these"
+    )
     assert all(task["config"] == str((other if "north" in dag else shop).config) for dag, _, task in every)
     assert {name for _, name, task in every if task["queue"] == "gpu"} >= {"embed_purchase", "embed_search", "tune"}
     assert (

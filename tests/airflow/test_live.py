@@ -5,18 +5,18 @@ Every task is a new process, so the fixture starts few runs, and all at once.
 
 import json
 import sys
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 import httpx
+import pandas as pd
 import psutil
 import pytest
 from aiosmtpd.controller import Controller
-from playwright.sync_api import TimeoutError as PlaywrightTimeout
+from playwright.sync_api import expect
 
 from bundling_tasks.bundles import decisions
 from bundling_tasks.cli import main
-from bundling_tasks.core import storage
+from bundling_tasks.core import storage, tables
 from bundling_tasks.core.lake import nights
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.warehouse.publish import warehouse
@@ -58,8 +58,7 @@ class Live:
         return self.client.get(f"/api/v2/{path}", params=query).raise_for_status().json()
 
     def post(self, path, **body):
-        """SQLite is now and then locked."""
-        wait_for(lambda: self.client.post(f"/api/v2/{path}", json=body).is_success, 30, path)
+        return self.client.post(f"/api/v2/{path}", json=body).raise_for_status().json()
 
     def of(self, run):
         return f"dags/{run['dag_id']}/dagRuns/{run['dag_run_id']}/taskInstances"
@@ -121,7 +120,7 @@ def live(two_nights, postgresql, tmp_path_factory):
     with running(command, port) as process:
         wait_for(lambda: httpx.get(f"{url}/api/v2/monitor/health", timeout=60).is_success, 60, "the API")
         airflow = Live(shop, url, process, inbox, settings["AIRFLOW_CONN_BI"])
-        wait_for(lambda: airflow.api("dags")["total_entries"] == 9, 120, "the DAGs")
+        wait_for(lambda: airflow.api("dags")["total_entries"] == 13, 120, "the DAGs")
         for dag in (NIGHTLY, INGEST, OTHER):
             airflow.client.patch(f"/api/v2/dags/{dag}", json={"is_paused": False}).raise_for_status()
         airflow.post("backfills", dag_id=NIGHTLY, from_date=f"{LAST_DAY}T00:00Z", to_date=f"{LAST_DAY}T00:00Z")
@@ -162,21 +161,9 @@ def test_on_call_backfills_ingest_from_the_form_and_nothing_is_trained(live, bro
         tab.get_by_text("Date Range").click()
         tab.locator("input[placeholder='HH:mm']:visible").wait_for(state="detached")
     tab.get_by_text("1 run will be triggered").wait_for()
-
-    answers = []
-    tab.on(
-        "response",
-        lambda sent: sent.request.method == "POST" and sent.url.endswith("/backfills") and answers.append(sent.ok),
-    )
-
-    def accepted():  # SQLite is now and then locked, and then the form stays open
-        if not any(answers):
-            with suppress(PlaywrightTimeout):
-                tab.get_by_role("button", name="Run Backfill").click(timeout=3000)
-            tab.wait_for_timeout(1000)
-        return any(answers)
-
-    wait_for(accepted, 60, "the backfill", every=1)
+    with tab.expect_response(lambda sent: sent.request.method == "POST" and sent.url.endswith("/backfills")) as answer:
+        tab.get_by_role("button", name="Run Backfill").click()
+    assert answer.value.ok, "a night is running meanwhile, and SQLite must not be locked"
     tab.close()
     assert {run["state"] for run in live.ended(INGEST, "backfill")} == {"success"}
     assert all(
@@ -218,41 +205,107 @@ def test_a_backfilled_night_equals_one_run_by_hand_and_emits_the_asset(live, two
     logs = "".join(path.read_text() for path in (live.shop.path / ".airflow").rglob("*.log"))
     assert "Published" in logs and servers.PASSWORD not in logs
     links = live.api(f"{live.of(run)}/publish/links")["extra_links"]
+    assert str(LAST_DAY) in run["note"], "each run shows its shop day"
     assert f"Bundles as of {LAST_DAY}" in live.client.get(links["Report"]).text
     assert "Data Docs" in live.client.get(links["Data Docs"]).text
 
 
-def test_a_merchandiser_decides_on_the_reports_page_and_apply_publishes_it(live, browser, monkeypatch):
-    live.ended(NIGHTLY, "backfill")
+def open_page(browser, live):
     tab = log_in(browser, live)
     tab.goto(f"{live.url}/plugin/bundles")
     page = tab.frame_locator("iframe")
     page.get_by_role("link", name=NIGHTLY, exact=True).click()
-    rows, pairs = page.locator("#ranked li"), []
-    for number, (button, said) in enumerate(
-        [("Approve", "Approved by admin"), ("Block", "Blocked by admin"), ("Pin", "Pinned by admin")]
-    ):
-        rows.nth(number).get_by_role("button", name=button, exact=True).click()
-        rows.nth(number).get_by_text(said).wait_for()
-        pairs.append(tuple(rows.nth(number).get_attribute(f"data-{side}") for side in ("focal", "addon")))
-    rows.nth(2).get_by_role("button", name="Pin", exact=True).click()
-    rows.nth(2).get_by_text("Taken back").wait_for()
-    tab.goto(f"{live.url}/bundling/latest")
-    tab.locator("#ranked li").first.get_by_text("Approved by admin").wait_for()
+    page.get_by_text(f"Shoppers see the night of {LAST_DAY}").wait_for()
+    return tab, page
 
+
+def row_of(page, focal, addon):
+    return page.locator(f"li[data-focal='{focal}'][data-addon='{addon}']")
+
+
+def test_a_merchandiser_decides_publishes_and_undoes_with_no_terminal(live, browser, monkeypatch):
+    live.ended(NIGHTLY, "backfill")
+    (tab, page), (other_tab, other_page) = open_page(browser, live), open_page(browser, live)
+    rows = page.locator("#bundles li")
+    approved, blocked = (
+        tuple(rows.nth(n).get_attribute(f"data-{side}") for side in ("focal", "addon")) for n in (0, 2)
+    )
+    row_of(page, *approved).get_by_role("button", name="Approve", exact=True).dblclick()
+    page.get_by_text("1 not live yet").wait_for()
+    row_of(page, *blocked).focus()
+    tab.keyboard.press("b")
+    page.get_by_text("2 not live yet").wait_for()
+
+    row_of(other_page, *blocked).get_by_role("button", name="Approve", exact=True).click()
+    expect(other_page.locator("#question")).to_contain_text("Blocked by admin")
+    other_page.get_by_role("button", name="Cancel").click()
+    other_tab.close()
+
+    page.get_by_role("button", name="Decisions").click()
+    expect(page.get_by_text("Not live until you publish.")).to_have_count(2)
+    page.get_by_role("button", name="Publish", exact=True).click()
+    page.get_by_text("Published at").wait_for()
+    expect(page.get_by_text("Live.", exact=True)).to_have_count(2)
     monkeypatch.setenv("AIRFLOW_CONN_BI", live.database)
-    assert main(["apply", "--config", str(live.shop.config)]) == 0
     with warehouse(live.shop.night().config) as database:
-        assert database.run("SELECT focal_id, addon_id, problem FROM approved_bundles").fetchall() == [
-            (*pairs[0], None)
-        ]
-        assert pairs[1] not in database.run("SELECT focal_id, addon_id FROM ranked_bundles").fetchall()
+        on_sale = database.run("SELECT focal_id, addon_id, problem FROM approved_bundles").fetchall()
+        assert on_sale == [(*approved, None)]
+        assert blocked not in database.run("SELECT focal_id, addon_id FROM ranked_bundles").fetchall()
         rules = database.frame("SELECT * FROM rule_results ORDER BY number")
     assert rules[["rule", "result", "decided_by"]].values.tolist() == [
         ["approve", "applied", "admin"],
         ["block", "applied", "admin"],
     ]
     assert datetime.now(UTC) - datetime.fromisoformat(rules.decided_at[0]) < timedelta(minutes=10)
+
+    with tab.expect_download() as download:
+        page.get_by_role("button", name="Price list").click()
+    price_list = pd.read_excel(download.value.path(), "approved_bundles", dtype=str)
+    assert len(price_list) == 1 and set(approved) <= set(price_list.iloc[0])
+
+    row_of(page, *blocked).get_by_role("button", name="Undo").click()
+    page.get_by_text("1 not live yet").wait_for()
+
+
+def test_the_page_keeps_its_place_follows_dark_mode_and_says_what_is_wrong(live, browser):
+    live.ended(NIGHTLY, "backfill")
+    tab, page = open_page(browser, live)
+    page.get_by_role("button", name="Find a product").click()
+    page.locator("#search").fill(page_word := live.shop.night().read(tables.PRODUCTS).name[0].split()[0])
+    page.locator("#matches button").first.click()
+    page.get_by_text("Add-ons for").or_(page.get_by_text("match")).first.wait_for()
+    assert f"q={page_word}" in tab.url
+    page.locator("#search").fill("no such thing")
+    page.get_by_text("No product has that name or id.").wait_for()
+    expect(page.locator("#bundles li")).to_have_count(0)
+
+    tab.evaluate("document.documentElement.classList.add('dark')")
+    expect(page.locator("html")).to_have_class("dark")
+    tab.route("**/review/view*", lambda route: route.fulfill(status=500))
+    page.get_by_role("button", name="Decisions").click()
+    expect(page.get_by_role("alert")).to_contain_text("could not be loaded")
+
+    visitor = browser.new_page()
+    visitor.goto(f"{live.url}/bundling/review/")
+    visitor.locator("[name=username]").wait_for(timeout=60_000)
+
+
+def test_on_call_rolls_back_from_the_ui_and_is_told_when_there_is_no_earlier_night(live):
+    live.ended(NIGHTLY, "backfill")
+    live.post("dags/bundling_rollback/dagRuns", logical_date=None)
+    (run,) = live.ended("bundling_rollback", "manual")
+    (task,) = live.states(run)
+    assert run["state"] == "failed" and "earlier" in live.log(run, task)
+
+
+def test_a_service_that_dies_is_started_again(live):
+    def dag_processors():
+        found = psutil.Process(live.process.pid).children()
+        return [each for each in found if each.status() != "zombie" and "dag-processor" in " ".join(each.cmdline())]
+
+    (first,) = dag_processors()
+    first.kill()
+    wait_for(lambda: dag_processors() not in ([], [first]), 60, "the new process")
 
 
 def test_deciding_needs_the_right_to_edit_and_a_request_from_our_own_page(live):

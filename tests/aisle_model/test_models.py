@@ -159,3 +159,19 @@ def test_predictions_are_the_quantiles_of_the_draws():
 def test_the_priors_typical_bundle_sells_as_the_papers_did():
     # -5.429 - .142 - .197 - .035 + .109 + .471 - .175 + .107 + .115 + .086, from the paper's table
     assert PAPER.normal[INTERCEPT][0] == pytest.approx(-5.091, abs=0.002)
+
+
+@pytest.mark.heavy
+def test_a_discount_that_a_rule_set_after_a_test_is_not_counted_twice():
+    from bundling_tasks.aisle_model import nightly
+    from bundling_tasks.aisle_model.features import Scaling
+
+    rng, slope = np.random.default_rng(0), 8.0  # in log-odds for a discount of 100%
+    bundles = planted_test(9, bundles=60, aisles=1)[0].assign(**dict.fromkeys(TERMS, 0.0), viewers=20_000)
+    in_test = [bundles[:40].assign(discount=level, discount_randomised=True) for level in (0.05, 0.1, 0.2)]
+    tested = pd.concat([*in_test, bundles[40:].assign(discount=0.2, discount_randomised=False)], ignore_index=True)
+    tested["carts"] = rng.binomial(tested.viewers, special.expit(-4 + slope * (tested.discount - 0.1)))
+    scaling = Scaling.of(tested, 0.1)
+    posterior, _, why_quick = nightly.learn(tested, scaling, Model(draws=400, tune=100, bambi_rows=0))
+    by_rule = posterior.predict(tested[~tested.discount_randomised]).p_add_to_cart
+    assert by_rule.mean() == pytest.approx(special.expit(-4 + slope * 0.1), rel=0.1) and "bambi_rows" in why_quick

@@ -10,6 +10,7 @@ from benchmarks.counting import baseline_of
 from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.posterior import ANY_AISLE, DISCOUNT, Posterior
 from bundling_tasks.aisle_model.priors import COEFFICIENTS
+from bundling_tasks.bundles.profit.advice import advised_discounts
 from bundling_tasks.bundles.profit.anyway import Overlap
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.catalog.products import with_codes
@@ -160,3 +161,10 @@ def test_a_list_that_learnt_from_the_test_takes_no_credit_for_its_luck():
     found = value.inverse_propensity(rows.assign(taught=rows.carts), choices, baseline, "carts")
     assert found["gain_low"] < gain < found["gain_high"] < found["gain_low"] + 0.015
     assert value.inverse_propensity(rows.assign(taught=0), choices, baseline, "carts")["ours"] > 1.5 * ours
+
+
+def test_a_discount_that_many_would_get_for_nothing_is_not_advised():
+    # The sauce is in 30 of 100 orders anyway, and the cheese in 2.
+    profit = profit_of(USUAL)
+    sauce, cheese = advised_discounts(profit, prepared(profit, [0, 0], [1, 2], chance=0.05), response_is_known=False)
+    assert sauce < cheese == 0.1

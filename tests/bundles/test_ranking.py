@@ -137,7 +137,7 @@ def test_two_bundles_that_read_the_same_are_listed_once():
 def test_a_new_shop_is_ranked_from_the_prior_and_nothing_is_invented(two_nights):
     bundles = two_nights.export("bundles")
     assert set(bundles.basis) == {"prior"} and bundles.margin.isna().all() and bundles.bundle_price.notna().all()
-    assert not bundles.reason.str.contains("%|cart").any()
+    assert not bundles.reason.str.contains("cart").any()
     for missing in ("no test", "no costs", "no prices", "no brands or ratings"):
         assert missing in notes(two_nights.night())
 

@@ -34,7 +34,7 @@ def test_input_fails_on_too_many_rejects_but_not_on_one(shop):
 @pytest.mark.heavy
 def test_input_fails_on_a_quiet_or_empty_day_until_it_is_accepted(shop):
     shop.write("events/a.csv", HEADER + "".join(views(day, 200) for day in range(3, 9)) + views(10, 20))
-    with fails("25% of a usual day", r"20 for 2026-03-10 \(a usual day has 200\)", "accept_volume"):
+    with fails("25% of a usual day", r"20 for 2026-03-10 \(a usual day has 200\)", "Accept volume"):
         shop.run("check_input")
     with fails("the day has events", "0 for 2026-03-09", "closed_days"):
         shop.run("check_input", "2026-03-09")
@@ -87,13 +87,16 @@ def test_the_model_fails_on_each_diagnostic(copied, figure, value, expected):
 )
 def test_bundles_fail_even_if_their_check_was_marked_a_success(two_nights, table, spoil, expected):
     night = two_nights.night()
-    good = night.read(table)
-    write_table(night.uri(table), spoil(night.read(tables.BUNDLES)))
+    good, spoilt, manifest = night.read(table), spoil(night.read(tables.BUNDLES)), night.committed("score")
+    write_table(night.uri(table), spoilt)
+    # Or else the table would be seen as damaged, and made again.
+    storage.write_json(f"{night.folder}/score.json", manifest | {"rows": manifest["rows"] | {table.name: len(spoilt)}})
     storage.remove(f"{night.folder}/check_bundles.json")
     try:
         with fails(expected, "", ""):
             run_with_upstream(night, "publish")
     finally:
         write_table(night.uri(table), good)
+        storage.write_json(f"{night.folder}/score.json", manifest)
         run_stages(night, ["check_bundles"])
     assert not (two_nights.path / "warehouse.duckdb").exists()

@@ -14,7 +14,7 @@ from bundling_tasks.core.engines.duckdb import DuckDB
 from bundling_tasks.core.engines.transforms import Step, literal
 from bundling_tasks.core.lake import read_table
 from bundling_tasks.experiment.viewings import shown
-from tests.shops import CATALOG, HEADER, SPARK
+from tests.shops import CATALOG, HEADER, SPARK, notes
 
 pytestmark = pytest.mark.heavy
 COMPARED = [table for table in tables.DECLARED if table.stage in ("sessionize", "pairs")]
@@ -187,3 +187,19 @@ def test_java_is_needed_only_with_a_spark_setting(shop, monkeypatch, capsys):
     assert pair_counts(shop) == {("mug", "tea"): 1}
     main(["check", "--config", str(shop.add('[spark]\nmemory = "1g"').config)])
     assert "Spark needs Java" in capsys.readouterr().err
+
+
+def test_a_burst_of_identical_orders_is_set_aside_and_a_promotion_is_kept(shop, both):
+    rng, goods = random.Random(0), ["tea", "mug", "jam", "bun", "007", "NA"]
+    orders = [(day, rng.sample(goods[2:], 2), 1) for day in range(1, 11) for _ in range(20)]
+    orders += [(9, ["tea", "mug"], 1)] * 200
+    orders += [(10, ["tea", "cap", *rng.sample(goods[2:], rng.randrange(2))], rng.randint(1, 2)) for _ in range(200)]
+    lines = [
+        f"2026-03-{day:02} 09:00:00,u{n},purchase,{product},o{n},,{quantity},2\n"
+        for n, (day, products, quantity) in enumerate(orders)
+        for product in products
+    ]
+    shop.write("events/orders.csv", HEADER + "".join(lines))
+    both()
+    assert ("mug", "tea") not in pair_counts(shop) and pair_counts(shop)["cap", "tea"] == 200
+    assert "200" in notes(shop.night()) and "2026-03-09" in notes(shop.night())

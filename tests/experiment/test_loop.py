@@ -18,7 +18,7 @@ from bundling_tasks.experiment.assignment import assign, is_held_out
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.pipeline.runner import run_stages
 from bundling_tasks.warehouse.publish import warehouse
-from tests.shops import notes
+from tests.shops import QUICK_FIT, notes
 
 NEXT_DAY = LAST_DAY + timedelta(days=1)
 
@@ -238,3 +238,12 @@ def test_an_adaptive_plan_moves_new_shoppers_to_better_bundles_and_old_ones_keep
     for day in (LAST_DAY, NEXT_DAY):  # a backfill, and a rerun
         run_stages(shop.night(day), ["adapt"])
     assert Path(plan.bundles_uri(night.config, NEXT_DAY)).stat().st_mtime_ns == written
+
+
+def test_by_default_bambi_fits_the_posterior_that_scores_the_bundles(copied, finished):
+    copied.write("bundling.toml", copied.config.read_text().replace(QUICK_FIT, ""))
+    run_stages(night := copied.night(), ["fit_aisle_model", "check_model", "score"])
+    assert "quick approximation" in notes(finished.night()) and "quick approximation" not in notes(night)
+    both = copied.export("bundles").merge(finished.export("bundles"), on=["focal_id", "addon_id"])
+    assert set(both.basis_x) == {"experiment"} and len(both) > 50
+    assert 0 < np.log(both.p_add_to_cart_x / both.p_add_to_cart_y).abs().mean() < 0.1

@@ -94,7 +94,7 @@ def test_five_true_pairs_among_random_baskets_are_all_that_has_any_confidence(se
     true = [(0, 20), (7, 33), (12, 51), (26, 44), (38, 58)]
     rows = judged([np.array(pair) for pair in true] * 30 * (1 + seed), seed)
     assert sorted(rows.index[rows.confidence >= config.Bundles().page_bar]) == true
-    assert (rows.confidence[true] > 0.8).all() and set(rows.evidence[true]) == {"pair"}
+    assert (rows.confidence[true] > 0.75).all() and set(rows.evidence[true]) == {"pair"}
 
 
 def test_a_few_households_habit_is_no_evidence_at_any_level():

@@ -160,15 +160,11 @@ def partition_filter(table: Any, since: date | None) -> str:
     if by_number := table.range_partitioning:
         return f"`{by_number.field}` >= {by_number.range_.start}"
     column = f"`{table.time_partitioning.field}`" if table.time_partitioning.field else "_PARTITIONTIME"
-    # A partition may be a whole month or year, and holds the date of its start.
-    first = (
-        EPOCH
-        if since is None
-        else since
-        if table.time_partitioning.type_ in ("DAY", "HOUR")
-        else since.replace(month=1, day=1)
-    )
-    return f"{column} >= '{first - timedelta(days=1) if since else first}'"
+    if since is None:
+        return f"{column} >= '{EPOCH}'"
+    if table.time_partitioning.type_ not in ("DAY", "HOUR"):  # a month's or a year's partition has its first date
+        since = since.replace(month=1, day=1)
+    return f"{column} >= '{since - timedelta(days=1)}'"  # partitions are in UTC
 
 
 def _shards(client: Any, table: SqlTable, since: date | None, mapped: set[str]) -> dict[date | None, RawFile]:
