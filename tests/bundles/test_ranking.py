@@ -70,7 +70,9 @@ def test_an_aisles_list_is_ranked_varied_and_rightly_priced(finished, truth):
         assert len(set(map(frozenset, zip(rows.focal_id, rows.addon_id, strict=True)))) == len(rows)
         assert pd.concat([rows.focal_id, rows.addon_id]).value_counts().max() <= 3
     focal, addon = catalog.loc[bundles.focal_id], catalog.loc[bundles.addon_id]
-    np.testing.assert_allclose(bundles.bundle_price, focal.price.values + 0.9 * addon.price.values, atol=0.0051)
+    said = bundles.reason.str.extract(r"(No discount|5% off), since")[0].map({"No discount": 0, "5% off": 0.05})
+    paid = 1 - said.fillna(0.1).to_numpy(float)
+    np.testing.assert_allclose(bundles.bundle_price, focal.price.values + paid * addon.price.values, atol=0.0051)
     np.testing.assert_allclose(bundles.margin, bundles.bundle_price - focal.cost.values - addon.cost.values, atol=1e-6)
     assert focal.in_stock.all() and addon.in_stock.all() and not catalog.in_stock.all()
     best = bundles[bundles["rank"] <= 5]

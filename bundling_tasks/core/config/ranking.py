@@ -1,12 +1,12 @@
 """The constants that order a product's partners, each with its origin. The settings among them are in `learning.py`.
 
-"Ablation" means that `benchmarks.ablation` takes it away on six shops, on days before their cuts, and the lists get
-worse. docs/benchmarks.md has the figures.
+"Ablation" means that `benchmarks.ablation` takes it away on six shops, on days before their cuts, and at least one
+shop's list gets 1% worse. docs/benchmarks.md has the figures.
 """
 
 # The purchase space
 TRAINING_STEPS = 60  # half as many lose 6% of the vectors' own new buyers, and more gain nothing in the blend
-NEGATIVE_DIMENSIONS = 1 / 6  # that enter with a minus sign, so that two like products need not be partners; ablation
+NEGATIVE_DIMENSIONS = 1 / 6  # that enter with a minus sign, so that two like products need not be partners; a choice
 BASKET_SIZE_POWER = 0.25  # a basket's weight falls as its size to this power; ablation
 TASTE_SHARE = 1.0  # the weight of a shopper's whole history, beside that of their baskets; ablation
 
