@@ -76,7 +76,7 @@ def compare(night: Night, on_show: Night | None) -> Changes:
         return changes
     # Stock and rules do not move this count. New settings and a new release may, and that is meant.
     was, now = on_show.facts("score"), night.facts("score")
-    is_comparable = was.get("strong", 0) >= FEWEST_STRONG and was.get("judged_by") == now["judged_by"]
+    is_comparable = was.get("strong", 0) >= FEWEST_STRONG and was["judged_by"] == now.get("judged_by")
     return Changes(**vars(changes) | {"strong_kept": now["strong"] / was["strong"] if is_comparable else 1.0})
 
 
