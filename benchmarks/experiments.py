@@ -53,7 +53,7 @@ def asos(folder: Path) -> dict[str, float]:
     # With no effect, and read on to three times the planned size.
     sizes = np.arange(1, 3 * LOOKS + 1)
     walks = np.random.default_rng(0).standard_normal((NULL_TESTS, len(sizes))).cumsum(axis=1) / np.sqrt(sizes)
-    bounds = np.array([any_time_z(size, tuned_for(LOOKS)) for size in sizes])
+    bounds = np.array([any_time_z(float(size), tuned_for(LOOKS)) for size in sizes])
     return figures | {"simulated_false_alarm_rate": float((np.abs(walks) > bounds).any(axis=1).mean())}
 
 

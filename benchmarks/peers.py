@@ -26,12 +26,12 @@ def counts_of(baskets: Baskets, half_life: float = HALF_LIFE) -> Counts:
 def peers(earlier: Baskets, counts: Counts, focals: int) -> Iterator[tuple[str, np.ndarray]]:
     """Each peer's name, once for each setting, with its scores of the first `focals` products with all."""
     rows, width = np.arange(focals), earlier.matrix.shape[1]
-    for name, scores in quality.peers(counts, width).items():
-        yield name, scores(rows)
+    for name, scorer in quality.peers(counts, width).items():
+        yield name, scorer(rows)
     for half_life in (90, 30, 14):
         yield "z-score of recent orders", _recent_z_score(earlier, half_life)(rows)
-    for half_life, ridge in ((np.inf, 500), (60, 200)):
-        yield "EASE", _ease(earlier, half_life, ridge, focals)
+    for fading, ridge in ((np.inf, 500), (60, 200)):
+        yield "EASE", _ease(earlier, fading, ridge, focals)
     for scores in _item2vec(earlier, focals):
         yield "item2vec", scores
 

@@ -87,8 +87,8 @@ def _night(context: Any, shop: Shop) -> Iterator["Night"]:
     with _config(context, shop) as config:
         day = run_day(config, context["dag_run"], context["params"])
         context["task"].log.info("This run covers the shop day %s (%s)", day, config.input.timezone)
-        accepted = {name: bool(context["params"].get(name)) for name in ("accept_volume", "accept_changes")}
-        yield Night(config, day, **accepted)
+        volume, changes = (bool(context["params"].get(name)) for name in ("accept_volume", "accept_changes"))
+        yield Night(config, day, accept_volume=volume, accept_changes=changes)
 
 
 def _give_way_to_a_person(context: Any, night: "Night") -> None:

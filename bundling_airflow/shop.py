@@ -108,6 +108,6 @@ def dag_arguments(shop: Shop, dag_id: str, **params: Param) -> dict[str, Any]:
 
 def action_arguments(shop: Shop, dag_id: str, **params: Param) -> dict[str, Any]:
     """For a DAG that a person starts and waits for. It is ready at once, goes before a night's tasks, and is not retried."""
-    arguments = dag_arguments(shop, dag_id) | {"params": params, "schedule": None, "max_active_runs": 1}
+    arguments = dag_arguments(shop, dag_id)
     arguments["default_args"] |= {"retries": 0, "priority_weight": 1000}
-    return arguments | {"is_paused_upon_creation": False}
+    return arguments | {"params": params, "schedule": None, "max_active_runs": 1, "is_paused_upon_creation": False}

@@ -57,6 +57,19 @@ def two_nights(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def same_night_on_show(request):
+    """A rollback is recorded in the lake, and one test's must not reach the next that shares the shop."""
+    shared = [request.getfixturevalue(name) for name in ("finished", "two_nights") if name in request.fixturenames]
+    markers = [shop.path / "lake/showing.json" for shop in shared]
+    before = {marker: marker.read_bytes() for marker in markers if marker.exists()}
+    yield
+    for marker in markers:
+        marker.unlink(missing_ok=True)
+    for marker, content in before.items():
+        marker.write_bytes(content)
+
+
 @pytest.fixture(scope="session")
 def postgresql():
     with servers.postgresql() as url:

@@ -1,6 +1,6 @@
 """What the checkpoint expects of a night beside the one that is on show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -77,7 +77,7 @@ def compare(night: Night, on_show: Night | None) -> Changes:
     # Stock and rules do not move this count. New settings and a new release may, and that is meant.
     was, now = on_show.facts("score"), night.facts("score")
     is_comparable = was.get("strong", 0) >= FEWEST_STRONG and was["judged_by"] == now.get("judged_by")
-    return Changes(**vars(changes) | {"strong_kept": now["strong"] / was["strong"] if is_comparable else 1.0})
+    return replace(changes, strong_kept=now["strong"] / was["strong"]) if is_comparable else changes
 
 
 def expectations(changes: Changes, night: Night) -> tuple[dict[str, pd.DataFrame], list[Check]]:

@@ -46,8 +46,9 @@ def night_of(args: Arguments, needs: str | None = None, only_reads: bool = False
         upgrade(config)
     if args.date is None and needs:
         return Night(config, date.max).latest_with(needs)
-    accepted = {name: getattr(args, name, False) for name in ("accept_volume", "accept_changes")}
-    return Night(config, args.date or last_complete_day(config.input.timezone), **accepted)
+    volume, changes = (getattr(args, name, False) for name in ("accept_volume", "accept_changes"))
+    day = args.date or last_complete_day(config.input.timezone)
+    return Night(config, day, accept_volume=volume, accept_changes=changes)
 
 
 def night_on_sale(args: Arguments, needs: str = "check_bundles", only_reads: bool = False) -> "Night":

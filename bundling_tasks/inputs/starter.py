@@ -112,7 +112,8 @@ def _series(folder: Path) -> list[list[Path]]:
 def _recognise_all(folder: Path, series: list[list[Path]]) -> tuple[list[Recognised], list[tuple[list[Path], str]]]:
     """The files that can be read, and the others with what is wrong. Orders come first, since their lines need them."""
     files = [(paths, RawFile.at(str((folder / paths[0]).absolute()))) for paths in series]
-    known, unknown = [], []
+    known: list[Recognised] = []
+    unknown = []
     for paths, file in files:
         with suppress(BundlingError):  # it is said below
             known += filter(None, [as_orders(paths, file)])
@@ -134,7 +135,9 @@ def _told(file: Recognised) -> list[str]:
         lines.append("  " + ", ".join(f"{ours} <- {theirs}" for ours, theirs in file.differing.items()))
     if file.by_values:
         lines.append(f"  Guessed from the values alone, so look them over in the config: {', '.join(file.by_values)}.")
-    if unused := [name for name in file.sample if name and name not in file.columns.values()]:
+    clocks = file.found.source.layout.fields.get("clock", []) if file.found else []
+    used = {*file.columns.values(), *(path[0] for path in clocks)}
+    if unused := [name for name in file.sample if name and name not in used]:
         lines.append(f"  Not used: {', '.join(unused)}.")
     if file.found:
         lines += [f"  Question: {text}" for text in file.found.source.questions[:1]]

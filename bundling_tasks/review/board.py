@@ -127,7 +127,7 @@ class Board:
         for number, row in enumerate(_records(rows[SHOWN])):
             pair = row["focal_id"], row["addon_id"]
             decision = decided[number] if decided else self.ledger.of(*pair)
-            card = row | {"focal": self._product(pair[0]), "addon": self._product(pair[1])}
+            card: dict[str, Any] = row | {"focal": self._product(pair[0]), "addon": self._product(pair[1])}
             card |= {"decision": decision and asdict(decision), "version": self.ledger.version(*pair)}
             if pair in approved.index:
                 card |= {"problem": approved.problem[pair], "discount": float(approved.discount[pair])}

@@ -142,4 +142,5 @@ def _record(night: Night, wish: Wish, now: Decision | None, who: str) -> None:
     elif now and (wish.rule is None or (now.product_id, now.addon_id) != pair):
         decisions.record(config, None, now.product_id, now.addon_id, who)
     if wish.rule:
-        decisions.record(config, wish.rule, *pair, who, **({} if wish.discount is None else {"value": wish.discount}))
+        discount = {} if wish.discount is None else {"value": wish.discount}
+        decisions.record(config, wish.rule, wish.product_id, wish.addon_id, who, **discount)
