@@ -72,6 +72,21 @@ def _correlate(model: pm.Model, varying: Sequence[str]) -> None:
         pm.Potential("jointly", ((scores**2).sum() - (independent**2).sum()) / 2 - volume)
 
 
+def _partly_centred(model: pm.Model, varying: Sequence[str], precision: np.ndarray) -> pm.Model:
+    """The same model, in coordinates that NUTS can explore. `precision` is about that of each aisle's own data.
+
+    bambi samples an aisle's effect as a standard score, which suits an aisle with little data. With much, the score
+    and the spread between aisles can only move together, so it is stretched until it is the effect itself.
+    """
+    scores = {}
+    with model:
+        for name in map(_by_aisle, varying):
+            score, stretch = model[f"{name}_offset"], pt.sqrt(1 + precision * model[f"{name}_sigma"] ** 2)
+            stretched = pm.Normal(f"{name}_stretched", 0, stretch, shape=len(precision))
+            scores[score] = (stretched / stretch).reshape(score.shape.eval())
+    return pm.do(model, scores) if scores else model
+
+
 @dataclass(frozen=True)
 class Trace:
     posterior: Any
@@ -79,6 +94,11 @@ class Trace:
     def chains(self, names: Sequence[str]) -> np.ndarray:
         """Chains × draws × names."""
         return np.stack([self.posterior[name].to_numpy() for name in names], axis=2)
+
+    def of_groups(self, name: str) -> np.ndarray:
+        """Draws × groups, even of a single group, whose axis bambi drops."""
+        draws = self.draws(name)
+        return draws.reshape(len(draws), -1)
 
     def draws(self, name: str) -> np.ndarray:
         """An even sample of all the chains' draws."""
@@ -95,6 +115,8 @@ def fit(
     unvaried = [term for term in terms if term not in fitted_terms]
     rows["known"] += rows[unvaried] @ np.array([prior.normal[term][0] for term in unvaried])
     varying = [term for term in varying if term not in unvaried]
+    aisle_totals = rows.groupby("in_aisle").agg(carts=("carts", "sum"), bundles=("bundle", "nunique"))
+    precision = 1 / (1 / (aisle_totals.carts + 1) + prior.own_sd**2 / aisle_totals.bundles).to_numpy(float)
     is_correlated = settings.covariance == "full" and len(varying) > 1
     log.info("bambi is fitting the aisle model to %s rows in %d aisles", f"{len(rows):,}", rows.aisle.nunique())
 
@@ -105,7 +127,8 @@ def fit(
         if is_correlated:
             _correlate(model.backend.model, varying)
         stored = [*judged, *effects, *[CORRELATION] * is_correlated]  # and not a probability for every row and draw
-        trace, diagnostics = _sample(model.backend.model, stored, judged, settings, ATTEMPTS[: 1 + retry])
+        sampled = _partly_centred(model.backend.model, varying, precision)
+        trace, diagnostics = _sample(sampled, stored, judged, settings, ATTEMPTS[: 1 + retry])
 
     population = pd.DataFrame({name: trace.draws(name) for name in (INTERCEPT, *fitted_terms)})
     rng = np.random.default_rng(settings.seed)
@@ -113,7 +136,7 @@ def fit(
     population = population.assign(**from_prior)[[INTERCEPT, *terms]]
     aisles = {}
     for number, aisle in enumerate(rows.aisle.unique()):
-        departures = {term: population[term] + trace.draws(_by_aisle(term))[:, number] for term in varying}
+        departures = {term: population[term] + trace.of_groups(_by_aisle(term))[:, number] for term in varying}
         aisles[aisle] = population.assign(**departures).to_numpy()
 
     sds = np.array([trace.draws(f"{_by_aisle(term)}_sigma") for term in varying]).reshape(len(varying), len(population))
@@ -134,6 +157,7 @@ def _sample(
             chains=CHAINS,
             seed=settings.seed + attempt,
             target_accept=accept,
+            low_rank_modified_mass_matrix=True,  # a slope and its aisles' effects can only move together
             progress_bar=False,
             save_warmup=False,
         )
@@ -146,8 +170,8 @@ def _sample(
 
 
 def _own_effects(trace: Trace, rows: pd.DataFrame, aisles: dict[str, np.ndarray], names: list[str]) -> OwnEffects:
-    bundles, focal_draws = rows.drop_duplicates("bundle"), trace.draws("1|focal")
-    own = focal_draws[:, bundles.focal] + trace.draws("1|bundle")  # draws × bundles, as the next is
+    bundles, focal_draws = rows.drop_duplicates("bundle"), trace.of_groups("1|focal")
+    own = focal_draws[:, bundles.focal] + trace.of_groups("1|bundle")  # draws × bundles, as the next is
     at_usual_discount = bundles.assign(discount=0.0).groupby("aisle", sort=False)
     expected = np.hstack([aisles[str(aisle)] @ some[names].to_numpy().T for aisle, some in at_usual_discount])
     focal_sd, bundle_sd = (float(trace.draws(f"{name}_sigma").mean()) for name in OWN)

@@ -233,9 +233,8 @@ class Shop:
                 "addon_id": self.ids.take(rows.addon.to_numpy()),
                 "action": pa.repeat(action, len(rows)),
             }
-            arms = pa.array(rows.arm.to_numpy(), pa.string())
-            tables.append(pa.table(columns | {"arm": arms, "discount": rows.discount.to_numpy()}))
-        return pa.concat_tables(tables).sort_by("event_time")
+            tables.append(pa.table(columns | {"arm": rows.arm.to_numpy(), "discount": rows.discount.to_numpy()}))
+        return pa.concat_tables(filter(len, tables)).sort_by("event_time")
 
     def write_day(self, folder: Path, day: date, exposures: pa.Table | None = None) -> None:
         """With the orders of the bundles that were bought that day, if there are `exposures`."""

@@ -222,7 +222,9 @@ def test_shoppers_keep_their_bundles_and_new_ones_get_the_newest_deal(stored):
 @of_release("0.3.1")
 def test_its_night_is_scored_as_it_was_with_its_decisions(old, capsys):
     assert command(old, capsys, "export", "magento") == expected(old, "magento.csv")
-    old.write("bundling.toml", f"bundles.discount = 0.1\n{old.config.read_text()}")  # that release gave it to every pair
+    old.write(
+        "bundling.toml", f"bundles.discount = 0.1\n{old.config.read_text()}"
+    )  # that release gave it to every pair
     command(old, capsys, "apply")
     before, now = (
         pd.read_csv(io.StringIO(csv))

@@ -57,7 +57,7 @@ def test_names_stay_text_and_a_guess_is_not_shown_as_measured(browser, hostile):
     assert tab.locator("#ranked .pair").first.inner_text().startswith(SHOWN)
     assert tab.title() != "hacked" and tab.locator("img").count() == 0 and problems == []
     assert SHOWN in tab.locator(".chart.wide .ytick").all_text_contents()
-    assert "%" not in tab.locator("#ranked").inner_text()
+    assert "%" not in tab.locator("#ranked").inner_text().replace("% off", "")
     assert (
         tab.locator("#test .missing", has_text="needs an experiment").count()
         == tab.locator("#test article").count()

@@ -8,7 +8,7 @@ import pytest
 from bundling_tasks.cli import main
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.demo.simulated import LAST_DAY
-from bundling_tasks.pipeline.republishing import roll_back
+from bundling_tasks.pipeline.republishing import lift_rollback, roll_back
 from bundling_tasks.warehouse import schema
 from bundling_tasks.warehouse.database import Database, transaction
 from tests.servers import PASSWORD, free_port
@@ -74,7 +74,7 @@ def test_the_data_dictionary_is_up_to_date():
     assert (Path(__file__).parents[2] / "docs/data-dictionary.md").read_text() == schema.dictionary(), "run `make docs`"
 
 
-def test_rollback_restores_the_earlier_night_until_another_is_published(two_nights, new_warehouse):
+def test_rollback_restores_the_earlier_night_until_it_is_lifted(two_nights, new_warehouse):
     url, only_first = new_warehouse(), new_warehouse()
     put(two_nights, url, *DAYS)
     put(two_nights, only_first, DAYS[0])
@@ -84,6 +84,8 @@ def test_rollback_restores_the_earlier_night_until_another_is_published(two_nigh
     with pytest.raises(BundlingError, match="no earlier night"):
         roll_back(at(two_nights, url).config, None)
     put(two_nights, url, DAYS[1])
+    assert query(two_nights, url, "SELECT as_of_date FROM freshness").as_of_date.tolist() == [DAYS[0]]
+    assert lift_rollback(at(two_nights, url).config) == DAYS[1]
     assert contents(two_nights, url) | {"pipeline_runs": 0} == both | {"pipeline_runs": 0}  # a rollback adds seconds
     assert query(two_nights, url, "SELECT * FROM pipeline_runs").status.tolist() == ["published"] * 2
 
