@@ -88,35 +88,40 @@ def plain_duckdb(folder: Path, night: Night) -> float:
     return seconds
 
 
-def measure(root: Path, later_nights: bool) -> None:
-    shop, folder, earlier_release = Shop(PAPER), root / "shop", release(root / "release")
+def measure(root: Path, later_nights: bool, with_peers: bool) -> None:
+    shop, folder = Shop(PAPER), root / "shop"
     day, config = shop.write(folder), folder / "bundling.toml"
-    theirs_config = beside(config, "release")
     first = run_night(config, day)
     night = Night(load_config(config), day)
     plain = plain_duckdb(folder, night)
-    theirs = run_night(theirs_config, day, earlier_release)
-    on_spark = run_night(beside(config, "spark", '[spark]\nmaster = "local[*]"\n'), day, until=DATA_STAGES[-1])
+    columns = {"DuckDB": first}
+    if with_peers:
+        earlier_release, theirs_config = release(root / "release"), beside(config, "release")
+        columns["release 0.3.1"] = theirs = run_night(theirs_config, day, earlier_release)
+        spark_config = beside(config, "spark", '[spark]\nmaster = "local[*]"\n')
+        columns["Spark"] = on_spark = run_night(spark_config, day, until=DATA_STAGES[-1])
 
     shop.catalog.assign(in_stock=shop.catalog.index % 50 > 0).to_csv(folder / "catalog.csv", index=False)
     restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", config])
-    their_restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", theirs_config], earlier_release)
-    columns = {"DuckDB": first, "Spark": on_spark, "release 0.3.1": theirs}
     figures = {
         "first_run_seconds": first.seconds,
-        "first_run_ratio": first.seconds / theirs.seconds,
         "peak_gb": first.peak_gb,
-        "release_peak_gb": theirs.peak_gb,
         "apply_seconds": restock,
-        "apply_ratio": restock / their_restock,
         "duckdb_seconds": plain,
         "duckdb_ratio": first.data_seconds / plain,
-        "spark_over_duckdb": on_spark.data_seconds / plain,
-        "spark_ratio": on_spark.data_seconds / theirs.data_seconds,
         "events": night.facts("check_baskets")["rows"]["read"],
         "sessions": night.facts("sessionize")["sessions"],
         "vocabulary": night.facts("pairs")["vocabulary"],
     }
+    if with_peers:
+        their_restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", theirs_config], earlier_release)
+        figures |= {
+            "first_run_ratio": first.seconds / theirs.seconds,
+            "release_peak_gb": theirs.peak_gb,
+            "apply_ratio": restock / their_restock,
+            "spark_over_duckdb": on_spark.data_seconds / plain,
+            "spark_ratio": on_spark.data_seconds / theirs.data_seconds,
+        }
     if later_nights:
         shop.write_day(folder, day + timedelta(days=1))
         columns["next night"] = later = run_night(config, day + timedelta(days=1))
@@ -138,9 +143,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a new folder to work in and leave behind")
     parser.add_argument("--first-night-only", action="store_true", help="leave out the two later nights")
+    parser.add_argument("--alone", action="store_true", help="leave out Spark and release 0.3.1, which halves the time")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="bundling-scale-") as scratch:
-        measure((args.keep or Path(scratch)).absolute(), not args.first_night_only)
+        measure((args.keep or Path(scratch)).absolute(), not args.first_night_only, not args.alone)
 
 
 if __name__ == "__main__":

@@ -56,6 +56,12 @@ def state_model(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str]
     )
 
 
+def _with_spare_group(rows: pd.DataFrame) -> pd.DataFrame:
+    """bambi cannot fit a grouping with one group, so each gets one more, in a row that nobody has seen."""
+    groups = {name: rows[name].max() + 1 for name in ("in_aisle", "focal", "bundle")}
+    return pd.concat([rows, rows[:1].assign(viewers=0, carts=0, **groups)], ignore_index=True)
+
+
 def _by_aisle(term: str) -> str:
     return f"{'1' if term == INTERCEPT else term}|in_aisle"
 
@@ -96,9 +102,8 @@ class Trace:
         return np.stack([self.posterior[name].to_numpy() for name in names], axis=2)
 
     def of_groups(self, name: str) -> np.ndarray:
-        """Draws × groups, even of a single group, whose axis bambi drops."""
-        draws = self.draws(name)
-        return draws.reshape(len(draws), -1)
+        """Draws × groups, without the spare one."""
+        return self.draws(name)[:, :-1]
 
     def draws(self, name: str) -> np.ndarray:
         """An even sample of all the chains' draws."""
@@ -115,7 +120,8 @@ def fit(
     unvaried = [term for term in terms if term not in fitted_terms]
     rows["known"] += rows[unvaried] @ np.array([prior.normal[term][0] for term in unvaried])
     varying = [term for term in varying if term not in unvaried]
-    aisle_totals = rows.groupby("in_aisle").agg(carts=("carts", "sum"), bundles=("bundle", "nunique"))
+    modelled = _with_spare_group(rows)
+    aisle_totals = modelled.groupby("in_aisle").agg(carts=("carts", "sum"), bundles=("bundle", "nunique"))
     precision = 1 / (1 / (aisle_totals.carts + 1) + prior.own_sd**2 / aisle_totals.bundles).to_numpy(float)
     is_correlated = settings.covariance == "full" and len(varying) > 1
     log.info("bambi is fitting the aisle model to %s rows in %d aisles", f"{len(rows):,}", rows.aisle.nunique())
@@ -123,7 +129,7 @@ def fit(
     effects = [*map(_by_aisle, varying), *(OWN if prior.own_sd else ())]
     judged = [INTERCEPT, *fitted_terms, *(f"{name}_sigma" for name in effects)]
     with warnings.catch_warnings(action="ignore"):
-        (model := state_model(rows, fitted_terms, varying, prior)).build()
+        (model := state_model(modelled, fitted_terms, varying, prior)).build()
         if is_correlated:
             _correlate(model.backend.model, varying)
         stored = [*judged, *effects, *[CORRELATION] * is_correlated]  # and not a probability for every row and draw

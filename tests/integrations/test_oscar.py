@@ -21,6 +21,7 @@ from bundling_tasks.core import inbox
 from bundling_tasks.inputs import orders_and_refunds
 from tests import servers
 from tests.integrations.selling import Seller, new_page, open_offer
+from tests.shops import QUICK_FIT
 
 pytestmark = pytest.mark.heavy
 ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[2] / "integrations/oscar")}
@@ -144,6 +145,8 @@ def test_a_shopper_pays_the_price_shown_and_the_next_night_counts_the_view_and_t
     oscar.run_tonight()
     sales = oscar.query("SELECT * FROM bundle_sales WHERE focal_name = 'Green tea' AND addon_name = 'Teapot'")
     assert sales[["views", "carts", "orders", "revenue", "discount_given"]].sum().tolist() == [1, 1, 1, 28.95, 2.5]
+    assert "quick approximation" not in oscar.query("SELECT notes FROM freshness").notes[0]
+    oscar.add(QUICK_FIT)  # for the later tests' nights
 
 
 def test_a_changed_price_is_shown_and_charged_at_once(oscar, browser):
