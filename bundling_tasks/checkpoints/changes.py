@@ -76,7 +76,7 @@ def compare(night: Night, on_show: Night | None) -> Changes:
         return changes
     # Stock and rules do not move this count. New settings and a new release may, and that is meant.
     was, now = on_show.facts("score"), night.facts("score")
-    is_comparable = was.get("strong", 0) >= FEWEST_STRONG and was["judged_by"] == now.get("judged_by")
+    is_comparable = "judged_by" in was and was["judged_by"] == now.get("judged_by") and was["strong"] >= FEWEST_STRONG
     return replace(changes, strong_kept=now["strong"] / was["strong"]) if is_comparable else changes
 
 

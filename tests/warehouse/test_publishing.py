@@ -74,20 +74,21 @@ def test_the_data_dictionary_is_up_to_date():
     assert (Path(__file__).parents[2] / "docs/data-dictionary.md").read_text() == schema.dictionary(), "run `make docs`"
 
 
-def test_rollback_restores_the_earlier_night_until_it_is_lifted(two_nights, new_warehouse):
+def test_rollback_restores_the_earlier_night_until_it_is_lifted(two_nights, new_warehouse, tmp_path):
+    shop = two_nights.copy(tmp_path / "copy")
     url, only_first = new_warehouse(), new_warehouse()
-    put(two_nights, url, *DAYS)
-    put(two_nights, only_first, DAYS[0])
-    both = contents(two_nights, url)
-    assert roll_back(at(two_nights, url).config, None) == DAYS[0]
-    assert contents(two_nights, url) | {"pipeline_runs": 0} == contents(two_nights, only_first) | {"pipeline_runs": 0}
+    put(shop, only_first, DAYS[0])
+    put(shop, url, *DAYS)
+    both = contents(shop, url)
+    assert roll_back(at(shop, url).config, None) == DAYS[0]
+    assert contents(shop, url) | {"pipeline_runs": 0} == contents(shop, only_first) | {"pipeline_runs": 0}
     with pytest.raises(BundlingError, match="no earlier night"):
-        roll_back(at(two_nights, url).config, None)
-    put(two_nights, url, DAYS[1])
-    assert query(two_nights, url, "SELECT as_of_date FROM freshness").as_of_date.tolist() == [DAYS[0]]
-    assert lift_rollback(at(two_nights, url).config) == DAYS[1]
-    assert contents(two_nights, url) | {"pipeline_runs": 0} == both | {"pipeline_runs": 0}  # a rollback adds seconds
-    assert query(two_nights, url, "SELECT * FROM pipeline_runs").status.tolist() == ["published"] * 2
+        roll_back(at(shop, url).config, None)
+    put(shop, url, DAYS[1])
+    assert query(shop, url, "SELECT as_of_date FROM freshness").as_of_date.tolist() == [DAYS[0]]
+    assert lift_rollback(at(shop, url).config) == DAYS[1]
+    assert contents(shop, url) | {"pipeline_runs": 0} == both | {"pipeline_runs": 0}  # a rollback adds seconds
+    assert query(shop, url, "SELECT * FROM pipeline_runs").status.tolist() == ["published"] * 2
 
 
 def test_a_database_lost_while_publishing_keeps_the_last_good_night(two_nights, new_warehouse, monkeypatch):
