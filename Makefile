@@ -20,13 +20,13 @@ test-release: install
 install: .venv/installed
 
 # requirements.txt locks every version; the demo installs only those that bundling itself needs.
-INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.txt
+INSTALL = $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.txt
 
 .venv/core: requirements.txt pyproject.toml
 	@scripts/preflight $(PYTHON)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet "$$(grep '^uv==' requirements.txt)"
-	$(INSTALL) -e .
+	$(INSTALL) --compile-bytecode -e .
 	@touch $@
 
 .venv/installed: .venv/core

@@ -1,19 +1,29 @@
-"""How much of each aisle's top 20 survives from one night to the next on the real shop."""
+"""A real shop's last nights, each beside the one before: what stays of the lists, and the false alarms of the checks.
+
+A shop is a folder with events.parquet and catalog.csv in our columns. Without one, the real demo is used.
+"""
 
 import argparse
+import sys
 import tempfile
 from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
-from statistics import mean
 
-from benchmarks.measuring import finish, watch
+import pandas as pd
+
+from benchmarks.measuring import finish
+from bundling_tasks.checkpoints import changes
+from bundling_tasks.checkpoints.runner import validate
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import load_config
-from bundling_tasks.core.lake import Night
-from bundling_tasks.demo.tour import write_shop
+from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.demo import real
+from bundling_tasks.pipeline import stages
+from bundling_tasks.pipeline.runner import run_stages
 
-LAST_NIGHT = date(2017, 12, 19)  # before Christmas, whose closed day would flatter the figure
+CONFIG = 'input = { events = "events.parquet", catalog = "catalog.csv" }\n'
 Lists = dict[str, set[frozenset[str]]]
 
 
@@ -30,20 +40,55 @@ def survival(before: Lists, after: Lists) -> float:
     return kept / sum(map(len, before.values()))
 
 
+def is_held_back(night: Night, before: Night) -> bool:
+    try:
+        validate(night, Output(""), "changes", *changes.expectations(changes.compare(night, before), night))
+    except BundlingError as error:
+        print(error, file=sys.stderr)
+        return True
+    return False
+
+
+def write_shop(shop: Path | None, folder: Path, days: int) -> list[date]:
+    """It returns those of the shop's last days on which it traded."""
+    if shop:
+        events, catalog = pd.read_parquet(shop / "events.parquet"), pd.read_csv(shop / "catalog.csv", dtype=str)
+    else:
+        events, catalog = real.load()
+    folder.mkdir(parents=True, exist_ok=True)
+    events.to_parquet(folder / "events.parquet", index=False, coerce_timestamps="us")
+    catalog.to_csv(folder / "catalog.csv", index=False)
+    (folder / "bundling.toml").write_text(CONFIG)
+    traded = sorted(events.event_time.dt.date.unique())
+    return [day for day in traded if day > traded[-1] - timedelta(days=days)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dir", type=Path, help="the real demo's folder, to reuse its lake")
-    parser.add_argument("--nights", type=int, default=8, help="8 span a week, so that the vectors are refreshed once")
+    parser.add_argument("shop", nargs="?", type=Path)
+    parser.add_argument("--days", type=int, default=31)
+    parser.add_argument("--keep", type=Path, help="a folder to work in and leave behind")
     args = parser.parse_args()
-    days = [LAST_NIGHT - timedelta(days=back) for back in reversed(range(args.nights))]
-    with tempfile.TemporaryDirectory() as scratch:
-        config, lists = (args.dir or Path(scratch)) / "bundling.toml", []
-        write_shop("real", config.parent)
-        for day in days:
-            watch(["-m", "bundling_tasks", "run", "--config", config, "--date", day, "--until", "score"])
-            lists.append(top_twenty(Night(load_config(config), day)))
-    shares = [survival(before, after) for before, after in pairwise(lists)]
-    finish(survival=mean(shares), **{f"to_{day}": share for day, share in zip(days[1:], shares, strict=True)})
+    with tempfile.TemporaryDirectory(prefix="bundling-stability-") as scratch:
+        folder = (args.keep or Path(scratch)).absolute()
+        days = write_shop(args.shop, folder, args.days)
+        nights = [Night(load_config(folder / "bundling.toml"), day) for day in days]
+        to_score = [name for name in [*stages.ancestors("score"), "score"] if not name.startswith("check_")]
+        run_stages(nights[0], to_score)
+        found = []
+        for before, night in pairwise(nights):
+            run_stages(night, to_score)
+            found.append((survival(top_twenty(before), top_twenty(night)), is_held_back(night, before)))
+            print(night.day, *found[-1], file=sys.stderr, flush=True)
+        bursts = {note for night in nights for note in night.committed("sessionize")["notes"] if "burst" in note}
+    figures = pd.DataFrame(found, columns=["survival", "held_back"])
+    finish(
+        survival=float(figures.survival.mean()),
+        least_survival=float(figures.survival.min()),
+        nights=len(figures),
+        held_back=int(figures.held_back.sum()),
+        bursts=len(bursts),
+    )
 
 
 if __name__ == "__main__":

@@ -17,7 +17,6 @@ from playwright.sync_api import expect
 from bundling_tasks.bundles import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.core import storage, tables
-from bundling_tasks.core.lake import nights
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.warehouse.publish import warehouse
 from tests import servers
@@ -86,16 +85,14 @@ class Inbox(list):
 @pytest.fixture(scope="module")
 def live(two_nights, postgresql, tmp_path_factory):
     root, port, inbox = tmp_path_factory.mktemp("live"), free_port(), Inbox()
-    shop, other, url = Folder(root / "shop"), Folder(root / "other"), f"http://localhost:{port}/flow"
+    shop, other, url = two_nights.copy(root / "shop"), Folder(root / "other"), f"http://localhost:{port}/flow"
     smtp = Controller(inbox, "127.0.0.1", free_port())
     smtp.start()
-    # Its lake already holds the Spark and TensorFlow stages, which would each take a cold start here.
+    # Its lake already holds the TensorFlow stages, which would each take a cold start here.
     shop.configure(
-        f'[lake]\npath = "{two_nights.path}/lake"\n[warehouse]\nconnection = "bi"\nschema = "live"\n[airflow]\ndelay_minutes = 0\n'
+        '[warehouse]\nconnection = "bi"\nschema = "live"\n[airflow]\ndelay_minutes = 0\n'
         'notifier = "airflow.providers.smtp.notifications.smtp.SmtpNotifier"\n'
         'notifier_args = { to = "on-call@example.com", from_email = "airflow@example.com", subject = "{{ ti.task_id }} failed", html_content = "x" }',
-        events=str(two_nights.path / "events"),
-        catalog=str(two_nights.path / "catalog.csv"),
         wait_minutes=0,
     )
     other.configure('[airflow]\nassets = ["orders"]', wait_minutes=600).write("catalog.csv", CATALOG)
@@ -104,7 +101,6 @@ def live(two_nights, postgresql, tmp_path_factory):
     (root / "dags/upstream.py").write_text(UPSTREAM)
     for each in (shop, other):
         assert main(["install-dags", str(root / "dags"), "--config", str(each.config)]) == 0
-    before = set(nights(shop.night().config))
     storage.remove(f"{shop.night().folder}/score.json")
     settings = {
         "AIRFLOW__CORE__DAGS_FOLDER": str(root / "dags"),
@@ -126,10 +122,6 @@ def live(two_nights, postgresql, tmp_path_factory):
         airflow.post("backfills", dag_id=NIGHTLY, from_date=f"{LAST_DAY}T00:00Z", to_date=f"{LAST_DAY}T00:00Z")
         yield airflow
     smtp.stop()
-    for day in set(nights(shop.night().config)) - before:
-        storage.remove(two_nights.night(day).folder)
-    storage.remove(f"{two_nights.path}/lake/decisions")
-    two_nights.run("check_bundles")
 
 
 def log_in(browser, live):
@@ -199,8 +191,6 @@ def test_a_backfilled_night_equals_one_run_by_hand_and_emits_the_asset(live, two
         ranked = database.frame(
             "SELECT as_of_date, focal_id, addon_id, p_add_to_cart FROM ranked_bundles ORDER BY aisle, rank"
         )
-    storage.remove(f"{two_nights.night().folder}/score.json")
-    two_nights.run("check_bundles")
     assert len(ranked) and ranked.values.tolist() == two_nights.export("bundles")[list(ranked)].values.tolist()
     logs = "".join(path.read_text() for path in (live.shop.path / ".airflow").rglob("*.log"))
     assert "Published" in logs and servers.PASSWORD not in logs

@@ -126,6 +126,19 @@ def test_the_full_covariance_agrees_with_lme4_on_slopes_and_spreads():
 
 
 @pytest.mark.release
+def test_bambi_finds_planted_correlations_between_an_aisles_effects():
+    from bundling_tasks.aisle_model import model
+
+    rows, _ = planted_test(8, bundles=480, aisles=24, viewers=3000)
+    together = pd.Series(np.linspace(-0.6, 0.6, 24), [f"aisle {n:02}" for n in range(24)])[rows.aisle].to_numpy()
+    chance = special.expit(-4 + together * (1 + rows.complementarity))
+    rows["carts"] = np.random.default_rng(0).binomial(rows.viewers, chance)
+    fit = model.fit(rows, SCORES[:1], VARYING[:2], PAPER, Model(covariance="full"))
+    covariance = (fit.cholesky @ fit.cholesky.transpose(0, 2, 1)).mean(axis=0)
+    assert covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]) > 0.7
+
+
+@pytest.mark.release
 def test_the_four_models_agree_with_the_planted_effects():
     rows, _ = planted_test(3, bundles=800, aisles=8, viewers=800)
     rows = rows.assign(**dict.fromkeys(set(TERMS) - {*SCORES, "same_brand"}, 0.0))
@@ -162,16 +175,17 @@ def test_the_priors_typical_bundle_sells_as_the_papers_did():
 
 
 @pytest.mark.heavy
-def test_a_discount_that_a_rule_set_after_a_test_is_not_counted_twice():
-    from bundling_tasks.aisle_model import nightly
+def test_a_discount_that_a_rule_set_after_a_test_is_not_counted_twice(monkeypatch):
+    from bundling_tasks.aisle_model import nightly, quick
     from bundling_tasks.aisle_model.features import Scaling
 
+    monkeypatch.setattr(quick, "ATTEMPTS", quick.ATTEMPTS[:1])  # a mean needs few draws
     rng, slope = np.random.default_rng(0), 8.0  # in log-odds for a discount of 100%
     bundles = planted_test(9, bundles=60, aisles=1)[0].assign(**dict.fromkeys(TERMS, 0.0), viewers=20_000)
     in_test = [bundles[:40].assign(discount=level, discount_randomised=True) for level in (0.05, 0.1, 0.2)]
     tested = pd.concat([*in_test, bundles[40:].assign(discount=0.2, discount_randomised=False)], ignore_index=True)
     tested["carts"] = rng.binomial(tested.viewers, special.expit(-4 + slope * (tested.discount - 0.1)))
     scaling = Scaling.of(tested, 0.1)
-    posterior, _, why_quick = nightly.learn(tested, scaling, Model(draws=400, tune=100, bambi_rows=0))
+    posterior, _, why_quick = nightly.learn(tested, scaling, Model(draws=100, tune=60, bambi_rows=0))
     by_rule = posterior.predict(tested[~tested.discount_randomised]).p_add_to_cart
     assert by_rule.mean() == pytest.approx(special.expit(-4 + slope * 0.1), rel=0.1) and "bambi_rows" in why_quick

@@ -29,7 +29,7 @@ from bundling_tasks.pipeline.migrations import upgrade
 from bundling_tasks.warehouse.publish import showing, warehouse
 from tests.clickstream.searching import files_holding
 from tests.compatibility import surface
-from tests.shops import Folder
+from tests.shops import QUICK_FIT, Folder
 
 HERE = Path(__file__).parent
 FIRST, LAST, NEXT = (LAST_DAY + timedelta(days=n) for n in (-1, 0, 1))
@@ -144,6 +144,7 @@ def test_its_nights_roll_back(stored, capsys):
 @pytest.mark.heavy
 def test_the_next_night_runs_on_top_in_both_warehouses(old, new_database, capsys):
     (_, before), on_file = ranked(old, LAST), without_spark(old).config.read_text()
+    on_file = on_file.replace("[model]", QUICK_FIT) if "[model]" in on_file else f"{on_file}\n{QUICK_FIT}"
     shutil.copy(old.path / f"later/{NEXT}.csv", old.path / "events")
     with psycopg.connect(url := new_database()) as connection:
         connection.execute((old.path / "warehouse.sql").read_text())

@@ -174,7 +174,10 @@ def test_the_earnings_equal_a_count_of_the_raw_orders(tested, truth):
     assert found.verdict["revenue"] == "Bundles earn more"
 
 
-def test_the_published_list_is_valued_as_the_truth_has_it(tested, truth, capsys):
+def test_the_published_list_is_valued_as_the_truth_has_it(tested, truth, capsys, monkeypatch):
+    from bundling_tasks.aisle_model import model, quick
+
+    monkeypatch.setattr(model, "fit", quick.fit)  # tests/aisle_model has bambi's own four models
     shop, plan, met = tested
     assert main(["experiment", "readout", "--config", str(shop.config)]) == 0
     night = shop.night(NEXT_DAY)
@@ -240,6 +243,7 @@ def test_an_adaptive_plan_moves_new_shoppers_to_better_bundles_and_old_ones_keep
     assert Path(plan.bundles_uri(night.config, NEXT_DAY)).stat().st_mtime_ns == written
 
 
+@pytest.mark.release
 def test_by_default_bambi_fits_the_posterior_that_scores_the_bundles(copied, finished):
     copied.write("bundling.toml", copied.config.read_text().replace(QUICK_FIT, ""))
     run_stages(night := copied.night(), ["fit_aisle_model", "check_model", "score"])
