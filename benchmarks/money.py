@@ -37,7 +37,7 @@ from bundling_tasks.pipeline.runner import run_stages
 SHOPS = {"grocer": GROCER, "homeware": HOMEWARE, "harsh": HARSH}
 HISTORY, DAYS, FIXED_TEST = 56, 84, 28
 LEARNS_AFTER = (4, 12, 28, 49)
-DISCOUNTS, HOLDOUT = [0.05, 0.1, 0.2], 0.1
+DISCOUNTS, HOLDOUT = [0.0, 0.05, 0.1, 0.2], 0.1  # the oracle, the peer and the tests all choose among these
 CONFIG = """input = { events = "events", catalog = "catalog.csv", exposures = "exposures" }
 model = { tune = 120, bambi_rows = 0 }
 embeddings.max_epochs = 4
@@ -125,9 +125,7 @@ def twelve_weeks(market: Market, folder: Path, with_tests: bool) -> dict[str, fl
             market, night.read(tables.PRODUCT_BUNDLES).sort_values("rank").assign(discount=0.1)
         ),
     }
-    policies |= {
-        f"co_purchase {level}": showing(market, most_bought.assign(discount=level)) for level in (0, *DISCOUNTS)
-    }
+    policies |= {f"co_purchase {level}": showing(market, most_bought.assign(discount=level)) for level in DISCOUNTS}
     if with_tests:
         fixed, learning = Storefront(market, folder, False), Storefront(market, folder, True)
         policies |= {"fixed": fixed.serve, "adaptive": learning.serve}

@@ -27,7 +27,7 @@ def add(commands: Any) -> None:
     sizing.add_argument(
         "--holdout", type=float, help="the share who see no bundle; default: the running test's, or 0.1"
     )
-    starting.add_argument("--discounts", type=_shares, default=[], help="randomise the discount, as in 0.05,0.1,0.2")
+    starting.add_argument("--discounts", type=_shares, default=[], help="randomise the discount, as in 0,0.05,0.1,0.2")
     for sub in (sizing, starting):
         sub.add_argument("--lift", type=float, default=0.2, help="the relative lift to detect; default: 0.2")
         sub.add_argument("--gain", type=float, default=0.02, help="the change in margin to detect; default: 0.02")

@@ -195,7 +195,7 @@ class Market:
             ones, needed = np.ones(len(visits.focal), int), self.need[self.category[focal], self.category] > 0.01
             offers = [
                 (NOTHING, 0.0),
-                *((addon, level) for addon in np.flatnonzero(needed) for level in (0, *discounts)),
+                *((addon, level) for addon in np.flatnonzero(needed) for level in discounts),
             ]
             best.append(
                 max(offers, key=lambda offer: self.extra_margin(visits, ones * offer[0], ones * offer[1]).sum())

@@ -25,6 +25,7 @@ SAMPLED = 512  # products that stand for all in a step; four times as many made 
 NOISE_POWER = 0.75  # of a product's popularity, for its chance of being among them, as in word2vec
 MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.95  # Adam's betas; the usual ones remember further back than a whole training
 RATE_SHARE = 0.5  # of embeddings.learning_rate, which is made for the search space's Adagrad
+BLOCK = 4096  # products at a time; the lifts of 20,000 at once take twice as long, since their memory is not reused
 HIGHEST_LOG_LIFT = 10.0  # a higher one would swamp a step, or overflow
 
 
@@ -67,21 +68,26 @@ class Objective:
         of_baskets = _times(self.baskets, u)
         return _times(self.by_product, of_baskets) - self.with_itself * u
 
-    def _lifts(self, u: tf.Tensor, drawn: np.ndarray) -> tf.Tensor:
-        """Of every product with each that was drawn; zero with itself."""
-        log_lifts = tf.matmul(u, tf.gather(u, drawn) * self.signs, transpose_b=True)
-        own_cells = np.c_[drawn, np.arange(len(drawn))]
-        lifts = tf.exp(tf.minimum(log_lifts, HIGHEST_LOG_LIFT))
-        return tf.tensor_scatter_nd_update(lifts, own_cells, tf.zeros(len(drawn)))
+    def _by_lifts(self, u: tf.Tensor, drawn: np.ndarray, values: tf.Tensor) -> tf.Tensor:
+        """For each product, the sum of the drawn products' `values`, each times its lift with them."""
+        drawn_v, sums = tf.gather(u, drawn) * self.signs, []
+        for start in range(0, len(self.chance), BLOCK):
+            log_lifts = tf.matmul(u[start : start + BLOCK], drawn_v, transpose_b=True)
+            lifts = tf.exp(tf.minimum(log_lifts, HIGHEST_LOG_LIFT))
+            places = np.flatnonzero((drawn >= start) & (drawn < start + BLOCK))
+            own_cells = np.c_[drawn[places] - start, places]  # a product is no partner of its own
+            lifts = tf.tensor_scatter_nd_update(lifts, own_cells, tf.zeros(len(places)))
+            sums.append(tf.matmul(lifts, values))
+        return tf.concat(sums, axis=0)
 
     def gradient(self, u: tf.Tensor, drawn: np.ndarray, stands_for: np.ndarray) -> tf.Tensor:
         partners = tf.gather(u, drawn) * stands_for[:, None]
-        expected = self.chance[:, None] * tf.matmul(self._lifts(u, drawn), partners)
+        expected = self.chance[:, None] * self._by_lifts(u, drawn, partners)
         return (expected - self._seen(u)) * self.signs
 
     def loss(self, u: tf.Tensor, drawn: np.ndarray, stands_for: np.ndarray) -> tf.Tensor:
         """For each pair: 1 for vectors that predict chance. The `gradient` is that of this times half the `pairs`."""
-        expected = tf.reduce_sum(self.chance * tf.linalg.matvec(self._lifts(u, drawn), stands_for))
+        expected = tf.reduce_sum(self.chance[:, None] * self._by_lifts(u, drawn, stands_for[:, None]))
         return (expected - tf.reduce_sum(u * self.signs * self._seen(u))) / self.pairs
 
 

@@ -86,13 +86,17 @@ class Counts:
 
     def chance(self, values: np.ndarray) -> np.ndarray:
         """For each product, a number whose product with another's is the pair's share of `values` by chance."""
-        total = np.bincount(self.first, values, self.size) + np.bincount(self.second, values, self.size)
+        upper, ones = self._upper(values.astype(float)), np.ones(self.size)
+        total = upper @ ones + ones @ upper
         return (total / np.sqrt(max(total.sum(), TINY))).astype(np.float32)
 
     def matrix(self, values: np.ndarray) -> sparse.csr_matrix:
-        starts = np.searchsorted(self.first, np.arange(self.size + 1))
-        upper = sparse.csr_matrix((values, self.second, starts), (self.size, self.size))
+        upper = self._upper(values)
         return (upper + upper.T).tocsr()
+
+    def _upper(self, values: np.ndarray) -> sparse.csr_matrix:
+        starts = np.searchsorted(self.first, np.arange(self.size + 1, dtype=self.first.dtype))
+        return sparse.csr_matrix((values, self.second, starts), (self.size, self.size))
 
 
 def by_chance(seen: np.ndarray) -> np.ndarray:

@@ -97,9 +97,10 @@ class Similarity:
         """Company alone cannot tell a substitute from a matter of taste, so without views aisle and category count too."""
         if self.search:
             return cosine
-        same_aisle = np.float32(SAME_AISLE) * (aisle == self.aisle[columns])
-        same_category = np.float32(SAME_CATEGORY) * (category == self.category[columns])
-        return COMPANY * cosine + same_aisle + same_category
+        scores = COMPANY * cosine
+        scores[aisle == self.aisle[columns]] += SAME_AISLE
+        scores[category == self.category[columns]] += SAME_CATEGORY
+        return scores
 
     def _apart(self, cosine: np.ndarray, focal: np.ndarray, addon: np.ndarray, together: np.ndarray) -> np.ndarray:
         """Similar company marks a substitute only if the two are seldom bought together."""

@@ -137,3 +137,12 @@ def test_an_approval_overrules_a_guess_from_names(shop, tmp_path):
     copy.write("bundling.toml", copy.config.read_text().replace("[input]", '[input]\nrules = "rules.csv"'))
     run_stages(copy.night(), ["catalog", "rules", "candidates", "score"])
     assert copy.night().read(tables.APPROVED).problem.isna().tolist() == [True]
+
+
+@pytest.mark.parametrize(("vat", "is_offered"), [(0, True), (0.2, False)])
+def test_a_bundle_whose_margin_is_all_vat_is_not_offered(tmp_path, vat, is_offered):
+    trade = Trade(20)
+    trade.products["Tea no. 1"]["cost"], trade.products["Mugs no. 1"]["cost"] = 4, 14  # they sell for 20.30 together
+    folder = trade.write(Folder(tmp_path), vat=vat)
+    folder.run("score", checks=False)
+    assert ({"Tea no. 1", "Mugs no. 1"} in map(set, pairs_of(folder))) == is_offered

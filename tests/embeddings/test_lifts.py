@@ -19,11 +19,12 @@ def matrix(baskets, products):
 
 
 @pytest.mark.heavy
-def test_the_gradient_is_that_of_a_poisson_likelihood_written_pair_by_pair():
+def test_the_gradient_is_that_of_a_poisson_likelihood_written_pair_by_pair(monkeypatch):
     import tensorflow as tf
 
     from bundling_tasks.embeddings.lift_model import Objective
 
+    monkeypatch.setattr("bundling_tasks.embeddings.lift_model.BLOCK", 3)
     rng, lists = np.random.default_rng(0), [[0, 3, 5], [3, 6], [1, 2, 3, 4], [0, 5]]
     counts = np.zeros((7, 7), np.float32)
     for basket in lists:
