@@ -1,4 +1,4 @@
-"""The aisle model beside lme4 (needs Rscript and lme4), its intervals' coverage, and the speed of scoring."""
+"""The aisle model beside lme4 (needs Rscript and lme4), its intervals' coverage, and its speed."""
 
 import argparse
 import io
@@ -89,6 +89,17 @@ def coverage(repeats: int) -> dict[str, float]:
     return {"coverage": float(np.mean(slopes)), "intervals": len(slopes), "bundle_coverage": float(np.mean(chances))}
 
 
+def time_bambi() -> dict[str, float]:
+    """The nightly fit of the largest test that bambi is given by default."""
+    from bundling_tasks.aisle_model import model
+
+    rows, _ = planted_test(0, bundles=Model().bambi_rows, own_sd=0.3)
+    started = time.perf_counter()
+    fit = model.fit(rows, PREDICTORS, VARYING, PAPER, Model(), retry=False)
+    print(fit.diagnostics, file=sys.stderr)
+    return {"bambi_seconds": time.perf_counter() - started, "bambi_mixed": fit.diagnostics.passed}
+
+
 def score_a_million() -> None:
     rows, truth = planted_test(0, bundles=1_000_000)
     draws = prior_draws(PAPER, 1000)[0].to_numpy(np.float32)
@@ -118,6 +129,7 @@ def main() -> None:
         time_ratio=figures["paper_full_seconds"] / figures["paper_lme4_seconds"],
         **figures,
         **coverage(repeats),
+        **time_bambi(),
         million_seconds=seconds,
         million_gb=peak(samples),
     )

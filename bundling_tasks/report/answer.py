@@ -9,7 +9,7 @@ from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import Verdict
 from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
 
-START = "`bundling experiment start NAME --adaptive --discounts 0.05,0.1,0.2`"
+START = "`bundling experiment start NAME --adaptive --discounts 0,0.05,0.1,0.2`"
 FAULTS = {
     Verdict.TOO_FEW: ("Too few shoppers have come since it began.", "Let it run, and look again in a week."),
     Verdict.LEAKED: (
