@@ -20,6 +20,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from benchmarks import shops
 from benchmarks.measuring import finish
 from bundling_tasks.catalog.products import rows_of
 from bundling_tasks.core import tables
@@ -31,8 +32,6 @@ from bundling_tasks.experiment import adaptive, planning, trial
 from bundling_tasks.experiment.offering import KEPT_ONLY, record_deals
 from bundling_tasks.experiment.plans import draws
 from bundling_tasks.experiment.viewings import SLOT
-from bundling_tasks.pipeline import stages
-from bundling_tasks.pipeline.runner import run_stages
 
 SHOPS = {"grocer": GROCER, "homeware": HOMEWARE, "harsh": HARSH}
 HISTORY, DAYS, FIXED_TEST = 56, 84, 28
@@ -50,7 +49,7 @@ Policy = Callable[[date, Visits], Offers]
 
 def run_night(folder: Path, day: date, until: str = "adapt") -> Night:
     night = Night(load_config(folder / "bundling.toml"), day)
-    run_stages(night, [name for name in [*stages.ancestors(until), until] if not name.startswith("check_")])
+    shops.run_unchecked(night, until)
     return night
 
 

@@ -22,7 +22,6 @@ from bundling_tasks.catalog import load_products, rows_of
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Affinity, load_config
 from bundling_tasks.core.lake import Night
-from bundling_tasks.demo import real
 from bundling_tasks.partners import Measurer, quality
 
 FEWEST_ORDERS, MOST_PRODUCTS, MOST_LINES = 5, 12_000, 500
@@ -41,13 +40,6 @@ bundles.per_product = 45
 """
 NO_VECTORS = f"affinity = {{ embedding_weight = 0, category_weight = {Affinity().embedding_weight} }}\n"
 PUBLISHED, ALONE, WITHOUT, RELEASE = "published", "embeddings alone", "no embeddings", "release 0.3.1"
-
-
-def write_shop(events: pd.DataFrame, catalog: pd.DataFrame, folder: Path) -> None:
-    if not folder.exists():
-        folder.mkdir(parents=True)
-        events.to_parquet(folder / "events.parquet", index=False, coerce_timestamps="us")
-        catalog.to_csv(folder / "catalog.csv", index=False)
 
 
 def run_night(folder: Path, name: str, more: str = "", source: Path | None = None) -> Night:
@@ -124,10 +116,7 @@ def compare(nights: dict[str, Night], lines: pd.DataFrame, catalog: pd.DataFrame
 
 def measure(shop: Path | None, args: argparse.Namespace, folder: Path, source: Path) -> dict[str, float]:
     """A shop that is not in CUTS holds out its latest days."""
-    if shop:
-        events, catalog = pd.read_parquet(shop / "events.parquet"), pd.read_csv(shop / "catalog.csv", dtype=str)
-    else:
-        events, catalog = real.load()
+    events, catalog = shops.load(shop)
     catalog = catalog[["product_id"]] if args.ids_only else catalog.drop(columns="in_stock", errors="ignore")
     if args.ids_only:
         events = events.filter(["event_time", "user_id", "event_type", "product_id", "order_id", "quantity"])
@@ -136,7 +125,8 @@ def measure(shop: Path | None, args: argparse.Namespace, folder: Path, source: P
     start = pd.Timestamp(args.cut or usual_cut, tz="UTC")
     end = start + pd.Timedelta(days=args.days or usual_days)
 
-    write_shop(events[events.event_time < start], catalog, folder)
+    if not folder.exists():
+        shops.write(events[events.event_time < start], catalog, folder)
     nights = {PUBLISHED: run_night(folder, "ours")}
     if not args.ids_only:
         shutil.copytree(folder / "ours", folder / "without", dirs_exist_ok=True)  # so that no basket is made twice

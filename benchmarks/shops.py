@@ -1,15 +1,37 @@
-"""The two shops' baskets as matrices, straight from their events, for benchmarks that need no Spark."""
+"""The benchmarks' shops: their files, their nights, and their baskets as matrices."""
 
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from bundling_tasks.core.baskets import Baskets
+from bundling_tasks.core.lake import Night
 from bundling_tasks.demo import real, simulated
+from bundling_tasks.pipeline import stages
+from bundling_tasks.pipeline.runner import run_stages
 
 CUT, TEST_DAYS = pd.Timestamp("2017-11-06", tz="UTC"), 56
+
+
+def load(shop: Path | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The events and the catalogue in that folder, or else the real demo's."""
+    if shop:
+        return pd.read_parquet(shop / "events.parquet"), pd.read_csv(shop / "catalog.csv", dtype=str)
+    return real.load()
+
+
+def write(events: pd.DataFrame, catalog: pd.DataFrame, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    events.to_parquet(folder / "events.parquet", index=False, coerce_timestamps="us")
+    catalog.to_csv(folder / "catalog.csv", index=False)
+
+
+def run_unchecked(night: Night, until: str) -> None:
+    """That stage and those that it rests on, without the checkpoints."""
+    run_stages(night, [name for name in [*stages.ancestors(until), until] if not name.startswith("check_")])
 
 
 def as_baskets(basket: np.ndarray, product: np.ndarray, shopper: np.ndarray, age: np.ndarray, products: int) -> Baskets:

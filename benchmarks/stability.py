@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks import shops
 from benchmarks.measuring import finish
 from bundling_tasks.checkpoints import changes
 from bundling_tasks.checkpoints.runner import validate
@@ -19,9 +20,6 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.demo import real
-from bundling_tasks.pipeline import stages
-from bundling_tasks.pipeline.runner import run_stages
 
 CONFIG = 'input = { events = "events.parquet", catalog = "catalog.csv" }\n'
 Lists = dict[str, set[frozenset[str]]]
@@ -51,13 +49,8 @@ def is_held_back(night: Night, before: Night) -> bool:
 
 def write_shop(shop: Path | None, folder: Path, days: int) -> list[date]:
     """It returns those of the shop's last days on which it traded."""
-    if shop:
-        events, catalog = pd.read_parquet(shop / "events.parquet"), pd.read_csv(shop / "catalog.csv", dtype=str)
-    else:
-        events, catalog = real.load()
-    folder.mkdir(parents=True, exist_ok=True)
-    events.to_parquet(folder / "events.parquet", index=False, coerce_timestamps="us")
-    catalog.to_csv(folder / "catalog.csv", index=False)
+    events, catalog = shops.load(shop)
+    shops.write(events, catalog, folder)
     (folder / "bundling.toml").write_text(CONFIG)
     traded = sorted(events.event_time.dt.date.unique())
     return [day for day in traded if day > traded[-1] - timedelta(days=days)]
@@ -73,11 +66,10 @@ def main() -> None:
         folder = (args.keep or Path(scratch)).absolute()
         days = write_shop(args.shop, folder, args.days)
         nights = [Night(load_config(folder / "bundling.toml"), day) for day in days]
-        to_score = [name for name in [*stages.ancestors("score"), "score"] if not name.startswith("check_")]
-        run_stages(nights[0], to_score)
+        shops.run_unchecked(nights[0], "score")
         found = []
         for before, night in pairwise(nights):
-            run_stages(night, to_score)
+            shops.run_unchecked(night, "score")
             found.append((survival(top_twenty(before), top_twenty(night)), is_held_back(night, before)))
             print(night.day, *found[-1], file=sys.stderr, flush=True)
         bursts = {note for night in nights for note in night.committed("sessionize")["notes"] if "burst" in note}
