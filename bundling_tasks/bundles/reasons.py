@@ -37,7 +37,7 @@ def reasons(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
 
 def reason(bundle: Any, settings: Bundles) -> str:
     """`bundle` has the CITED columns of a row that a `Scorer` made."""
-    sentence = _evidence(bundle)
+    sentence = _evidence(bundle, settings.min_shoppers)
     if bundle.evidence not in ("pair", "none") and bundle.shoppers >= settings.min_shoppers:
         sentence += f"; {bundle.shoppers:,} shoppers bought these two together"
     if bundle.viewers >= max(ENOUGH_VIEWERS, settings.min_shoppers):
@@ -58,7 +58,7 @@ def _why_less_off(discount: float, usual: float) -> str:
     return f" {100 * discount:.2g}% off, since {why}." if discount else f" No discount, since {why}."
 
 
-def _evidence(bundle: Any) -> str:
+def _evidence(bundle: Any, min_shoppers: int) -> str:
     times = "over 100" if bundle.times_chance > 100 else f"{bundle.times_chance:.{int(bundle.times_chance < 3)}f}"
     often = f"{times} times as often as chance"
     if bundle.evidence == "pair":
@@ -67,9 +67,10 @@ def _evidence(bundle: Any) -> str:
         clue = f"{CLUES[bundle.clue]}, and " if bundle.clue in CLUES else ""
         where = bundle.aisle if bundle.aisle == bundle.addon_aisle else f"{bundle.aisle} and {bundle.addon_aisle}"
         where = "" if NO_AISLE in (bundle.aisle, bundle.addon_aisle) else f" from {where}"
-        return (
-            f"too few bought these two{where} to be sure, but {clue}pairs like that were lately bought together {often}"
-        )
+        doubt = f"too few bought these two{where} to be sure"
+        if bundle.shoppers >= min_shoppers:
+            doubt = f"it could be chance that these two{where} share baskets"
+        return f"{doubt}, but {clue}pairs like that were lately bought together {often}"
     if bundle.evidence == "test":
         return "it sells better than the average bundle that was tested"
     if bundle.evidence == "last year":

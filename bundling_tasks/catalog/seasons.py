@@ -28,6 +28,7 @@ AHEAD = 28  # days before its season from which a product is offered again
 BEFORE = 56  # days before that, which show whether the season was only beginning
 FEWEST_ORDERS = 10  # in last year's season
 RISE = 2  # times the rate of the days before, for a season to be beginning
+LARGEST_ORDER = 5  # times the middle one's products; a trader who clears old stock shows no season and no pairs
 ABOVE_NOW = 4  # times its present rate; a product that already sells well needs no help from last year
 
 
@@ -41,7 +42,8 @@ def of_products(night: Night, sales: Sales, variants: pd.DataFrame) -> tuple[pd.
     with duckdb_engine(night.config.input.timezone, night.config.duckdb.memory_gb) as engine:
         engine.attach("stored", event_folders(night, then - timedelta(days=BEFORE)), EVENT_SCHEMA)
         engine.load("variants", pa.table(variants.astype("string")))
-        due = _due(engine, night.day)
+        _gather_orders(engine, night.day)
+        due = _due(engine)
         season = pd.concat([season[~season.index.isin(due)], pd.Series(DUE, due, object)])
         return season, _pairs_of_season(engine, due)
 
@@ -85,11 +87,11 @@ def _fell_to_a_trickle(products: pd.DataFrame, trade: np.ndarray) -> pd.Series:
     return fell
 
 
-def _due(engine: DuckDB, day: date) -> pd.Index:
-    """The products whose sales rose in the coming weeks of last year, and are still far below that now."""
+def _gather_orders(engine: DuckDB, day: date) -> None:
+    """Make the table `bought`: the lines of last year's `season`, of the weeks `before` it, and of those up to `now`."""
     then = day - timedelta(days=YEAR)
     engine.connection.execute(f"""
-        CREATE TABLE bought AS
+        CREATE TABLE order_lines AS
         SELECT DISTINCT
             CASE WHEN day > '{day - timedelta(days=AHEAD)}' THEN 'now' WHEN day > '{then}' THEN 'season' ELSE 'before' END AS period,
             coalesce(parent_id, product_id) AS product_id,
@@ -98,7 +100,16 @@ def _due(engine: DuckDB, day: date) -> pd.Index:
         FROM stored LEFT JOIN variants USING (product_id)
         WHERE event_type = 'purchase' AND mark IS NULL AND (
             day > '{then - timedelta(days=BEFORE)}' AND day <= '{then + timedelta(days=AHEAD)}'
-            OR day > '{day - timedelta(days=AHEAD)}' AND day <= '{day}')""")
+            OR day > '{day - timedelta(days=AHEAD)}' AND day <= '{day}');
+
+        CREATE TABLE bought AS
+        WITH sizes AS (SELECT session_id, count(*) AS size FROM order_lines GROUP BY ALL)
+        FROM order_lines JOIN sizes USING (session_id)
+        WHERE size <= {LARGEST_ORDER} * (SELECT coalesce(median(size), 1) FROM sizes WHERE size > 1)""")
+
+
+def _due(engine: DuckDB) -> pd.Index:
+    """The products whose sales rose in the coming weeks of last year, and are still far below that now."""
     counts = engine.connection.sql("SELECT product_id, period, count(*) AS orders FROM bought GROUP BY ALL").df()
     orders = counts.pivot(index="product_id", columns="period", values="orders")
     orders = orders.reindex(columns=["before", "season", "now"]).fillna(0)
@@ -112,12 +123,13 @@ def _due(engine: DuckDB, day: date) -> pd.Index:
 def _pairs_of_season(engine: DuckDB, due: pd.Index) -> pa.Table:
     """`sql/transforms/pairs.sql` counts them, in the baskets that held a product that is due.
 
-    Chance takes in the weeks before too, since a season's products may be most of a small shop's trade.
+    Chance goes by each product's pairs and not by its orders, or all that is in large orders would seem to go together.
+    It takes in the weeks before too, since a season's products may be most of a small shop's trade.
     """
     engine.load("due", pa.table({"product_id": pa.array(due, pa.string())}))
     engine.connection.execute("""
         CREATE TABLE numbers AS
-        SELECT product_id, count(*) AS orders, row_number() OVER (ORDER BY product_id) AS number, product_id IN (FROM due) AS is_due
+        SELECT product_id, sum(size - 1) AS pairs, row_number() OVER (ORDER BY product_id) AS number, product_id IN (FROM due) AS is_due
         FROM bought WHERE period <> 'now' GROUP BY product_id;
 
         CREATE TABLE basket_lines AS
@@ -126,9 +138,9 @@ def _pairs_of_season(engine: DuckDB, due: pd.Index) -> pa.Table:
         QUALIFY bool_or(is_due) OVER (PARTITION BY session_id)""")
     engine.run("pairs", slices=1, slice=0, held_out_days=0, half_life=1.0)
     found = engine.connection.sql("""
-        WITH everyone AS (SELECT count(DISTINCT session_id) AS orders FROM bought WHERE period <> 'now')
+        WITH everyone AS (SELECT sum(pairs) AS pairs FROM numbers)
         SELECT x.product_id, y.product_id AS other_id, baskets, shoppers,
-               baskets::DOUBLE * everyone.orders / (x.orders * y.orders) AS times_chance
+               baskets::DOUBLE * everyone.pairs / (x.pairs * y.pairs) AS times_chance
         FROM pairs JOIN numbers x ON a = x.number JOIN numbers y ON b = y.number, everyone
         WHERE (x.is_due OR y.is_due) AND shoppers > 1 ORDER BY ALL""")
     return found.to_arrow_table()

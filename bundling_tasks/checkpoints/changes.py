@@ -35,6 +35,10 @@ class Changes:
     def stock_is_believed(self) -> bool:
         return self.sold_out <= MOST_SOLD_OUT
 
+    @property
+    def catalog_is_believed(self) -> bool:
+        return self.repriced <= MOST_REPRICED and self.missing <= MOST_MISSING
+
 
 def compare_products(now: pd.DataFrame, before: pd.DataFrame | None, purchases: pd.Series) -> Changes:
     """Both have the COLUMNS of PRODUCTS. `purchases` is by product id."""

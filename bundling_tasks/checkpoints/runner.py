@@ -40,6 +40,12 @@ class Check:
     arguments: dict[str, Any] = field(default_factory=dict)
 
 
+class CheckpointFailed(BundlingError):
+    def __init__(self, message: str, expected: list[str]) -> None:
+        super().__init__(message)
+        self.expected = expected  # what each failed check wanted
+
+
 def between(table: str, column: str, low: float | None, high: float | None, expected: str, fix: str) -> Check:
     arguments = {"column": column, "min_value": low, "max_value": high}
     return Check(table, "ExpectColumnValuesToBeBetween", expected, fix, arguments)
@@ -56,17 +62,15 @@ def validate(night: Night, out: Output, name: str, tables: dict[str, pd.DataFram
         results = _run(project, night, name, tables, checks)
         storage.copy(f"{project}/gx/uncommitted/validations", f"{night.folder}/checks/results")
         data_docs.add_pages(Path(project, "gx/uncommitted/data_docs/local_site"), site)
-    failures = [
-        f"Expected: {check.expected}\nSeen: {_seen(check, tables[check.table], result)}\nWhat to do: {check.fix}"
-        for check, result in zip(checks, results, strict=True)
-        if not result.success
-    ]
-    if failures:
-        raise BundlingError(
-            f"The {name} checkpoint failed for {night.day}, so nothing is published.\n\n"
-            + "\n\n".join(failures)
-            + f"\n\nData Docs: {site}/index.html"
-        )
+    failed = [(check, result) for check, result in zip(checks, results, strict=True) if not result.success]
+    if failed:
+        paragraphs = [f"The {name} checkpoint failed for {night.day}, so nothing is published."]
+        paragraphs += [
+            f"Expected: {check.expected}\nSeen: {_seen(check, tables[check.table], result)}\nWhat to do: {check.fix}"
+            for check, result in failed
+        ]
+        paragraphs.append(f"Data Docs: {site}/index.html")
+        raise CheckpointFailed("\n\n".join(paragraphs), [check.expected for check, _ in failed])
     log.info("The %s checkpoint passed: %d of %d", name, len(checks), len(checks))
     out.facts["checks"] = [check.expected for check in checks]
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from bundling_tasks.cli.arguments import Arguments, command, night_of, night_on_sale
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.experiment.defaults import USUAL_GAIN, USUAL_HOLDOUT, USUAL_LIFT
 from bundling_tasks.pipeline import stages
 
 
@@ -23,14 +24,17 @@ def add(commands: Any) -> None:
         ("--approved", "approved", "show only the approved bundles, against a holdout"),
     ):
         kind.add_argument(flag, dest="kind", action="store_const", const=chosen, default="four arms", help=purpose)
-    starting.add_argument("--holdout", type=float, default=0.1, help="the share who see no bundle; default: 0.1")
-    sizing.add_argument(
-        "--holdout", type=float, help="the share who see no bundle; default: the running test's, or 0.1"
-    )
+    holdout = "the share who see no bundle; default:"
+    starting.add_argument("--holdout", type=float, default=USUAL_HOLDOUT, help=f"{holdout} {USUAL_HOLDOUT}")
+    sizing.add_argument("--holdout", type=float, help=f"{holdout} the running test's, or {USUAL_HOLDOUT}")
     starting.add_argument("--discounts", type=_shares, default=[], help="randomise the discount, as in 0,0.05,0.1,0.2")
     for sub in (sizing, starting):
-        sub.add_argument("--lift", type=float, default=0.2, help="the relative lift to detect; default: 0.2")
-        sub.add_argument("--gain", type=float, default=0.02, help="the change in margin to detect; default: 0.02")
+        sub.add_argument(
+            "--lift", type=float, default=USUAL_LIFT, help="the relative lift to detect; default: %(default)s"
+        )
+        sub.add_argument(
+            "--gain", type=float, default=USUAL_GAIN, help="the change in margin to detect; default: %(default)s"
+        )
     command(commands, stop, "set a test's last day", "the last complete day").add_argument("name")
     command(commands, readout, "read the tests, fit the four models and publish them")
 

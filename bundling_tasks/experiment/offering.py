@@ -34,7 +34,7 @@ def run(night: Night, out: Output) -> None:
 
 
 def _deals_again(plan: Plan, night: Night) -> bool:
-    return plan.adaptive and (plan.end is None or plan.end > str(night.day))
+    return plan.adaptive and plan.goes_on_after(night.day)
 
 
 def _deals_that_count(plan: Plan, night: Night) -> list[str]:

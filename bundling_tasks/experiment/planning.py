@@ -13,7 +13,8 @@ from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, lock, new_token, write_table
 from bundling_tasks.experiment.earnings import LONGEST_DAYS, Reach, daily
-from bundling_tasks.experiment.plans import UNPLANNED, USUAL_HOLDOUT, Plan, load_plans
+from bundling_tasks.experiment.defaults import USUAL_HOLDOUT
+from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
 from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.experiment.statistics import tuned_for, viewers_needed
 
@@ -34,7 +35,7 @@ def reach_of(night: Night) -> Reach | None:
 
 def running_holdout(night: Night) -> float:
     """That of the test which is running, or is about to; with none, the usual one."""
-    running = [plan for plan in load_plans(night.config) if (plan.end or "9") > str(night.day)]
+    running = [plan for plan in load_plans(night.config) if plan.goes_on_after(night.day)]
     return running[-1].holdout if running else USUAL_HOLDOUT
 
 

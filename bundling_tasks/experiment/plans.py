@@ -17,7 +17,6 @@ MEND = (
     "It records what shoppers were shown, and cannot be rebuilt. "
     "Restore it from a backup; or move the test's folder out of the lake, which ends the test."
 )
-USUAL_HOLDOUT = 0.1
 ADAPTIVE_SLOTS = 40  # an adaptive plan deals each focal's shoppers out in this many equal shares
 # For a test that has no planned size, these make its always-valid intervals tightest at some thousands of held-out
 # shoppers, and at some hundreds of add-to-carts in an arm.
@@ -46,6 +45,9 @@ class Plan:
 
     def running(self, days: pd.Series) -> pd.Series:
         return days.between(pd.Timestamp(self.start), pd.Timestamp(self.end or "2100-01-01"))
+
+    def goes_on_after(self, day: date) -> bool:
+        return self.end is None or date.fromisoformat(self.end) > day
 
     def folder(self, config: Config) -> str:
         return f"{open_lake(config)}/experiments/{self.name}"

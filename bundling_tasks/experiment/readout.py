@@ -63,7 +63,7 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
         test = reading.read(logged, served, night.config.experiment.arm_shares)
         for note in test.notes:
             out.note(note)
-        if served and served.plan.adaptive and (served.plan.end or "9") > str(night.day):
+        if served and served.plan.adaptive and served.plan.goes_on_after(night.day):
             yield tables.KEPT, viewings.kept(logged)
         if test.viewings.empty:
             continue

@@ -8,9 +8,8 @@ import pandas as pd
 from bundling_tasks.bundles import Offer
 from bundling_tasks.catalog import load_products
 from bundling_tasks.checkpoints import changes
-from bundling_tasks.checkpoints.runner import validate
+from bundling_tasks.checkpoints.runner import CheckpointFailed, validate
 from bundling_tasks.core import storage, tables
-from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output, new_token
 from bundling_tasks.core.showing import goes_on_show, published_night
 from bundling_tasks.core.tables import PAIR
@@ -31,12 +30,9 @@ def run(night: Night, out: Output) -> None:
     found = changes.compare(night, on_show)
     try:
         validate(night, out, "changes", *changes.expectations(found, night))
-    except BundlingError as error:
+    except CheckpointFailed as failure:
         if night.accept_changes:
-            seen = [
-                line.removeprefix("Expected: ") for line in str(error).splitlines() if line.startswith("Expected: ")
-            ]
-            out.note(f"Someone accepted this night, although it is not so that {'; nor that '.join(seen)}.")
+            out.note(f"Someone accepted this night, although it is not so that {'; nor that '.join(failure.expected)}.")
             return
         if on_show:
             _withdraw(on_show, night, found.stock_is_believed)

@@ -97,7 +97,7 @@ def _rescore(night: Night) -> None:
         run_stages(night, SCORING)
     if on_show := published_night(night.config):  # the night may be rolled back for the sake of a bad catalogue
         found = changes.compare(night, on_show)
-        if found.repriced > changes.MOST_REPRICED or found.missing > changes.MOST_MISSING:
+        if not found.catalog_is_believed:
             raise BundlingError(f"Today's catalogue differs too much from the one on show, as in {found.examples}.")
 
 

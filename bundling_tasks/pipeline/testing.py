@@ -8,11 +8,10 @@ from typing import Literal
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night
 from bundling_tasks.experiment import adaptive, planning, trial
-from bundling_tasks.experiment.plans import USUAL_HOLDOUT
+from bundling_tasks.experiment.defaults import USUAL_GAIN, USUAL_HOLDOUT, USUAL_LIFT
 from bundling_tasks.pipeline.republishing import republish_tests
 
 Kind = Literal["four arms", "five arms", "adaptive", "approved"]
-USUAL_LIFT, USUAL_GAIN = 0.2, 0.02  # that a test is sized to see: in add-to-carts, and in margin
 
 
 def start_test(

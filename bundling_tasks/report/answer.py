@@ -32,7 +32,7 @@ class Answer(NamedTuple):
 def answer(night: Night) -> Answer:
     plans = [plan for plan in load_plans(night.config) if plan.night <= str(night.day)]
     rows = night.read(tables.EARNINGS) if night.has(tables.EARNINGS) else pd.DataFrame(columns=["experiment"])
-    running = [plan for plan in plans if (plan.end or "9") > str(night.day)]
+    running = [plan for plan in plans if plan.goes_on_after(night.day)]
     if measured := [plan for plan in plans if plan.name in set(rows.experiment)]:
         row = rows[rows.experiment == measured[-1].name].sort_values("measure").iloc[0]  # the margin, if it is known
         return from_test(row, measured[-1] in running)

@@ -48,32 +48,38 @@ class Ledger:
         self._of_pair: dict[Pair, list[Decision]] = defaultdict(list)
         for each in self.standing:
             self._of_pair[each.pair].append(each)
-        undone = decisions.undone_file_rules(night.config)
-        self.undone = [
-            replace(each, undone=True)
-            for each in published
-            if each.pair not in self._of_pair and (each.rule, each.product_id, each.addon_id) not in undone
-        ]
-        still_published = {(each.rule, each.product_id, each.addon_id) for each in published}
-        self.undone += [
-            Decision(
-                rule,
-                a,
-                b,
-                (a, b),
-                None,
-                click["decided_by"],
-                click["decided_at"],
-                (rule, a, b) not in still_published,
-                True,
-                True,
-            )
-            for (rule, a, b), click in undone.items()
-        ]
+        self.undone = self._undone(published)
         self._latest = {
             frozenset((click["product_id"], click["addon_id"])): (name, click)
             for name, click in decisions.history(night.config).items()
         }
+
+    def _undone(self, published: list[Decision]) -> list[Decision]:
+        """Clicks that were taken back since the night was published, and rows of the rules file that were set aside."""
+        set_aside = decisions.undone_file_rules(self.night.config)
+        as_published = {(each.rule, each.product_id, each.addon_id): each for each in published}
+        undone = [
+            replace(each, undone=True)
+            for written, each in as_published.items()
+            if each.pair not in self._of_pair and written not in set_aside
+        ]
+        for written, click in set_aside.items():
+            rule, product_id, addon_id = written
+            undone.append(
+                Decision(
+                    rule,
+                    product_id,
+                    addon_id,
+                    pair=(product_id, addon_id),
+                    discount=None,
+                    decided_by=click["decided_by"],
+                    decided_at=click["decided_at"],
+                    live=written not in as_published,
+                    undone=True,
+                    from_file=True,
+                )
+            )
+        return undone
 
     def _decisions(self, rules: pd.DataFrame) -> Iterator[Decision]:
         rules = rules[rules.rule.isin(PAIR_RULES)].dropna(subset=["product_id", "addon_id"]).astype(object)

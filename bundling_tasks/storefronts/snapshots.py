@@ -6,7 +6,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import pandas as pd
@@ -31,10 +31,9 @@ def write_snapshot(night: Night) -> str:
     """The new file's name. Nobody reads it until `serve_snapshot` is called."""
     config = night.config
     currency = shop_currency(night)
-    plans = [
-        plan for plan in load_plans(config) if night.has(tables.TEST_OFFERS) and (plan.end or "9") >= str(night.day)
-    ]
-    plans = [plan for plan in plans if plan.name in night.facts("adapt")["deals"]]
+    dealt = night.facts("adapt")["deals"] if night.has(tables.TEST_OFFERS) else {}
+    day_before = night.day - timedelta(days=1)
+    plans = [plan for plan in load_plans(config) if plan.name in dealt and plan.goes_on_after(day_before)]
     offers, test_offers = _offers(night), _test_offers(night, plans)
     named = pd.concat([rows[side] for rows in (offers, test_offers[test_offers.allowed]) for side in PAIR]).unique()
     products = night.read(tables.PRODUCTS, filters=_among("product_id", named))

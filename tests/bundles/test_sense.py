@@ -51,6 +51,9 @@ def add_seasons(trade):
     for n in range(60):
         trade.order(gone, 30 + n % 25)
         trade.order(coming, 340 + n % 20)
+    old_stock = [trade.stock(f"Oddment {n}", "Oddments", 1) for n in range(20)]
+    for n in range(12):
+        trade.order(old_stock, 340 + n)
     for ago in (12, 22, 31, 39, 45, 52, 58):
         trade.order(slow, ago)
     for ago in range(330, 420):
@@ -113,6 +116,10 @@ def test_seasons_end_and_return_and_a_slow_seller_stays(shop, pairs):
     assert ("Saffron", "Paella rice") in pairs
     [back] = shop.export("bundles").query("focal_name == 'Egg dye'").itertuples()
     assert back.addon_name == "Straw nest" and back.reason.startswith("In these weeks of last year, 60 shoppers")
+
+
+def test_old_stock_that_traders_cleared_a_year_ago_is_not_in_season(shop):
+    assert set(shop.night().read(tables.PRODUCTS).query("season == 'due'").name) == {"Egg dye", "Straw nest"}
 
 
 def test_charges_and_minimum_orders_are_left_out(shop, pairs):
