@@ -45,17 +45,17 @@ def with_strength(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
     return pairs.assign(confidence=confidence, evidence=evidence, strength=_named(strong, "weaker", "strong"))
 
 
-def with_tests(pairs: pd.DataFrame, counts: pd.DataFrame, tested: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
+def with_tests(pairs: pd.DataFrame, tested: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
     """A weaker pair becomes strong if a test shows, as surely, that it sells better than the tests' average bundle.
 
-    `counts` has each pair's viewers and carts, and `tested` those of every tested pair.
+    `pairs` have their viewers and carts, and `tested` has those of every tested pair.
     """
     has_result = (
-        (counts.viewers >= ENOUGH_VIEWERS) & (counts.carts >= settings.min_shoppers) & (pairs.strength != "strong")
+        (pairs.viewers >= ENOUGH_VIEWERS) & (pairs.carts >= settings.min_shoppers) & (pairs.strength != "strong")
     )
     if not has_result.any():
         return pairs
-    average, seen = tested.carts.sum() / tested.viewers.sum(), counts[has_result]
+    average, seen = tested.carts.sum() / tested.viewers.sum(), pairs.loc[has_result, ["viewers", "carts"]]
     carts, passes = seen.carts + ENOUGH_VIEWERS * average, seen.viewers - seen.carts + ENOUGH_VIEWERS * (1 - average)
     confidence = special.betaincc(carts, passes, average).round(3).clip(upper=0.999)  # of the beta posterior
     confidence = confidence[confidence >= settings.min_confidence]
@@ -94,18 +94,23 @@ class Scorer:
         return self.score_located(self.locate(pairs))
 
     def locate(self, pairs: pd.DataFrame) -> pd.DataFrame:
-        """Add `focal` and `addon`, which are rows of the products. A pair with an unknown product is dropped."""
+        """Add `focal` and `addon`, which are rows of the products, and the `viewers` and `carts` of tests.
+
+        A pair with an unknown product is dropped.
+        """
         focal, addon = pair_rows(self.products, pairs)
-        return pairs.assign(focal=focal, addon=addon)[(focal >= 0) & (addon >= 0)]
+        counts = self.tested.reindex(focal * len(self.products) + addon, fill_value=0)
+        located = pairs.assign(focal=focal, addon=addon, viewers=counts.viewers.to_numpy(), carts=counts.carts.to_numpy())
+        return located[(focal >= 0) & (addon >= 0)]
 
     def score_located(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        """Several threads may call this at once."""
         products, offer, posterior = self.products, self.offer, self.posterior
         pairs = pairs.reset_index(drop=True)
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
         name, aisle = products.name.to_numpy(), products.aisle.to_numpy()
         category_name = products.category.where(products.category != products.listed_aisle, products.aisle).to_numpy()
-        counts = self.tested.reindex(focal * len(products) + addon, fill_value=0).reset_index(drop=True)
-        pairs = with_tests(with_strength(pairs, self.settings), counts, self.tested, self.settings)
+        pairs = with_tests(with_strength(pairs, self.settings), self.tested, self.settings)
         pairs = pairs.join(self.profit.baseline.rates(focal, addon))
         described = describe(pairs.assign(discount=np.nan), products, (focal, addon))
         logits = posterior.logits(described)
@@ -133,7 +138,7 @@ class Scorer:
             ),
             **prices,
         )
-        return self.profit.prepare(bundles.join([posterior.chances(logits), counts]), logits)
+        return self.profit.prepare(bundles.join(posterior.chances(logits)), logits)
 
     def _advised(self, pairs: pd.DataFrame) -> np.ndarray:
         if self.settings.discount_is_written:

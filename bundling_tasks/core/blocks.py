@@ -20,6 +20,10 @@ Block = Callable[[np.ndarray], np.ndarray]  # rows -> their scores with every pr
 
 
 def on_every_core(work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
+    """`work` must look nothing up in a shared pandas index of numbers.
+
+    pandas fills in such an index's hash table at the first lookup, and a second thread then takes it to hold duplicates.
+    """
     with _thread_pools().limit(limits=1), ThreadPoolExecutor(CORES) as pool:
         return list(pool.map(work, parts))
 

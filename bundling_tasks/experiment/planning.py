@@ -12,8 +12,8 @@ import pandas as pd
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, lock, new_token, write_table
-from bundling_tasks.experiment.earnings import LONGEST_DAYS, Reach, daily
 from bundling_tasks.experiment.defaults import USUAL_HOLDOUT
+from bundling_tasks.experiment.earnings import LONGEST_DAYS, Reach, daily
 from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
 from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.experiment.statistics import tuned_for, viewers_needed
