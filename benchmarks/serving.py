@@ -29,6 +29,7 @@ from bundling_tasks.serving.snapshot import Snapshot
 from bundling_tasks.storefronts import serve_snapshot, write_snapshot
 
 CONNECTIONS, SECONDS = 32, 10
+TURNS = 10  # of a second for each route, so that a machine whose speed drifts treats the two alike
 SERVER = """import os, pathlib, sys
 from bundling_tasks.serving import app
 os.sched_setaffinity(0, [int(sys.argv[3])])
@@ -52,7 +53,7 @@ def view(token: str) -> bytes:
 
 
 async def load(
-    port: int, requests: Iterator[bytes], per_second: float | None = None
+    port: int, requests: Iterator[bytes], per_second: float | None = None, duration: float = SECONDS
 ) -> tuple[list[float], list[bytes]]:
     """Each request's seconds and answer. At a set rate they count from when it was due, so a queue counts too."""
     started, numbers = time.perf_counter(), count()
@@ -61,7 +62,7 @@ async def load(
 
     async def connection() -> None:
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
-        while (due := started + next(numbers) / per_second if per_second else time.perf_counter()) < started + SECONDS:
+        while (due := started + next(numbers) / per_second if per_second else time.perf_counter()) < started + duration:
             await asyncio.sleep(due - time.perf_counter())
             writer.write(next(requests))
             head = await reader.readuntil(b"\r\n\r\n")
@@ -103,8 +104,12 @@ def measure(config: Path) -> None:
         while server.poll() is None and not server.net_connections():
             time.sleep(0.1)
         time.sleep(1)
-        empty_rate = len(asyncio.run(load(port, cycle([get("/empty")])))[0]) / SECONDS
-        _, answers = asyncio.run(load(port, asking))
+        first_rate = len(asyncio.run(load(port, asking))[1]) / SECONDS
+        asyncio.run(load(port, asking, duration=2 * SECONDS))  # until most products have been asked for
+        empty_answers, answers = [], []
+        for _ in range(TURNS):
+            empty_answers += asyncio.run(load(port, cycle([get("/empty")]), duration=SECONDS / TURNS))[1]
+            answers += asyncio.run(load(port, asking, duration=SECONDS / TURNS))[1]
         rate = len(answers) / SECONDS
         waits, _ = asyncio.run(load(port, asking, per_second=rate / 2))
         tokens = [offer["token"] for answer in answers for offer in json.loads(answer)["offers"]]
@@ -114,8 +119,9 @@ def measure(config: Path) -> None:
         server.terminate()
     finish(
         offers_per_second=rate,
+        offers_per_second_at_first=first_rate,
         tokens_per_second=len(tokens) / SECONDS,
-        share_of_empty_route=rate / empty_rate,
+        share_of_empty_route=len(answers) / len(empty_answers),
         p99_ms=1000 * float(np.percentile(waits, 99)),
         peak_mb=int(peak_kb) / 1000,
         events_per_second=len(events) / SECONDS,

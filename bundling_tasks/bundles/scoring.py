@@ -100,7 +100,9 @@ class Scorer:
         """
         focal, addon = pair_rows(self.products, pairs)
         counts = self.tested.reindex(focal * len(self.products) + addon, fill_value=0)
-        located = pairs.assign(focal=focal, addon=addon, viewers=counts.viewers.to_numpy(), carts=counts.carts.to_numpy())
+        located = pairs.assign(
+            focal=focal, addon=addon, viewers=counts.viewers.to_numpy(), carts=counts.carts.to_numpy()
+        )
         return located[(focal >= 0) & (addon >= 0)]
 
     def score_located(self, pairs: pd.DataFrame) -> pd.DataFrame:

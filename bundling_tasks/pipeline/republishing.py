@@ -1,20 +1,24 @@
 """Put a night that has been learnt on show under today's terms: `apply`, `rollback`, and a test's start or stop."""
 
 import logging
+import sqlite3
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
+from bundling_tasks.bundles import decisions
 from bundling_tasks.checkpoints import changes
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night
+from bundling_tasks.core.lake import Night, lock
 from bundling_tasks.core.showing import mark_showing, published_night, showing
 from bundling_tasks.pipeline.migrations import upgrade
 from bundling_tasks.pipeline.runner import mending, run_stages
 from bundling_tasks.pipeline.stages import APPLY, BEFORE_REPORT
+from bundling_tasks.storefronts import serve_without
 from bundling_tasks.warehouse import publish
 
 log = logging.getLogger(__name__)
@@ -26,11 +30,20 @@ SCORING = APPLY[APPLY.index("candidates") : APPLY.index("check_changes")]
 def apply(config: Config, day: date | None, accept_changes: bool = False, with_report: bool = True) -> None:
     """Without a day, the night that is on show."""
     upgrade(config)
+    _withdraw_blocks(config)
     on_show = _catch_up(config)
     day = day or on_show or Night(config, date.max).latest_with("publish").day
     night = Night(config, day, accept_changes=accept_changes)
     night.committed("publish")
     run_stages(night, APPLY if with_report else APPLY[:-1])
+
+
+def _withdraw_blocks(config: Config) -> None:
+    """Scoring a large shop again takes minutes, and a block made on the Bundles page should not wait for that."""
+    blocks = [(each["product_id"], each["addon_id"]) for each in decisions.standing(config) if each["rule"] == "block"]
+    # Publishing replaces a snapshot that is damaged.
+    with lock(config, "publishing"), suppress(FileNotFoundError, sqlite3.DatabaseError):
+        serve_without(config, blocks)
 
 
 def _catch_up(config: Config) -> date | None:

@@ -4,19 +4,17 @@ from decimal import Decimal
 from typing import Any
 
 from bundling_tasks.core.money import discounted
-from bundling_tasks.serving.snapshot import Snapshot
-from bundling_tasks.serving.tokens import Bundle
+
+Product = dict[str, Any]
 
 
-def priced(snapshot: Snapshot, bundle: Bundle) -> dict[str, Any]:
-    discount = Decimal(str(bundle.discount))
-    main, addon = snapshot.product(bundle.main), snapshot.product(bundle.addon)
+def priced(main: Product, addon: Product, discount: Decimal, decimals: int) -> dict[str, Any]:
+    """It adds an `offer_price` to both products, and to their variants."""
     for each in (main, *main["variants"]):
         each["offer_price"] = each["price"]
     for each in (addon, *addon["variants"]):
-        each["offer_price"] = str(discounted(Decimal(each["price"]), discount, snapshot.decimals))
+        each["offer_price"] = str(discounted(Decimal(each["price"]), discount, decimals))
     return {
-        "currency": snapshot.currency,
         "discount": format(discount, "f"),
         "list_price": str(Decimal(main["price"]) + Decimal(addon["price"])),
         "bundle_price": str(Decimal(main["price"]) + Decimal(addon["offer_price"])),

@@ -2,8 +2,7 @@
 
 from contextlib import suppress
 from importlib.resources import files
-from typing import Annotated, Any
-from urllib.parse import parse_qs
+from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -14,7 +13,6 @@ from pydantic_core import to_json
 from bundling_tasks.core import inbox
 from bundling_tasks.serving import shapes
 from bundling_tasks.serving.choosing import choose, holds_out
-from bundling_tasks.serving.pricing import priced
 from bundling_tasks.serving.service import Service
 from bundling_tasks.serving.tokens import RefusedError, Token
 
@@ -39,12 +37,17 @@ PARAMETERS = [
 
 def _asked(request: Request) -> Asked:
     """FastAPI could fill the model in itself, but that took a quarter of a request."""
-    query = parse_qs(request.scope["query_string"].decode("latin-1"))
-    single = {name: query[name][-1] for name in ("product", "shopper") if name in query}
+    query = request.query_params
+    single = {name: query.get(name) or None for name in ("product", "shopper")}
+    several = {name: [value for value in query.getlist(name) if value] for name in ("cart", "token")}
     try:
-        return Asked.model_validate(query | single)
+        return Asked.model_validate(single | several)
     except ValidationError as error:
         raise RequestValidationError(error.errors()) from None
+
+
+def _with_token(offer_json: bytes, token: str) -> bytes:
+    return b'{"token":%b,%b' % (to_json(token), offer_json.removeprefix(b"{"))
 
 
 def public_routes(service: Service) -> APIRouter:
@@ -64,14 +67,17 @@ def public_routes(service: Service) -> APIRouter:
             with suppress(RefusedError):  # one whose key has been retired only loses its place
                 earlier.append(service.signer.read(text))
         bundles = choose(snapshot, asked.product, asked.cart, shopper, earlier)
-        answer: dict[str, Any]
         if bundles and holds_out(snapshot, shopper):
-            answer = {"offers": [], "token": service.signer.sign(bundles[0], shopper, held_out=True)}
+            answer = to_json({"offers": [], "token": service.signer.sign(bundles[0], shopper, held_out=True)})
         else:
-            answer = {
-                "offers": [{"token": service.signer.sign(each, shopper)} | priced(snapshot, each) for each in bundles]
-            }
-        return Response(to_json(answer), headers=NEVER_CACHED, media_type="application/json")
+            signed = [
+                _with_token(
+                    snapshot.offer_json(each.main, each.addon, each.discount), service.signer.sign(each, shopper)
+                )
+                for each in bundles
+            ]
+            answer = b'{"offers":[%b]}' % b",".join(signed)
+        return Response(answer, headers=NEVER_CACHED, media_type="application/json")
 
     @router.post("/v1/events", status_code=204, summary="Log that a bundle was seen, clicked or withheld")
     async def events(event: shapes.Event) -> Response:

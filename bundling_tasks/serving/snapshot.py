@@ -5,18 +5,22 @@ import sqlite3
 import tempfile
 import time
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from bundling_tasks import resources
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.money import NO_CURRENCY
 from bundling_tasks.core.showing import serving_folder, serving_pointer
+from bundling_tasks.serving.pricing import priced
 
 CACHE_KB = 64_000  # holds the snapshot of a shop with 130,000 products on offer
+REMEMBERED = 30_000  # answers to each question; an offer takes about 600 bytes, and 150 more for each variant
 
 
 class Listed(NamedTuple):
@@ -54,6 +58,10 @@ class Snapshot:
         self.currency: str = facts["currency"]
         self.decimals: int = facts["decimals"]
         self.tests = [Test(**test) for test in facts["tests"]]
+        # A snapshot never changes. Remembering its answers saves a third of a request's time.
+        self.product_id = lru_cache(REMEMBERED)(self._product_id)
+        self.listed = lru_cache(REMEMBERED)(self._listed)
+        self.offer_json = lru_cache(REMEMBERED)(self._offer_json)
 
     @classmethod
     def empty(cls) -> "Snapshot":
@@ -82,7 +90,7 @@ class Snapshot:
             (test for test in self.tests if test.starts <= now and (test.ends is None or now < test.ends)), None
         )
 
-    def product_id(self, alias: str) -> str:
+    def _product_id(self, alias: str) -> str:
         found = self.database.execute("SELECT product_id FROM aliases WHERE alias = ?", [alias]).fetchone()
         return found[0] if found else alias
 
@@ -90,11 +98,16 @@ class Snapshot:
         [(shown,)] = self.database.execute("SELECT shown FROM products WHERE product_id = ?", [product_id])
         return from_json(shown)
 
-    def listed(self, focal_id: str) -> list[Listed]:
+    def _offer_json(self, main: str, addon: str, discount: float) -> bytes:
+        """An offer, but for its token."""
+        offer = priced(self.product(main), self.product(addon), Decimal(str(discount)), self.decimals)
+        return to_json({"currency": self.currency} | offer)
+
+    def _listed(self, focal_id: str) -> tuple[Listed, ...]:
         query = (
             "SELECT addon_id, discount, chance, pinned FROM offers WHERE focal_id = ? AND approved >= ? ORDER BY place"
         )
-        return list(map(Listed._make, self.database.execute(query, [focal_id, self.pointer["approved_only"]])))
+        return tuple(map(Listed._make, self.database.execute(query, [focal_id, self.pointer["approved_only"]])))
 
     def slots(self, test: Test, focal_id: str) -> list[Slot]:
         columns = ", ".join(Slot._fields)

@@ -47,7 +47,7 @@ class Token:
 class Signer:
     def __init__(self, keys: list[str]) -> None:
         self.keys = {_digest(key)[:8]: key for key in keys}
-        self.key = keys[0].encode()
+        self.keyed = hmac.new(keys[0].encode(), digestmod="sha256")  # a copy of it is quicker than a new one
         self.header = _base64(to_json({"alg": ALGORITHM, "typ": "JWT", "kid": next(iter(self.keys))}))
 
     def sign(self, bundle: Bundle, shopper: str | None, held_out: bool = False) -> str:
@@ -57,7 +57,9 @@ class Signer:
         claims |= {name: value for name, value in optional.items() if value}
         # PyJWT's encode inspects the key each time, which took a third of a request. PyJWT still reads every token.
         signed_part = self.header + b"." + _base64(to_json(claims))
-        return (signed_part + b"." + _base64(hmac.digest(self.key, signed_part, "sha256"))).decode()
+        signature = self.keyed.copy()
+        signature.update(signed_part)
+        return (signed_part + b"." + _base64(signature.digest())).decode()
 
     def read(self, text: str) -> Token:
         """An expired token is read too: it still shows what a shopper was assigned, and what an order bought."""

@@ -25,6 +25,9 @@ from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.plans import Plan, load_plans
 
 UNSCORED_CHANCE = 0.001  # for an approved pair that the night does not list
+WITHDRAW_BLOCKED = """
+DELETE FROM offers WHERE (focal_id, addon_id) IN (SELECT product_id, other_id FROM blocked);
+UPDATE test_offers SET allowed = FALSE WHERE (focal_id, addon_id) IN (SELECT product_id, other_id FROM blocked);"""
 
 
 def write_snapshot(night: Night) -> str:
@@ -61,6 +64,23 @@ def write_snapshot(night: Night) -> str:
 
 def serve_snapshot(config: Config, name: str, day: date) -> None:
     storage.write_json(serving_pointer(config), {"file": name, "night": day, "approved_only": False})
+
+
+def serve_without(config: Config, blocked: list[tuple[str, str]]) -> None:
+    """Serve a copy of the present snapshot in which these pairs are blocked too, if any of them is not yet."""
+    pointer = storage.read_rebuildable_json(serving_pointer(config))
+    if not pointer or not blocked:
+        return
+    name = f"{pointer['night']}-{new_token()}.sqlite"
+    with tempfile.TemporaryDirectory(prefix="bundling-snapshot-") as folder:
+        storage.copy(f"{serving_folder(config)}/{pointer['file']}", copy := f"{folder}/{name}")
+        with closing(sqlite3.connect(copy)) as database:
+            both_ways = blocked + [pair[::-1] for pair in blocked]
+            if not database.executemany("INSERT OR IGNORE INTO blocked VALUES (?, ?)", both_ways).rowcount:
+                return
+            database.executescript(WITHDRAW_BLOCKED)
+        storage.write_bytes(f"{serving_folder(config)}/{name}", storage.read_bytes(copy))
+    storage.write_json(serving_pointer(config), pointer | {"file": name})
 
 
 def serve_only_approved(config: Config, day: date) -> None:

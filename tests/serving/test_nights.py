@@ -8,6 +8,7 @@ from unittest import mock
 import pandas as pd
 import pytest
 
+from bundling_tasks.bundles import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.core import inbox, tables
 from bundling_tasks.core.showing import serving_folder
@@ -79,6 +80,14 @@ def test_it_offers_what_is_approved_until_one_setting_opens_every_strong_bundle(
     assert pairs[0] not in seller.pairs(product=pairs[0][0]) and seller.pairs(product=pairs[2][0])[0] == pairs[2]
     for snapshot in Path(serving_folder(seller.service.config)).glob("*.sqlite"):
         assert not re.search(rb'"(cost|margin|shoppers|baskets)', snapshot.read_bytes())
+
+
+def test_a_block_on_the_page_reaches_shoppers_before_anything_is_scored_again(seller, pairs):
+    seller.decide(("approve", *pairs[0]), ("approve", *pairs[1]))
+    decisions.record(seller.service.config, "block", *reversed(pairs[0]), "editor")
+    with mock.patch("bundling_tasks.pipeline.republishing.run_stages"):
+        seller.bundling("apply")
+    assert [seller.pairs(product=focal) for focal, _ in pairs[:2]] == [[], pairs[1:2]]
 
 
 def test_a_deal_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(seller, pairs, truth):
