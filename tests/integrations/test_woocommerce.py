@@ -52,6 +52,9 @@ class Woo(Seller):
     def feed(self):
         self.php("ActionScheduler::runner()->process_action(as_enqueue_async_action('bundling_feed'));")
 
+    def last_fed(self, kind):
+        return max(inbox.read(self.night().config, kind), key=lambda report: report["received_at"])
+
     def change(self, sku, **properties):
         given = f"json_decode('{json.dumps(properties)}', true)"
         self.php(f"$p = wc_get_product(wc_get_product_id_by_sku('{sku}')); $p->set_props({given}); $p->save();")
@@ -213,7 +216,7 @@ def test_a_tampered_token_and_a_sold_out_add_on_leave_the_cart_empty(woo, servic
     expect(offer.get_by_role("status")).to_contain_text("cannot be bought together")
     assert page.request.get("/?rest_route=/wc/store/v1/cart").json()["items"] == []
     woo.feed()
-    assert list(inbox.read(woo.night().config, inbox.PRODUCTS))[-1]["in_stock"] is False
+    assert woo.last_fed(inbox.PRODUCTS)["in_stock"] is False
     woo.change("sauce", stock_status="instock")
 
 
@@ -228,7 +231,7 @@ def test_without_consent_a_bundle_is_bought_and_an_outage_loses_no_order(woo, se
     assert "cannot be reached" in woo.php("echo Bundling\\Feed::status();")
     with serving(woo, woo.serve_port):
         woo.feed()
-    order = max(inbox.read(config, inbox.ORDERS), key=lambda report: report["received_at"])
+    order = woo.last_fed(inbox.ORDERS)
     assert (order["shopper"], order["bundles"][0]["revenue"]) == (None, "33.20")
     assert list(inbox.read(config, inbox.EXPOSURES)) == before
 
