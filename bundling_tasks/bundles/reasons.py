@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.catalog import NO_AISLE
+from bundling_tasks.catalog import FOUND, NO_AISLE
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.partners import SEPARATOR
 
@@ -37,7 +37,7 @@ def reasons(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
 
 def reason(bundle: Any, settings: Bundles) -> str:
     """`bundle` has the CITED columns of a row that a `Scorer` made."""
-    sentence = _evidence(bundle, settings.min_shoppers)
+    sentence = _evidence(bundle, settings.min_shoppers).replace(FOUND, "")
     if bundle.evidence not in ("pair", "none") and bundle.shoppers >= settings.min_shoppers:
         sentence += f"; {bundle.shoppers:,} shoppers bought these two together"
     if bundle.viewers >= max(ENOUGH_VIEWERS, settings.min_shoppers):

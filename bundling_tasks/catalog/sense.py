@@ -51,10 +51,11 @@ class Sense:
         family = np.where(self.number["group"] >= 0, self.number["group"], -2 - self.number["kind"])
         self.usual_log_price = _mean_within(family, self.log_price, products.purchases.to_numpy())
 
-        is_big_ticket = (
-            self.log_price > np.log(median_line_price(products.usual_price, products.purchases)) + BIG_TICKET
-        )
-        self.may_be_dearer = np.where(is_big_ticket, DEARER_IF_BIG_TICKET, DEARER)
+        big_ticket = np.log(median_line_price(products.usual_price, products.purchases)) + BIG_TICKET
+        is_big_ticket = self.log_price > big_ticket
+        # The cheapest server is still a server. A kind that was found from names is too mixed to say so.
+        of_dear_category = (self.number["group"] >= 0) & (self.usual_log_price > big_ticket)
+        self.may_be_dearer = np.where(is_big_ticket | of_dear_category, DEARER_IF_BIG_TICKET, DEARER)
         usually_alone = _mean_within(family, known.alone.to_numpy(float), products.purchases.to_numpy())
         self.is_everyday = ~is_big_ticket & (usually_alone < SELDOM_ALONE)
 

@@ -29,6 +29,15 @@ def add_phones(trade):
     trade.order(["Vela 6 phone, red", "Glass for Vela 5/6"])
 
 
+def add_projectors(trade):
+    """The cheapest costs little more than its lamp, and is under twice the shop's usual line."""
+    lamp = trade.stock("Spare lamp", "Bulbs", 14, category="Lamps")
+    for size, price in (("Pocket", 15), ("Cinema", 300), ("Stadium", 500)):
+        projector = trade.stock(f"{size} projector", "Video", price, category="Projectors")
+        for _ in range(15):
+            trade.order([projector, lamp])
+
+
 def add_groceries(trade):
     yogurts = [trade.stock(f"{flavour} yogurt 150 g", "Dairy", 1, category="Yogurts") for flavour in FLAVOURS]
     tins = (
@@ -75,7 +84,7 @@ def add_charges(trade):
 @pytest.fixture(scope="module")
 def shop(tmp_path_factory):
     trade = Trade()
-    for add in (add_phones, add_groceries, add_seasons, add_charges):
+    for add in (add_phones, add_projectors, add_groceries, add_seasons, add_charges):
         add(trade)
     trade.products["Mugs no. 3"]["min_quantity"] = 6
     folder = trade.write(Folder(tmp_path_factory.mktemp("habits")))
@@ -109,6 +118,7 @@ def test_the_same_thing_twice_is_no_bundle_but_two_flavours_are(pairs):
 def test_the_product_that_shoppers_come_for_leads(pairs):
     assert not any("phone" in addon for _, addon in pairs)
     assert ("Tea no. 1", "Mugs no. 1") in pairs
+    assert ("Pocket projector", "Spare lamp") in pairs and ("Spare lamp", "Pocket projector") not in pairs
 
 
 def test_seasons_end_and_return_and_a_slow_seller_stays(shop, pairs):
