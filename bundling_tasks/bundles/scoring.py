@@ -29,15 +29,17 @@ def _named(numbers: ArrayLike, *names: str) -> np.ndarray:
     return np.array(names, object)[np.asarray(numbers, int)]
 
 
-def with_strength(pairs: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
+def with_strength(pairs: pd.DataFrame, within_plain_aisle: np.ndarray, settings: Bundles) -> pd.DataFrame:
     """Add `strength`: a pair is strong exactly when its `confidence` reaches the bar.
 
     Evidence from too few shoppers is none. Where it is thin, the confidence is squeezed in between the two bars, in
-    the same order.
+    the same order. It is thin for two that nobody has bought together and that only share a plain aisle: one with no
+    categories in it. That shoppers take two things from "Paper goods" says little of any two.
     """
     enough = pairs.evidence_shoppers.round(2) >= settings.min_shoppers
     confidence, evidence = pairs.confidence.where(enough, 0).astype(float), pairs.evidence.where(enough, "none")
-    is_solid = pairs.times_chance >= evidence.map(STRONG_FROM)
+    only_share_aisle = within_plain_aisle & evidence.isin(["categories", "aisles"]) & (pairs.co_purchases == 0)
+    is_solid = (pairs.times_chance >= evidence.map(STRONG_FROM)) & ~only_share_aisle
     lowest = min(settings.page_bar, settings.min_confidence - WEAKER_GAP)
     squeezed = lowest + (confidence - lowest) * (settings.min_confidence - WEAKER_GAP - lowest) / (1 - lowest)
     confidence = confidence.where(is_solid, np.minimum(confidence, squeezed).clip(0)).round(3).clip(upper=0.999)
@@ -112,7 +114,8 @@ class Scorer:
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
         name, aisle = products.name.to_numpy(), products.aisle.to_numpy()
         category_name = products.category.where(products.category != products.listed_aisle, products.aisle).to_numpy()
-        pairs = with_tests(with_strength(pairs, self.settings), self.tested, self.settings)
+        pairs = with_strength(pairs, offer.sense.share_a_plain_aisle(focal, addon), self.settings)
+        pairs = with_tests(pairs, self.tested, self.settings)
         pairs = pairs.join(self.profit.baseline.rates(focal, addon))
         described = describe(pairs.assign(discount=np.nan), products, (focal, addon))
         logits = posterior.logits(described)

@@ -119,6 +119,10 @@ class Sense:
         told_apart = ~self.has_category[focal] & (kind[focal] >= 0) & (kind[addon] >= 0)
         return self.are_one_kind(focal, addon) | ((self.category[focal] == self.category[addon]) & ~told_apart)
 
+    def share_a_plain_aisle(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """One that has no categories in it."""
+        return ~self.has_category[focal] & (self.category[focal] == self.category[addon])
+
     def kinds(self) -> np.ndarray:
         """A number for each product, which those of one kind share."""
         kind = self.number["kind"]

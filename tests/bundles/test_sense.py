@@ -1,10 +1,14 @@
 """One shop with many habits of real trade, whose right answers were planted."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from bundling_tasks.bundles.explain import explain
+from bundling_tasks.bundles.scoring import with_strength
 from bundling_tasks.catalog import sense
 from bundling_tasks.core import tables
+from bundling_tasks.core.config import Bundles
 from bundling_tasks.pipeline.runner import run_stages
 from tests.shops import Folder, notes
 from tests.trades import Trade, pairs_of
@@ -146,6 +150,13 @@ def test_confidence_strength_reason_order_and_explain_agree(shop):
     last = rows.loc[rows["rank"].idxmax()]
     told = explain(shop.night(), last.focal_id, last.addon_id)
     assert f"number {last['rank']} on the main product's page" in told and last.reason in told
+
+
+def test_a_plain_aisle_does_not_make_a_strong_pair_of_two_that_nobody_has_bought():
+    measures = {"confidence": 0.95, "times_chance": 6.0, "evidence_shoppers": 40.0}
+    pairs = pd.DataFrame(measures | {"evidence": ["categories"] * 3 + ["names"], "co_purchases": [0, 1, 0, 0]})
+    judged = with_strength(pairs, np.array([True, True, False, True]), Bundles())
+    assert judged.strength.tolist() == ["weaker", "strong", "strong", "strong"] and judged.confidence[0] < 0.8
 
 
 def test_an_approval_overrules_a_guess_from_names(shop, tmp_path):

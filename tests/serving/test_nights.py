@@ -92,6 +92,7 @@ def test_a_block_on_the_page_reaches_shoppers_before_anything_is_scored_again(se
 
 def test_a_deal_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(seller, pairs, truth):
     seller.bundling("experiment", "start", "t", "--adaptive")
+    (seller.shop.path / "exposures/test.csv").unlink()  # which spares the next night a fit
     truth.write_day(seller.shop.path, NEXT_DAY)
     night = seller.shop.run("adapt", NEXT_DAY)
     [plan] = load_plans(night.config)
