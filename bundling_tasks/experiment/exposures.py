@@ -22,7 +22,10 @@ def run(night: Night, out: Output) -> None:
     out.write(tables.EXPOSURE_REJECTS, gathered.rejects)
     sources = [served_exposures(night)]
     if (filed := gathered.rows.get(EXPOSURES.name)) is not None:
-        sources.append(filed.assign(vouched=True))
+        # pandas joins two columns of times only if their zones are spelt alike.
+        sources.append(
+            filed.assign(vouched=True, event_time=filed.event_time.dt.tz_convert(night.config.input.timezone))
+        )
     out.digests["sold"] = digest()
     if not any(map(len, sources)):
         return

@@ -90,6 +90,13 @@ def test_a_block_on_the_page_reaches_shoppers_before_anything_is_scored_again(se
     assert [seller.pairs(product=focal) for focal, _ in pairs[:2]] == [[], pairs[1:2]]
 
 
+def test_the_services_log_is_read_beside_a_file_of_exposures(seller, pairs, finished):
+    seller.decide(("approve", *pairs[0]))
+    seller.see(pairs[0][0], seller.visitor(1))
+    run_stages(night := seller.shop.night(NEXT_DAY), ["exposures"])
+    assert night.rows(tables.EXPOSURES) == finished.night().rows(tables.EXPOSURES) + 1
+
+
 def test_a_deal_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(seller, pairs, truth):
     seller.bundling("experiment", "start", "t", "--adaptive")
     (seller.shop.path / "exposures/test.csv").unlink()  # which spares the next night a fit
