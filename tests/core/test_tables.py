@@ -6,7 +6,9 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Output, read_table
 from bundling_tasks.pipeline.stages import STAGES
 
-PRICES = tables.Table("sessionize", "prices", "A table of these tests alone.", "product_id text\n paid float")
+PRICES = tables.Table(
+    "sessionize", "prices", "A table of these tests alone.", {"product_id": pa.string(), "paid": pa.float64()}
+)
 tables.DECLARED.remove(PRICES)
 
 

@@ -8,26 +8,25 @@ import pyarrow as pa
 if TYPE_CHECKING:
     import pandas as pd
 
-TYPES = {"text": pa.string(), "int": pa.int64(), "float": pa.float64(), "bool": pa.bool_(), "date": pa.date32()}
-TYPES |= {"time": pa.timestamp("us", "UTC")} | {f"[{name}]": pa.list_(kind) for name, kind in TYPES.items()}
+TEXT, INT, FLOAT, BOOL = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+DATE, TIME = pa.date32(), pa.timestamp("us", "UTC")
 DECLARED: list["Table"] = []
 
 
-@dataclass(frozen=True)
+def of_type(kind: pa.DataType, *names: str) -> dict[str, pa.DataType]:
+    return dict.fromkeys(names, kind)
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
     stage: str  # the one that writes it
     name: str
     meaning: str
-    described: str  # a line for each column: its name (or several, with commas), its type and its meaning
+    types: dict[str, pa.DataType]  # of its columns, in order
     warehouse: str = ""  # the warehouse table that gets a night's rows as they are
 
     def __post_init__(self) -> None:
         DECLARED.append(self)
-
-    @property
-    def types(self) -> dict[str, pa.DataType]:
-        lines = (line.split() for line in self.described.splitlines() if line.strip())
-        return {name: TYPES[kind] for names, kind, *_ in lines for name in names.split(",")}
 
     @property
     def schema(self) -> pa.Schema:
