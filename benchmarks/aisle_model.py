@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import finish, peak, watch
+from benchmarks.planted import VARYING, AsGiven, planted_test
 from bundling_tasks.aisle_model.posterior import Posterior, prior_draws
 from bundling_tasks.aisle_model.priors import INTERCEPT, PAPER, WEAK
 from bundling_tasks.core.config import Model
 from bundling_tasks.core.tables import PREDICTORS, SCORES, TERMS
-from bundling_tasks.demo.planted import VARYING, AsGiven, planted_test
 
 GLMER = """suppressMessages(library(lme4)); rows <- read.csv(file("stdin"))
 seconds <- system.time(fit <- glmer(cbind(carts, viewers - carts) ~ {formula}, rows, binomial))[["elapsed"]]

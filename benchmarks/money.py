@@ -21,12 +21,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks import shops
+from benchmarks.market import GROCER, HARSH, HOMEWARE, NOTHING, Market, Visits
 from benchmarks.measuring import finish
 from bundling_tasks.catalog.products import rows_of
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.lake import Night
-from bundling_tasks.demo.market import GROCER, HARSH, HOMEWARE, NOTHING, Market, Visits
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.experiment import adaptive, planning, trial
 from bundling_tasks.experiment.offering import KEPT_ONLY, record_deals

@@ -3,7 +3,7 @@
 Products come in families of substitutes, which are browsed together. Each family has a partner family
 in another category, and each product a partner in it, which is bought with it. A shopper takes a bundle
 if the add-on is worth its price to them and is within their budget. Its worth follows from their taste and from those
-two ties, with slopes that differ by aisle. `market` has the fuller shoppers, from whom a policy's profit is known.
+two ties, with slopes that differ by aisle.
 """
 
 from dataclasses import dataclass

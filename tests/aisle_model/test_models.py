@@ -7,12 +7,12 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, special
 
+from benchmarks.planted import VARYING, AsGiven, planted_test
 from bundling_tasks.aisle_model import compare
 from bundling_tasks.aisle_model.posterior import ANY_AISLE, OwnEffects, Posterior
 from bundling_tasks.aisle_model.priors import COEFFICIENTS, INTERCEPT, PAPER
 from bundling_tasks.core.config import Model
 from bundling_tasks.core.tables import PREDICTORS, SCORES, TERMS
-from bundling_tasks.demo.planted import VARYING, AsGiven, planted_test
 from tests import servers
 
 QUICK = Model(draws=400, tune=100)

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse, special
 
 from benchmarks.counting import baseline_of
+from benchmarks.market import GROCER, HOMEWARE, NOTHING, Market
 from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.posterior import ANY_AISLE, DISCOUNT, Posterior
 from bundling_tasks.aisle_model.priors import COEFFICIENTS
@@ -15,7 +16,6 @@ from bundling_tasks.bundles.profit.anyway import Overlap
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.catalog.products import with_codes
 from bundling_tasks.core.money import Currency
-from bundling_tasks.demo.market import GROCER, HOMEWARE, NOTHING, Market
 from bundling_tasks.experiment import adaptive, value
 
 DAY = pd.Timestamp("2026-03-02")
