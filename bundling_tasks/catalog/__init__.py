@@ -31,7 +31,7 @@ from bundling_tasks.catalog.products import (
     rows_of,
     shop_currency,
 )
-from bundling_tasks.catalog.restricted import restricted_kinds
+from bundling_tasks.catalog.restricted import restricted_kinds, restricted_products
 from bundling_tasks.catalog.seasons import DUE, STOPPED
 from bundling_tasks.catalog.sense import WRONG_WAY, Sense
 from bundling_tasks.catalog.words import name_vectors, name_words
@@ -68,6 +68,7 @@ __all__ = [
     "parts_of_products",
     "prices_on",
     "restricted_kinds",
+    "restricted_products",
     "rows_of",
     "say_if_too_early",
     "shop_currency",

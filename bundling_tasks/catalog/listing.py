@@ -83,7 +83,7 @@ def variant_options(rows: pd.DataFrame, top: pd.Series, products: pd.DataFrame) 
         option if isinstance(option, str) else named or variant_id
         for option, named, variant_id in zip(variants.option, from_name, variants.product_id, strict=True)
     ]
-    options = variants[["price", "in_stock", "platform_id"]].assign(
+    options = variants[["price", "cost", "in_stock", "platform_id"]].assign(
         product_id=parent, variant_id=variants.product_id, label=labels
     )
     return options.astype(

@@ -5,15 +5,33 @@ import unicodedata
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bundling_tasks.catalog import restricted_words as words
 from bundling_tasks.catalog.products import LEVELS
 from bundling_tasks.catalog.restricted_words import KINDS, Words
+from bundling_tasks.core import tables
+from bundling_tasks.core.cache import remembered
+from bundling_tasks.core.lake import Night
 
 ALCOHOL = "alcohol"
 SHORT_NAME = 2  # words; "House champagne" needs no other sign
 _MARKERS = "|".join(each for kind in KINDS.values() for each in (kind.sure, kind.heads, kind.shades) if each)
 _ANY_MARKER = rf"\b(?:{_MARKERS})\b".replace(" ", r"\W+") + f"|{words.STRENGTH}"
+
+
+def restricted_products(night: Night) -> pd.DataFrame:
+    """The `product_id`, `kind` and `words` of each restricted product of the night's catalogue."""
+
+    def find() -> pa.Table:
+        products = night.read(tables.PRODUCTS, ["product_id", "name", *LEVELS])
+        found = products[["product_id"]].join(restricted_kinds(products))
+        restricted = found[found.kind != ""]
+        return pa.table({name: pa.array(restricted[name], pa.string()) for name in restricted})
+
+    manifest = night.committed("catalog")
+    names_and_levels = manifest["digests"].get("structure", manifest["token"])
+    return remembered(night, find, "restricted", names_and_levels).to_pandas()
 
 
 def restricted_kinds(products: pd.DataFrame) -> pd.DataFrame:

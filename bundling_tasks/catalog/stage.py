@@ -41,9 +41,10 @@ def run(night: Night, out: Output) -> None:
 def _write(catalog: Catalog, out: Output) -> None:
     """Each digest covers what some later stages depend on alone, so that a change of stock retrains nothing."""
     products = tables.PRODUCTS.checked(as_arrow(catalog.products))
+    options = tables.OPTIONS.checked(as_arrow(catalog.options))
     out.write(tables.PRODUCTS, products)
     out.write(tables.VARIANTS, catalog.variants)
-    out.write(tables.OPTIONS, catalog.options)
+    out.write(tables.OPTIONS, options)
     out.write(tables.LEFT_OUT, catalog.left_out)
     out.write(tables.APART, catalog.apart)
     kits, left_out = content_of(catalog.apart), sorted(catalog.left_out.product_id)
@@ -52,8 +53,14 @@ def _write(catalog: Catalog, out: Output) -> None:
             content_of(catalog.variants), left_out, kits, catalog.by_name, catalog.currency, catalog.line_totals
         ),
         "structure": digest(content_of(products.select([*TEXTS, "excluded"])), kits),
-        "prices": content_of(products.select(["product_id", *MONEY])),
-        "stock": content_of(products.select(["product_id", "in_stock", *TERMS, "season", "fits"])),
+        "prices": digest(
+            content_of(products.select(["product_id", *MONEY])),
+            content_of(options.select(["product_id", "variant_id", "price", "cost"])),
+        ),
+        "stock": digest(
+            content_of(products.select(["product_id", "in_stock", *TERMS, "season", "fits"])),
+            content_of(options.select(["product_id", "variant_id", "in_stock"])),
+        ),
     }
 
 

@@ -25,6 +25,7 @@ from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.plans import Plan, load_plans
 
 UNSCORED_CHANCE = 0.001  # for an approved pair that the night does not list
+SHOWN_OF_A_VARIANT = ["product_id", "variant_id", "label", "platform_id", "price", "in_stock"]
 WITHDRAW_BLOCKED = """
 DELETE FROM offers WHERE (focal_id, addon_id) IN (SELECT product_id, other_id FROM blocked);
 UPDATE test_offers SET allowed = FALSE WHERE (focal_id, addon_id) IN (SELECT product_id, other_id FROM blocked);"""
@@ -142,7 +143,9 @@ def _shown(night: Night, products: pd.DataFrame, decimals: int) -> Iterator[tupl
 
     variants = defaultdict(list)
     if night.has(tables.OPTIONS):
-        for variant in records(night.read(tables.OPTIONS, filters=_among("product_id", products.product_id))):
+        for variant in records(
+            night.read(tables.OPTIONS, SHOWN_OF_A_VARIANT, _among("product_id", products.product_id))
+        ):
             variants[variant.pop("product_id")].append(variant)
     for product in records(products[["product_id", "name", "price", "image", "url", "platform_id"]]):
         own = variants[product["product_id"]]

@@ -3,6 +3,7 @@ import io
 import openpyxl
 import pytest
 
+from bundling_tasks.catalog import restricted_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
 from tests.shops import notes
@@ -49,6 +50,27 @@ def test_a_parent_takes_what_it_lacks_from_its_variants(shop):
         "cap": ("Hats", 10, True),
         "old": ("Hats", 5, False),
     }
+
+
+@pytest.mark.parametrize(
+    ("large", "changed"), [("13,,yes", {"prices"}), ("12,7,yes", {"prices"}), ("12,,no", {"stock"})]
+)
+def test_a_change_to_one_variant_reaches_the_stages_that_depend_on_its_terms(shop, large, changed):
+    content = "product_id,aisle,parent_id,price,cost,in_stock\ns,Hats,cap,8,3,yes\nm,Hats,cap,8,4,yes\nxs,Hats,cap,8,4,yes\nl,Hats,cap,"
+    products(shop, content + "12,,yes\n")
+    before = shop.night().committed("catalog")["digests"]
+    options = shop.night().arrow(tables.OPTIONS).to_pydict()
+    assert dict(zip(options["variant_id"], options["cost"], strict=True)) == {"s": 3, "m": 4, "xs": 4, "l": None}
+    products(shop, content + large + "\n")
+    after = shop.night().committed("catalog")["digests"]
+    assert {part for part in before if before[part] != after[part]} == changed
+
+
+def test_restricted_products_follow_the_catalogues_names(shop):
+    products(shop, "product_id,name,aisle\n1,Green tea,Drinks\n2,Lemonade,Drinks\n")
+    assert restricted_products(shop.night()).empty
+    products(shop, "product_id,name,aisle\n1,Green tea,Drinks\n2,Dry gin,Drinks\n")
+    assert restricted_products(shop.night()).values.tolist() == [["2", "alcohol", "Dry gin"]]
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,7 @@ OPTIONS = Table(
     {
         **of_type(TEXT, "product_id", "variant_id", "label", "platform_id"),
         "price": FLOAT,
+        "cost": FLOAT,  # its own; empty if unknown
         "in_stock": BOOL,
     },
 )
