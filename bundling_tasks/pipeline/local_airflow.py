@@ -144,6 +144,8 @@ def install(folder: Path, config_path: Path, name: str | None = None) -> str:
         raise BundlingError(f"{path} is installed already. To rename it, first delete {_stub(folder, str(own))}.")
     if own is None and name in installed:
         raise BundlingError(f"{_stub(folder, name)} belongs to {installed[name]}. Give this shop another --name.")
+    if name not in installed and _stub(folder, name).exists():
+        raise BundlingError(f"{_stub(folder, name)} does not say whose it is. Delete it, and install that shop first.")
     for other in (its for each, its in installed.items() if each != name and Path(its).is_file()):
         theirs, ours = _places(load_config(other)), _places(config)
         for shared in (part for part in ours if ours[part] == theirs[part]):
@@ -160,10 +162,10 @@ def _stub(folder: Path, name: str) -> Path:
 
 
 def _installed(folder: Path) -> dict[str, str]:
-    """Each shop's config by its name. A stub may also give the path by setting BUNDLING_CONFIG."""
+    """Each shop's config by its name."""
     found = {}
     for stub in folder.glob("bundling_dags*.py"):
-        if path := re.search(r"""(?:load_dags\(|"BUNDLING_CONFIG", )((['"]).*?\2)[,)]""", stub.read_text()):
+        if path := re.search(r"""load_dags\(((['"]).*?\2)[,)]""", stub.read_text()):
             found[stub.stem.removeprefix("bundling_dags").removeprefix("_")] = ast.literal_eval(path[1])
     return found
 

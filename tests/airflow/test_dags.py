@@ -67,10 +67,13 @@ def test_two_shops_load_side_by_side_without_heavy_libraries(shop, tmp_path):
 
 def test_a_second_shop_never_replaces_the_first_or_shares_its_stores(shop, tmp_path, capsys):
     (folder := tmp_path / "dags").mkdir()
-    as_0_2_wrote = f'os.environ.setdefault("BUNDLING_CONFIG", {str(shop.config)!r})\n'
-    (folder / "bundling_dags.py").write_text(as_0_2_wrote)
+    (stub := folder / "bundling_dags.py").write_text("# somebody's own")
+    assert install(folder, shop) == 1 and "does not say whose" in capsys.readouterr().err
+    stub.unlink()
+    assert install(folder, shop) == 0
+    first = stub.read_text()
     second, third = (shop.copy(tmp_path / name / "shop") for name in "ab")
-    assert install(folder, second) == 0 and (folder / "bundling_dags.py").read_text() == as_0_2_wrote
+    assert install(folder, second) == 0 and stub.read_text() == first
     assert install(folder, third) == 1 and "another --name" in capsys.readouterr().err
     third.add(f'[lake]\npath = "{shop.path}/lake"')
     assert install(folder, third, "--name", "third") == 1 and "the same lake" in capsys.readouterr().err
