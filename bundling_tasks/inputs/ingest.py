@@ -58,7 +58,7 @@ def _whole_record(night: Night, key: str) -> Any:
 def run(night: Night, out: Output) -> None:
     config = night.config
     with lock(config, "ingest"):
-        files = {file_key(config, file): file for file in find(config, "events")}
+        files = {file_key(config, file): file for file in find(config, "events", night.day)}
         known = {key: _whole_record(night, key) for key in files}
         if fresh := {key: files[key] for key, record in known.items() if record is None}:
             log.info("%d event files, of which %d are new or changed", len(files), len(fresh))

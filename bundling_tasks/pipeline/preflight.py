@@ -85,7 +85,7 @@ def check_shop(config: Config, day: date | None) -> Findings:
     with unstored_sales(settings.timezone) as sales:
         files: dict[str, list[Description]] = {kind: [] for kind in ("events", "catalog", "exposures", "rules")}
         whole = {
-            kind: _read(config, kind, found, sales.add if kind == "events" else None, findings)
+            kind: _read(config, kind, day, found, sales.add if kind == "events" else None, findings)
             for kind, found in files.items()
         }
         by_day = Counter(dict(sales.database.sql("SELECT day, count(*) FROM stored GROUP BY day").fetchall()))
@@ -124,12 +124,17 @@ def check_shop(config: Config, day: date | None) -> Findings:
 
 
 def _read(
-    config: Config, kind: str, into: list[Description], keep: Callable[[pa.Table], None] | None, findings: Findings
+    config: Config,
+    kind: str,
+    day: date | None,
+    into: list[Description],
+    keep: Callable[[pa.Table], None] | None,
+    findings: Findings,
 ) -> bool:
     """Describe the files of one input, and say whether all could be read."""
     stops = len(findings.stops)
     with findings.going_on():
-        files = find(config, kind)
+        files = find(config, kind, day)
         for number, file in enumerate(files, 1):
             if number % FILES_AT_A_TIME == 0:
                 log.info("input.%s: file %d of %d", kind, number, len(files))

@@ -3,16 +3,19 @@
 import io
 import json
 import uuid
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 import pytest
 
-from bundling_tasks.core import connections
+from bundling_tasks.catalog import seasons
+from bundling_tasks.core import connections, inbox
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.inputs import event_folders
 from bundling_tasks.inputs.gathering import gather
 from bundling_tasks.inputs.sources import sql_files
 from bundling_tasks.inputs.sources.files import find
+from bundling_tasks.pipeline.preflight import check_shop
 from tests.servers import PASSWORD, free_port
 
 DAY = date(2026, 3, 10)
@@ -93,6 +96,52 @@ def test_ingest_fetches_only_what_changed_and_stores_no_password_or_address(shop
         each for path in (shop.path / "lake").rglob("*.parquet") for each in pd.read_parquet(path).get("user_id", [])
     }
     assert PASSWORD.encode() not in stored and b"ann@" not in stored and "bo" in ids and "ann@example.com" not in ids
+
+
+BACKFILLED = DAY - timedelta(days=150)
+# An order on the first day that last year's seasons read, on the window's first day, and on the night's own.
+HISTORY = [
+    (f"{BACKFILLED - timedelta(days=back)} 12:00:00+00:00", f"u{back}", "purchase", "tea", back + 1, 3.5)
+    for back in (seasons.YEAR + seasons.BEFORE, 181, 0)
+]
+LATER = (f"{DAY} 12:00:00+00:00", "cy", "purchase", "mug", 999, 6.0)
+
+
+def backfilled_rows(shop):
+    night = shop.run("ingest", BACKFILLED)
+    rows = pd.concat(map(pd.read_parquet, event_folders(night)))
+    rows = rows[rows.day <= str(BACKFILLED)].sort_values("event_time")
+    columns = rows.event_time.astype(str), rows.user_id, rows.event_type, rows.product_id, rows.order_id.astype(int)
+    return list(zip(*columns, rows.price, strict=True))
+
+
+def test_a_backfill_from_a_file_has_the_window_and_last_years_season(shop):
+    columns = ["created_at", "user_id", "event", "sku", "order_id", "price"]
+    shop.write("events/orders.csv", pd.DataFrame([*HISTORY, LATER], columns=columns).to_csv(index=False))
+    assert backfilled_rows(shop) == HISTORY
+
+
+@pytest.mark.parametrize("database", DIALECTS, indirect=True)
+def test_a_backfill_from_a_database_has_the_same_rows(shop, database):
+    database("DELETE FROM {}.orders WHERE user_id = 'old'")
+    values = ", ".join(f"(TIMESTAMPTZ {str(row)[1:]}" for row in HISTORY)
+    database("INSERT INTO {}.orders VALUES " + values)
+    assert backfilled_rows(shop) == HISTORY
+
+
+def test_a_backfill_from_the_inbox_has_the_same_rows(shop):
+    orders = [
+        {"order_id": str(order), "status": "placed", "placed_at": at, "received_at": at, "shopper": shopper, "currency": "EUR"}
+        | {"lines": [{"product_id": product, "name": product, "quantity": 1, "total": price, "bundled": False}]}
+        for at, shopper, _, product, order, price in [*HISTORY, LATER]
+    ]  # fmt: skip
+    inbox.append(shop.night().config, inbox.ORDERS, "test", orders)
+    assert backfilled_rows(shop) == HISTORY
+
+
+def test_check_reads_a_database_for_the_day_that_it_is_given(shop, database):
+    findings = check_shop(shop.night().config, date(2025, 1, 1))
+    assert any("input.events" in line and "4 kept" in line for line in findings.lines)
 
 
 def test_the_catalogue_and_exposures_come_by_an_airflow_connection(shop, database, monkeypatch):

@@ -19,7 +19,8 @@ NOT_DATA = {".md", ".toml", ".crc", ".md5", ".sha256", ".tmp", ".part", ".partia
 def find(config: Config, kind: str, day: date | None = None) -> list[RawFile]:
     """The files of `input.<kind>`, and then what the shop has fed to the service.
 
-    The setting is a file, a folder, a glob, or a database that is asked for `day`'s window.
+    The setting is a file, a folder, a glob, or a database. A database gives only the events that the night of `day`
+    may use, so whoever reads events for a night must name it.
     """
     fed = fed_files(config, kind)
     location = getattr(config.input, kind)

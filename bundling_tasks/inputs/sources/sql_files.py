@@ -28,6 +28,7 @@ from bundling_tasks.inputs.sources.raw_file import RawFile
 
 BATCH = 20_000
 MARGIN = timedelta(days=35)  # before the window: for time zones, and for the volume of a usual day
+LAST_YEAR = timedelta(days=364 + 56 + 1)  # seasons read the eight weeks before this weekday a year ago, in any zone
 EPOCH = date(1970, 1, 1)
 # The names under which the readers know an event's time, without case or punctuation.
 TIMES = "eventtime eventtimestamp collectortstamp timestamp ts datetime createdat orderdate invoicedate date"
@@ -124,7 +125,7 @@ class SqlFile(RawFile):
 
 
 def sql_files(config: Config, kind: str, day: date | None) -> list[RawFile]:
-    """The events that the night of `day` may use, or without one those of the newest window. Other inputs come whole."""
+    """The events that the night of `day` may use, or without one the newest night. Other inputs come whole."""
     location, name = getattr(config.input, kind), getattr(config.input.tables, kind, None)
     if name is None:
         fix = (
@@ -137,20 +138,25 @@ def sql_files(config: Config, kind: str, day: date | None) -> list[RawFile]:
     if connections.dialect_of(url) == "bigquery" and "." not in name:
         name = f"{urlsplit(url).path.strip('/')}.{name}"
     table = SqlTable(url, name, f"{location.rstrip('/')}/{name}")
-    since = day and config.first_day(day) - MARGIN
+    is_events = kind == "events"
+    since = _first_day_used(config, day) if is_events and day else None
     mapped = getattr(config.input.columns, kind)
     with table.connected() as connection:
         if table.dialect == "bigquery" and name.endswith("*"):
             days = _shards(connection, table, since, {column.split(".")[0] for column in mapped.values()})
         else:
             if table.dialect == "bigquery":
-                table = replace(
-                    table, partitions=partition_filter(connection.get_table(name), since if kind == "events" else None)
-                )
-            days = _days(connection, table, since, mapped.get("event_time", TIMES) if kind == "events" else "")
-    if newest := None if day else max((each for each in days if each and each <= date.today()), default=None):
-        since = config.first_day(newest) - MARGIN
+                table = replace(table, partitions=partition_filter(connection.get_table(name), since))
+            days = _days(connection, table, since, mapped.get("event_time", TIMES) if is_events else "")
+    if is_events and day is None:
+        newest = max((each for each in days if each and each <= date.today()), default=date.today())
+        since = _first_day_used(config, newest)
     return [file for each, file in days.items() if not (each and since and each < since)]
+
+
+def _first_day_used(config: Config, day: date) -> date:
+    """The earliest events that any stage reads for the night of `day`."""
+    return min(config.first_day(day) - MARGIN, day - LAST_YEAR)
 
 
 def partition_filter(table: Any, since: date | None) -> str:
