@@ -53,6 +53,7 @@ def look_up_or_measure(night: Night, products: pd.DataFrame, pairs: pd.DataFrame
 
     They come from the stored pool. If it lacks any of the pairs, a `Measurer` is loaded for those.
     """
+    pairs = pairs.astype(dict.fromkeys(PAIR, object))  # pandas makes an empty column of ids a column of floats
     pairs = pairs[pair_keys(products, pairs) >= 0]
     of_these_focals = pc.field("focal_id").isin(pa.array(pairs.focal_id.unique(), pa.string()))
     known = night.read(tables.POOL, filters=of_these_focals)
