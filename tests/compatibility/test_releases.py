@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -26,24 +27,26 @@ from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.inputs.privacy import load_privacy
 from bundling_tasks.pipeline.local_airflow import environment
 from bundling_tasks.pipeline.migrations import upgrade
-from bundling_tasks.warehouse.publish import showing, warehouse
+from bundling_tasks.warehouse.publish import warehouse
 from tests.clickstream.searching import files_holding
 from tests.compatibility import surface
 from tests.shops import QUICK_FIT, Folder
 
 HERE = Path(__file__).parent
 FIRST, LAST, NEXT = (LAST_DAY + timedelta(days=n) for n in (-1, 0, 1))
+FULLEST = ["0.2", "0.3.1", "0.4"]
+PLAINEST = [f"{release}-plain" for release in FULLEST]
+PAIR = ["focal_id", "addon_id"]
 
 
-def of_release(name):
-    return pytest.mark.parametrize("old", [name], indirect=True)
+def of_release(*names):
+    return pytest.mark.parametrize("release", names)
 
 
-@pytest.fixture(params=["0.2", "0.3.1"])
-def old(request, tmp_path):
-    with tarfile.open(HERE / f"release-{request.param}.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return Folder(tmp_path / "shop")
+def unpack(release, folder):
+    with tarfile.open(HERE / f"release-{release}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return Folder(folder / "shop")
 
 
 def without_spark(shop):
@@ -52,18 +55,45 @@ def without_spark(shop):
     return shop
 
 
+def move_to_postgresql(shop, url):
+    with psycopg.connect(url) as connection:
+        connection.execute((shop.path / "warehouse.sql").read_text())
+    shop.write("bundling.toml", shop.config.read_text().replace("warehouse.duckdb", url))
+
+
 @pytest.fixture
-def stored(old, new_warehouse):
+def old(release, tmp_path):
+    """The shop as its release left it."""
+    return unpack(release, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def upgrade_once(tmp_path_factory):
+    @cache
+    def upgraded_shop(release):
+        shop = without_spark(unpack(release, tmp_path_factory.mktemp("upgraded")))
+        upgrade(load_config(shop.config))
+        return shop
+
+    return upgraded_shop
+
+
+@pytest.fixture
+def upgraded(release, upgrade_once, tmp_path):
+    """A copy of the shop with its lake upgraded."""
+    return upgrade_once(release).copy(tmp_path / "upgraded")
+
+
+@pytest.fixture
+def stored(upgraded, new_warehouse):
     """The same, with its warehouse in each database."""
-    without_spark(old)
     if (url := new_warehouse()).startswith("postgresql"):
-        with psycopg.connect(url) as connection:
-            connection.execute((old.path / "warehouse.sql").read_text())
-        old.write("bundling.toml", old.config.read_text().replace("warehouse.duckdb", url))
-    return old
+        move_to_postgresql(upgraded, url)
+    return upgraded
 
 
 def command(shop, capsys, *words):
+    capsys.readouterr()
     assert cli.main([*map(str, words), "--config", str(shop.config)]) == 0
     return capsys.readouterr().out
 
@@ -81,12 +111,37 @@ def assert_kept(shop, part, offered):
     assert {name: lost for name, each in promised.items() if (lost := set(each) - set(offered[name]))} == {}
 
 
+def query(shop, sql, *values):
+    with warehouse(load_config(shop.config)) as database:
+        return database.frame(sql, list(values))
+
+
 def ranked(shop, day):
-    with warehouse(shop.night().config, write=False) as database:
-        pairs = "SELECT focal_id, addon_id FROM ranked_bundles_history WHERE as_of_date = ? ORDER BY aisle, rank"
-        return showing(database), database.frame(pairs, [day]).values.tolist()
+    pairs = "SELECT focal_id, addon_id FROM ranked_bundles_history WHERE as_of_date = ? ORDER BY aisle, rank"
+    return query(shop, pairs, day).values.tolist()
 
 
+def on_show(shop):
+    """The night that readers see, and its pairs."""
+    rows = query(shop, "SELECT as_of_date, focal_id, addon_id FROM ranked_bundles ORDER BY aisle, rank")
+    [day] = set(rows.as_of_date)
+    return pd.Timestamp(day).date(), rows[PAIR].values.tolist()
+
+
+def assert_exports_as_before(shop, capsys, table):
+    before, now = as_text(expected(shop, f"{table}.csv")), as_text(command(shop, capsys, "export", table))
+    assert list(now)[: before.shape[1]] == list(before), table
+    pd.testing.assert_frame_equal(now[list(before)], before, obj=table)
+
+
+def sell_out(shop, product_id):
+    catalog = as_text((shop.path / "catalog.csv").read_text())
+    sold_out = (catalog.product_id == product_id) | (catalog.get("parent_id") == product_id)
+    catalog["in_stock"] = np.where(sold_out, "false", catalog.get("in_stock", "true"))
+    shop.write("catalog.csv", catalog.to_csv(index=False))
+
+
+@of_release(*FULLEST)
 def test_every_command_flag_and_setting_is_still_there(old):
     assert_kept(old, "commands", surface.commands(cli.parser()))
     assert_kept(old, "settings", {"keys": setting_names()})
@@ -95,6 +150,7 @@ def test_every_command_flag_and_setting_is_still_there(old):
 
 
 @pytest.mark.heavy
+@of_release(*FULLEST)
 def test_the_installed_stub_still_loads_every_dag_task_and_parameter(old):
     env = environment(old.write("every-key.toml", (HERE / "every-key.toml").read_text()))
     stub = old.path / "dags/bundling_dags.py"
@@ -102,15 +158,22 @@ def test_the_installed_stub_still_loads_every_dag_task_and_parameter(old):
     assert_kept(old, "dags", json.loads(done.stdout.splitlines()[-1]))
 
 
+@of_release(*FULLEST)
 def test_its_nights_export_and_show_as_they_did(old, capsys):
     for table in json.loads(expected(old, "surface.json"))["exports"]["tables"]:
-        before, now = as_text(expected(old, f"{table}.csv")), as_text(command(old, capsys, "export", table))
-        assert list(now)[: before.shape[1]] == list(before), table
-        pd.testing.assert_frame_equal(now[list(before)], before, obj=table)
+        assert_exports_as_before(old, capsys, table)
     shown = expected(old, "show.txt")
     assert command(old, capsys, "show", shown.split("(")[1].split(")")[0]) == shown
 
 
+@of_release(*PLAINEST)
+def test_the_plainest_shop_exports_as_it_did_before_and_after_the_upgrade(old, upgraded, capsys):
+    for table in ("sessions", "baskets", "pairs", "neighbours", "bundles", "product_bundles"):
+        assert_exports_as_before(old, capsys, table)
+        assert_exports_as_before(upgraded, capsys, table)
+
+
+@of_release(*FULLEST)
 def test_every_view_keeps_its_columns_and_rows(stored):
     with warehouse(stored.night().config) as database:
         views = surface.views(database)
@@ -135,28 +198,54 @@ def test_a_shopper_keeps_their_arm(stored):
 
 
 @pytest.mark.heavy
-def test_its_nights_roll_back(stored, capsys):
-    _, bundles = ranked(stored, FIRST)
-    command(stored, capsys, "rollback")
-    assert bundles and ranked(stored, FIRST) == (FIRST, bundles)
+@of_release(*FULLEST, *PLAINEST)
+def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(upgraded, capsys):
+    _, before = on_show(upgraded)
+    sold_out = next(addon for focal, addon in before if [focal, addon] in ranked(upgraded, FIRST))
+    sell_out(upgraded, sold_out)
+    for word, night in (("apply", LAST), ("rollback", FIRST)):
+        command(upgraded, capsys, word)
+        day, pairs = on_show(upgraded)
+        assert day == night and sold_out not in np.ravel(pairs), word
+        assert any(pair in before for pair in pairs), word
 
 
 @pytest.mark.heavy
-def test_the_next_night_runs_on_top_in_both_warehouses(old, new_database, capsys):
-    (_, before), on_file = ranked(old, LAST), without_spark(old).config.read_text()
-    on_file = on_file.replace("[model]", QUICK_FIT) if "[model]" in on_file else f"{on_file}\n{QUICK_FIT}"
-    shutil.copy(old.path / f"later/{NEXT}.csv", old.path / "events")
-    with psycopg.connect(url := new_database()) as connection:
-        connection.execute((old.path / "warehouse.sql").read_text())
-    for config in (on_file, on_file.replace("warehouse.duckdb", url)):
-        old.write("bundling.toml", config)
-        command(old, capsys, "run", "--date", NEXT, "--until", "publish")
-        assert ranked(old, LAST) == (NEXT, before) and ranked(old, NEXT)[1]
-        with warehouse(old.night().config) as database:
-            viewers = database.frame("SELECT arm, viewers FROM experiment_results").set_index("arm").viewers
-            assert database.value("SELECT shown_wrong_arm FROM experiment_health WHERE trusted") == 0
-        assert viewers.to_dict() == as_text(expected(old, "assigned.csv")).arm.value_counts().to_dict()
-    assert not files_holding(old, "@example.com")
+@of_release(*PLAINEST)
+def test_a_rollback_can_be_the_first_command(old, capsys):
+    bundles = ranked(old, FIRST)
+    command(old, capsys, "rollback")
+    assert on_show(old) == (FIRST, bundles)
+
+
+@pytest.mark.heavy
+@of_release(*FULLEST)
+def test_its_nights_roll_back(stored, capsys):
+    bundles = ranked(stored, FIRST)
+    command(stored, capsys, "rollback")
+    assert on_show(stored) == (FIRST, bundles)
+
+
+@pytest.mark.heavy
+@of_release(*FULLEST)
+def test_the_next_night_runs_on_top_in_both_warehouses(upgraded, new_database, capsys):
+    def run_next_night():
+        # `expire` would empty the inbox, once the real date is far enough from the shop's.
+        command(upgraded, capsys, "run", "--date", NEXT, "--until", "publish")
+        assert on_show(upgraded)[0] == NEXT and ranked(upgraded, LAST) == before
+        viewers = query(upgraded, "SELECT arm, viewers FROM experiment_results").set_index("arm").viewers
+        assert viewers.to_dict() == as_text(expected(upgraded, "assigned.csv")).arm.value_counts().to_dict()
+        assert query(upgraded, "SELECT shown_wrong_arm FROM experiment_health WHERE trusted").values.tolist() == [[0]]
+
+    before, config = ranked(upgraded, LAST), upgraded.config.read_text()
+    if QUICK_FIT not in config:
+        config = config.replace("[model]", QUICK_FIT) if "[model]" in config else f"{config}\n{QUICK_FIT}"
+    upgraded.write("bundling.toml", config)
+    shutil.copy(upgraded.path / f"later/{NEXT}.csv", upgraded.path / "events")
+    run_next_night()
+    move_to_postgresql(upgraded, new_database())
+    run_next_night()
+    assert not files_holding(upgraded, "@example.com")
 
 
 @pytest.mark.heavy
@@ -165,7 +254,7 @@ def test_the_upgrade_hashes_every_address_and_changes_nothing_else(old, capsys):
     assert len(files_holding(old, "@example.com")) > 8
     for _ in range(2):  # as if the first had been cut short just before its last step
         old.write("lake/format.json", '{"format": 1}')
-        upgrade(config := old.night().config)
+        upgrade(config := load_config(old.config))
     assert (
         not files_holding(old, "@example.com")
         and json.loads((old.path / "lake/format.json").read_text())["format"] == FORMAT
@@ -210,7 +299,7 @@ def test_a_shopper_is_forgotten_in_a_lake_of_that_release(old, capsys):
     )
 
 
-@of_release("0.3.1")
+@of_release("0.3.1", "0.4")
 def test_shoppers_keep_their_bundles_and_new_ones_get_the_newest_deal(stored):
     given = pd.concat(as_text(expected(stored, name)).head(100) for name in ("assigned.csv", "assigned-next.csv"))
     with warehouse(stored.night().config) as database:
@@ -221,38 +310,64 @@ def test_shoppers_keep_their_bundles_and_new_ones_get_the_newest_deal(stored):
 
 @pytest.mark.heavy
 @of_release("0.3.1")
-def test_its_night_is_scored_as_it_was_with_its_decisions(old, capsys):
-    assert command(old, capsys, "export", "magento") == expected(old, "magento.csv")
-    old.write(
-        "bundling.toml", f"bundles.discount = 0.1\n{old.config.read_text()}"
+def test_its_night_is_scored_as_it_was_with_its_decisions(upgraded, capsys):
+    assert command(upgraded, capsys, "export", "magento") == expected(upgraded, "magento.csv")
+    upgraded.write(
+        "bundling.toml", f"bundles.discount = 0.1\n{upgraded.config.read_text()}"
     )  # that release gave it to every pair
-    command(old, capsys, "apply")
+    command(upgraded, capsys, "apply")
     before, now = (
         pd.read_csv(io.StringIO(csv))
-        for csv in (expected(old, "bundles.csv"), command(old, capsys, "export", "bundles"))
+        for csv in (expected(upgraded, "bundles.csv"), command(upgraded, capsys, "export", "bundles"))
     )
     rounded = ["bundle_price", "margin", "break_even_sales"]  # half a cent now always goes to the shopper
     pd.testing.assert_frame_equal(now[rounded], before[rounded], atol=0.011)
     same = before.columns.difference(rounded)
     pd.testing.assert_frame_equal(now[same], before[same], rtol=1e-3, atol=1e-3)
-    with warehouse(old.night().config) as database:
+    with warehouse(upgraded.night().config) as database:
         decided = database.frame("SELECT rule, result FROM rule_results WHERE decided_by = 'admin' ORDER BY 1")
     assert decided.values.tolist() == [["approve", "applied"], ["block", "applied"], ["pin", "applied"]]
 
 
 @pytest.mark.heavy
 @of_release("0.2")
-def test_its_night_can_be_applied_explained_and_tested(old, capsys):
-    without_spark(old)
-    command(old, capsys, "apply")
-    best = old.export("bundles").iloc[0]
-    assert "Offered: number 1" in command(old, capsys, "explain", best.focal_id, best.addon_id)
-    assert "views by different shoppers" in command(old, capsys, "experiment", "size")
+def test_its_night_can_be_applied_explained_and_tested(upgraded, capsys):
+    command(upgraded, capsys, "apply")
+    best = as_text(command(upgraded, capsys, "export", "bundles")).iloc[0]
+    assert "Offered: number 1" in command(upgraded, capsys, "explain", best.focal_id, best.addon_id)
+    assert "views by different shoppers" in command(upgraded, capsys, "experiment", "size")
 
 
 @of_release("0.3.1")
-def test_a_forgotten_shopper_stays_out_when_the_files_are_read_again(old):
-    address = expected(old, "forgotten.txt")
-    assert any(address in file.read_text() for file in (old.path / "events").iterdir())
-    old.run("sessionize", checks=False)
-    assert not files_holding(old, load_privacy(old.night().config).hashed(address))
+def test_a_forgotten_shopper_stays_out_when_the_files_are_read_again(upgraded, capsys):
+    address = expected(upgraded, "forgotten.txt")
+    assert any(address in file.read_text() for file in (upgraded.path / "events").iterdir())
+    command(upgraded, capsys, "run", "--date", LAST, "--until", "sessionize")
+    assert not files_holding(upgraded, load_privacy(upgraded.night().config).hashed(address))
+
+
+@pytest.mark.heavy
+@of_release("0.4")
+def test_its_decisions_and_fed_products_hold_when_its_night_is_applied(upgraded, capsys):
+    assert command(upgraded, capsys, "export", "magento") == expected(upgraded, "magento.csv")
+    command(upgraded, capsys, "apply")
+    decided = query(upgraded, "SELECT rule, result FROM rule_results WHERE decided_by = 'admin' ORDER BY 1")
+    assert decided.values.tolist() == [["approve", "applied"], ["block", "applied"], ["pin", "applied"]]
+    before = pd.read_csv(upgraded.path / "expected/view-approved_bundles.csv")
+    priced = [*PAIR, "bundle_price"]
+    now = query(upgraded, "SELECT * FROM approved_bundles").astype({"bundle_price": float})
+    assert len(before) == 2 and sorted(now[priced].values.tolist()) == sorted(before[priced].values.tolist())
+    assert "Apron" in command(upgraded, capsys, "show", "apron")
+
+
+@pytest.mark.heavy
+@of_release("0.4")
+def test_its_inbox_is_read_again_into_the_same_sessions_and_sales(upgraded, capsys):
+    shutil.rmtree(upgraded.path / f"lake/nights/{LAST}")
+    command(upgraded, capsys, "run", "--date", LAST, "--until", "publish")
+    for table in ("sessions", "baskets"):
+        assert_exports_as_before(upgraded, capsys, table)
+    counts = ["views", "carts", "orders"]
+    before = pd.read_csv(upgraded.path / "expected/view-bundle_sales.csv")[counts].sum()
+    now = query(upgraded, "SELECT * FROM bundle_sales")[counts].sum()
+    assert before.all() and now.to_dict() == before.to_dict()
