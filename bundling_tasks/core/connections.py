@@ -7,8 +7,10 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Self
+from typing import Any, Literal, Self
 from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
+
+from pydantic import BaseModel, Field, Json, ValidationError
 
 from bundling_tasks.core.errors import BundlingError
 
@@ -68,16 +70,29 @@ def resolve(location: str) -> str:
     return url
 
 
+class _AirflowConnection(BaseModel):
+    """As Airflow writes one in JSON."""
+
+    conn_type: str = ""
+    host: str | None = None
+    port: int | Literal[""] | None = None
+    login: str | None = None
+    password: str | None = None
+    database: str | None = Field(None, alias="schema")
+    extra: dict[str, Any] | Json[dict[str, Any]] | Literal[""] | None = None
+
+
 def _from_json(text: str, variable: str) -> str:
     try:
-        parts = json.loads(text)
-    except ValueError:
-        raise BundlingError(f"{variable} is neither a URL nor valid JSON.") from None
-    login, password, schema = (quote(parts.get(key) or "", safe="") for key in ("login", "password", "schema"))
-    extra = parts.get("extra") or {}
-    query = urlencode({"__extra__": extra if isinstance(extra, str) else json.dumps(extra)})
-    place = (parts.get("host") or "") + (f":{parts['port']}" if parts.get("port") else "")
-    return f"{parts.get('conn_type', '').replace('_', '-')}://{login}:{password}@{place}/{schema}?{query}"
+        given = _AirflowConnection.model_validate_json(text)
+    except ValidationError as error:  # its own message would quote the password
+        fault = error.errors()[0]
+        where = f"{fault['loc'][0]}: " if fault["loc"] else ""
+        raise BundlingError(f"{variable} is neither a URL nor a connection in JSON ({where}{fault['msg']}).") from None
+    login, password, database = (quote(part or "", safe="") for part in (given.login, given.password, given.database))
+    place = (given.host or "") + (f":{given.port}" if given.port else "")
+    query = urlencode({"__extra__": json.dumps(given.extra or {})})
+    return f"{given.conn_type.replace('_', '-')}://{login}:{password}@{place}/{database}?{query}"
 
 
 def options_of(url: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from bundling_tasks.core import connections
+from bundling_tasks.core.errors import BundlingError
 
 
 @pytest.mark.parametrize(
@@ -16,6 +17,26 @@ from bundling_tasks.core import connections
 )
 def test_a_url_is_shown_without_its_secrets(url):
     assert connections.shown(url) == "postgresql://host/shop"
+
+
+@pytest.mark.parametrize("extra", [{"sslmode": "require"}, '{"sslmode": "require"}'])
+def test_a_connection_in_json_means_the_same_to_libpq(monkeypatch, extra):
+    from psycopg.conninfo import conninfo_to_dict
+
+    given = {"conn_type": "postgres", "host": "db", "port": 6432, "login": "me", "password": "p@ss /w?+"}
+    monkeypatch.setenv("AIRFLOW_CONN_IT", json.dumps(given | {"schema": "shop", "extra": extra}))
+    url = connections.resolve("airflow://it")
+    expected = {"host": "db", "port": "6432", "user": "me", "password": "p@ss /w?+", "dbname": "shop"}
+    assert conninfo_to_dict(url.partition("?")[0]) == expected
+    assert connections.options_of(url) == {"sslmode": "require"}
+
+
+@pytest.mark.parametrize("rest", [",", ', "extra": "{oops"}', ', "port": "high"}'])
+def test_a_broken_connection_is_named_and_its_password_is_not(monkeypatch, rest):
+    monkeypatch.setenv("AIRFLOW_CONN_IT", '{"conn_type": "postgres", "password": "secret"' + rest)
+    with pytest.raises(BundlingError, match="AIRFLOW_CONN_IT is neither") as raised:
+        connections.resolve("airflow://it")
+    assert "secret" not in str(raised.value)
 
 
 @pytest.mark.heavy
