@@ -22,16 +22,35 @@ ENGLISH = "sku,name\n1,Blue bowl\n2,{}\n3,Bread knife\n"
 )  # fmt: skip
 def test_one_foreign_name_among_english_ones_is_not_garbled(shop, name, page):
     path = shop.write("c.csv", ENGLISH.format(name).encode(page))
-    with pytest.raises(BundlingError, match=f"input.encoding.* in {page}"):
+    with pytest.raises(BundlingError, match="not UTF-8.*input.encoding"):
         read(path)
     assert read(path, encoding=page)["name"][1].as_py() == name
 
 
-@pytest.mark.parametrize(
-    "name", ["Crème brûlée à 2 €", "«Été» 20 °C ½”", "Þýðing", "Määräys", "Coração™ – 3 m³", "¿Qué? ¡Sí!"]
-)
-def test_western_european_names_need_no_setting(shop, name):
+@pytest.mark.parametrize("name", ["Crème brûlée à 2 €", "Þýðing", "Määräys", "Coração™ – 3 m³", "¿Qué? ¡Sí!"])
+def test_western_european_names_need_no_setting(shop, name, caplog):
     assert read(shop.write("c.csv", ENGLISH.format(name).encode("cp1252")))["name"][1].as_py() == name
+    assert "is read as cp1252" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["«Été» 20 °C ½”", "Crêpe", "Naïve", "£5 voucher", "Piña colada", "Tiramisù", "Bœuf"])
+def test_a_short_windows_file_is_read_rightly_or_asked_about(shop, name):
+    path = shop.write("c.csv", ENGLISH.format(name).encode("cp1252"))
+    try:
+        rows = read(path)
+    except BundlingError as question:
+        assert 'input.encoding: "cp1252"' in str(question)
+        rows = read(path, encoding="cp1252")
+    assert rows["name"][1].as_py() == name
+
+
+def test_an_accent_far_down_a_file_is_seen(shop):
+    content = "sku,name\n" + "1,Blue bowl\n" * 30_000 + "2,Crème brûlée\n"
+    assert read(shop.write("c.csv", content.encode("cp1252")))["name"][-1].as_py() == "Crème brûlée"
+
+
+def test_the_setting_leaves_unicode_files_alone(shop):
+    assert read(shop.write("c.csv", ENGLISH.format("Мёд")), encoding="cp1251")["name"][1].as_py() == "Мёд"
 
 
 @pytest.mark.parametrize(
@@ -43,7 +62,7 @@ def test_western_european_names_need_no_setting(shop, name):
     ],
 )
 def test_a_bad_byte_in_a_name_does_not_cost_the_product(shop, content, name):
-    assert column(catalog_of(shop, content), "name")["2"] == name
+    assert column(catalog_of(shop, content, encoding="utf-8"), "name")["2"] == name
 
 
 def test_a_spreadsheets_units_and_total_are_no_products(shop):

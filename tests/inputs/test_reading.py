@@ -196,6 +196,8 @@ def test_damaged_files_give_rows_or_a_clear_error(shop, name):
         ("CHF 1'299.90", ".", "1299.90"),
         ("1,2,3", ".", None),
         ("12 oz", ".", None),
+        ("1,5", ".", None),
+        ("₹1,23,456.50", ".", "123456.50"),
     ],
 )
 def test_numbers(written, decimal, plain):
@@ -210,6 +212,9 @@ def test_numbers(written, decimal, plain):
         ("2026/3/14 12:05 AM", "2026-03-14T00:05:00"),
         ("Sat Mar 14 2026 09:00:00 GMT+0530", "2026-03-14T09:00:00+05:30"),
         ("31/02/2026", None),
+        ("2026.03.04", "2026-03-04T00:00:00"),
+        ("03/14/2026", None),
+        ("March 2026", None),
     ],
 )
 def test_times(written, plain):

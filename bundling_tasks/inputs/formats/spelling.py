@@ -2,8 +2,12 @@
 
 import re
 import unicodedata
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
+
+from babel.numbers import NumberFormatError, parse_decimal
 
 _CLOCK = r"[T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,9})?"
 _ZONE = r"(Z| UTC|[+-](0\d|1[0-4]):[0-5]\d)"
@@ -14,7 +18,9 @@ PLAIN_NUMBER = r"^(-?\d{1,15}(\.\d+)?|)$"
 MANGLED_ID = r"^\s*\d[.,]\d+[eE]\+\d\d\s*$"
 FLOATED_ID = r"^\s*(0|[1-9]\d{0,14})[.,]0\s*$"
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_LOCALES = {".": ("en_US", "en_IN"), ",": ("de_DE",)}  # by their decimal mark; India groups as 1,00,000
+_NAMED_MONTH: tuple[str, ...] = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%Y %b %d")
+_YEAR_FIRST = re.compile(r"\d{4}([/.-])\d\d?\1\d\d?", re.ASCII)
 _SHAPE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?(?P<date>.{6,24}?)"
     r"(?:(?:t|,? |:| at )(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)? ?(?P<half>[ap])?(?:\.?m\.?)?"
@@ -64,30 +70,25 @@ def respell_time(value: str, order: str | None, utc: bool = False) -> str | None
     if match["sign"]:
         zone = f"{match['sign']}{int(match['oh']):02}:{match['om'] or '00'}"
     try:
-        moment = datetime(
-            *day, hour, int(match["m"] or 0), int(match["s"] or 0), int((match["f"] or "").ljust(6, "0")[:6])
-        )
+        clock = time.fromisoformat(f"{hour:02}:{match['m'] or '00'}:{match['s'] or '00'}.{match['f'] or 0}")
     except ValueError:
         return None
-    return text if re.match(PLAIN_TIME, text := moment.isoformat() + zone) else None
+    return text if re.match(PLAIN_TIME, text := f"{day}T{clock}{zone}") else None
 
 
-def _day(text: str, order: str | None) -> tuple[int, int, int] | None:
-    if match := re.fullmatch(r"(\d{4})([/.-])(\d\d?)\2(\d\d?)", text, re.ASCII):
-        return int(match[1]), int(match[3]), int(match[4])
-    if match := _NUMERIC_DATE.fullmatch(text):
-        day, month = (match[3], match[1]) if order == "month-first" else (match[1], match[3])
-        return _year(match[4]), int(month), int(day)
-    words = re.findall(r"[a-z]{3,}", text)
-    numbers = re.findall(r"\d+", text, re.ASCII)
-    if len(words) != 1 or words[0][:3] not in _MONTHS or len(numbers) != 2:
-        return None
-    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    return (_year(year), _MONTHS.index(words[0][:3]) + 1, int(day)) if len(day) < 3 and len(year) < 5 else None
-
-
-def _year(digits: str) -> int:
-    return int(digits) + 2000 * (len(digits) == 2)
+@lru_cache(maxsize=4096)  # a file has few days, and many times in each
+def _day(text: str, order: str | None) -> date | None:
+    """By exact formats. A parser that guesses, as dateutil does, swaps day and month and fills in what is missing."""
+    parts = [part if part.isdigit() else part[:3] for part in re.findall(r"\d+|[a-z]{3,}", text, re.ASCII)]
+    formats = _NAMED_MONTH
+    if _YEAR_FIRST.fullmatch(text):
+        formats = ("%Y %m %d",)
+    elif _NUMERIC_DATE.fullmatch(text):
+        formats = ("%m %d %Y", "%m %d %y") if order == "month-first" else ("%d %m %Y", "%d %m %y")
+    for each in formats:
+        with suppress(ValueError):
+            return datetime.strptime(" ".join(parts), each).date()
+    return None
 
 
 def whole_id(value: str) -> str:
@@ -120,10 +121,16 @@ def respell_number(value: str, decimal: str) -> str | None:
     match = _amount(value)
     if not match:
         return None
-    group = "," if decimal == "." else "."
-    shape = rf"(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{decimal}]\d*)?"
-    if not re.fullmatch(shape, match["digits"], re.ASCII) or match["digits"] == decimal:
+    number = _unsigned(match["digits"], decimal)
+    if number is None:
         return None
-    number = Decimal(match["digits"].replace(group, "").replace(decimal, "."))
     negative = match["before"] in ("-", "(") or match["sign"] or match["end"] == "-"
     return format(number / (100 if match["after"] in ("%", "¢") else 1) * (-1 if negative else 1), "f")
+
+
+def _unsigned(digits: str, decimal: str) -> Decimal | None:
+    """None unless the thousands are grouped as they are somewhere, so that 1,5 is never 15."""
+    for locale in _LOCALES[decimal]:
+        with suppress(NumberFormatError):
+            return parse_decimal(digits, locale, strict=True)
+    return None

@@ -1,35 +1,22 @@
 """Decode a text file: work out its encoding, and give its lines."""
 
-import codecs
 import io
+import logging
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import filterfalse
+
+import chardet
 
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
+log = logging.getLogger(__name__)
+
 MAX_LINE = 16 << 20  # characters
 BAD_BYTE = "\ufffd\0"  # stands for one. The NUL costs an id its row, and is dropped from any other text
-BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-
-CODE_PAGES = ("cp1251", "cp932", "cp949", "gbk", "cp950", "cp1253", "cp1250", "cp1255", "cp1256", "cp874")
-_WORD = re.compile(rb"[A-Za-z]*(?:[\x80-\xff][A-Za-z@\[\\\]^_`{}~]*)+")
-_RARE = rb"[\x81-\x83\x86-\x89\x8d\x8f\x90\x98\x9d\xa4\xa6\xa8\xac\xaf\xb6\xb8]"
-_LETTER = rb"[\xc0-\xd6\xd8-\xf6\xf8-\xff]"
-# What Western European words never hold: a run of accents, a rare sign beside other such bytes, a word of accents
-# alone, or a sign between letters, as Polish ones become.
-_FOREIGN = re.compile(
-    rb"%b[\x80-\xff]{3}|%b[^\0]?[\x80-\xff]|[\x80-\xff]%b|^(?!%b\xa0|\xa0)(?:[\xa1-\xaa\xac-\xba\xbc-\xff]%b|%b[\xa1-\xaa\xac-\xba\xbc-\xff])[\x80-\xff]*$"
-    % (_LETTER, _RARE, _RARE, _LETTER, _LETTER, _LETTER)
-)
-_SIGN_INSIDE = re.compile(rb"[A-Za-z][\xa5\xb3\xb9\xbe\xbf][a-z]|[a-z][\xb3\xb9\xbf]%b" % _LETTER)
-_MOST_WORDS = 5000
+SAMPLE_BYTES = 200_000  # as many as chardet looks at
+AS_UTF_8 = (None, "ascii", "utf-8-sig")  # chardet names no encoding for plain text that holds a NUL
+WESTERN = "cp1252"  # what Excel writes in Western Europe and the Americas
 
 
 def blocks(file: RawFile) -> Iterator[bytes]:
@@ -40,47 +27,40 @@ def blocks(file: RawFile) -> Iterator[bytes]:
 
 
 def detect_encoding(file: RawFile, setting: str | None) -> str:
-    """A byte-order mark or valid UTF-8 speaks for itself; `setting` names the code page of any other file."""
-    head = file.head(4096)
-    for mark, name in BOMS:
-        if head.startswith(mark):
-            return name
-    for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if zeros.count(0) > len(zeros) / 2:
-            return name
-    good = bad = 0
-    words: set[bytes] = set()
-    for block in blocks(file):
-        if block.isascii():
-            continue
-        text = block.decode("utf-8", "replace")
-        broken = text.count("\ufffd") - block.count("\ufffd".encode())
-        bad += broken
-        good += len(text) - len(text.encode("ascii", "ignore")) - broken
-        if broken and len(words) < _MOST_WORDS:
-            words.update(found[0][:60] for found in islice(_WORD.finditer(block), 20 * _MOST_WORDS))
-    # A few foreign letters may be UTF-8 by chance, but hardly a whole word of them.
-    if bad * 3 <= good or (bad <= good and any("\ufffd" not in word.decode("utf-8", "replace") for word in words)):
+    """Unicode speaks for itself; `setting` names the code page of any other file.
+
+    A few names are too little to tell code pages apart, so a guess that reads them otherwise than
+    Windows-1252 does is put to the user.
+    """
+    sample = _sample(file)
+    guess = chardet.detect(sample, encoding_era=chardet.EncodingEra.MODERN_WEB, compat_names=False)["encoding"]
+    if guess in AS_UTF_8:
         return "utf-8"
-    if setting is None and (word := _foreign_word(words)):
+    if guess.startswith("utf-"):
+        return guess
+    if setting:
+        return setting
+    if sample.decode(guess, "replace") != sample.decode(WESTERN, "replace"):
         raise file.error(
-            "some of the text is neither UTF-8 nor Western European. Save it as UTF-8, or name its code page, as in "
-            f'input.encoding = "cp1251". One word reads {", ".join(_readings(word))}.'
+            f'some of the text is not UTF-8, and may be in {guess}. Save it as UTF-8, or set input.encoding: "{WESTERN}" '
+            'for Western European text from Windows, or "utf-8" if only a few bytes are damaged.'
         )
-    return setting or "cp1252"
+    log.warning("%s is not UTF-8, and is read as %s. If its accents look wrong, set input.encoding.", file.uri, WESTERN)
+    return WESTERN
 
 
-def _foreign_word(words: set[bytes]) -> bytes | None:
-    """The longest word that Windows-1252 would garble, if there are enough such words to rule it out."""
-    foreign = [word for word in words if _FOREIGN.search(word)]
-    signs = [word for word in words if _SIGN_INSIDE.search(word)]
-    foreign += signs * (len(signs) > 1)  # one alone may be a stray byte
-    return max(sorted(foreign), key=len) if len(foreign) * 10 >= len(words) > 0 else None
+def _sample(file: RawFile) -> bytes:
+    """The lines that are more than plain ASCII, since a large file's first accent may come anywhere."""
+    sample = bytearray()
+    for block in filterfalse(_is_plain, blocks(file)):
+        sample += b"".join(line for line in block.splitlines(keepends=True) if not _is_plain(line))
+        if len(sample) > SAMPLE_BYTES:
+            break
+    return bytes(sample)
 
 
-def _readings(word: bytes) -> list[str]:
-    texts = {page: word.decode(page, "replace") for page in CODE_PAGES}
-    return [f"{text} in {page}" for page, text in texts.items() if text.isalpha()] or ["well in no usual code page"]
+def _is_plain(content: bytes) -> bool:
+    return content.isascii() and b"\0" not in content
 
 
 def marked(text: str) -> str:
