@@ -7,6 +7,7 @@ import pandas as pd
 
 from bundling_tasks.catalog import listing, merchandise, prices, skus
 from bundling_tasks.catalog.levels import fill_levels
+from bundling_tasks.catalog.names import matching
 from bundling_tasks.catalog.prices import PastPrices
 from bundling_tasks.catalog.pricing import Pricing
 from bundling_tasks.catalog.products import LEVELS
@@ -29,6 +30,7 @@ class Catalog:
     notes: list[str]
 
 
+@pd.option_context("mode.copy_on_write", True)  # or each step would copy all of a large catalogue's columns
 def build(
     gathered: Gathered | None, sales: Sales, settings: Input, day: date, past: PastPrices | None = None
 ) -> Catalog:
@@ -37,10 +39,9 @@ def build(
     notes = [*gathered.notes, *_unreadable(rows)] if gathered else [NO_CATALOG]
     by_name = sorted(rows.shared_sku.dropna().unique())
     sightings = sales.sightings(by_name)
-    seen = skus.describe_ids(sightings)
     currency = _main_currency(rows, sightings, notes)
     if not gathered:
-        rows = skus.products_of_events(seen, sightings, sales.names_variants)
+        rows = skus.products_of_events(skus.describe_ids(sightings), sightings, sales.names_variants)
         rows = listing.in_our_columns(rows)
     rows = listing.tidy(rows, day, currency)
     distinct = listing.distinct(rows)
@@ -50,7 +51,8 @@ def build(
         aliases = rows[rows[column].notna()].sort_values("in_stock", ascending=False, kind="stable")
         aliases = aliases[top.index.get_indexer(aliases[column]) < 0].drop_duplicates(column)
         top = _with(top, dict(zip(aliases[column], aliases.product_id.map(top), strict=True)))
-    if matched := skus.match_unknown(seen, rows, top, sales.names_variants):
+    unlisted = skus.describe_ids(sightings[top.index.get_indexer(sightings.product_id) < 0])
+    if matched := skus.match_unknown(unlisted, rows, top, sales.names_variants):
         examples = ", ".join(f"{old} as {new}" for old, new in list(matched.items())[:3])
         notes.append(
             "Ids that are not in the catalogue count as the product that has their name or differs only in case "
@@ -67,10 +69,10 @@ def build(
     is_live = bool(gathered and FED_PRODUCTS in gathered.rows)
     Pricing(products, options, sales, settings, currency, past, notes).settle(bool(gathered), is_live)
     products["returns"] = products.product_id.map(sales.returns()).fillna(0).astype(float)
-    family = sightings.product_id.map(top).astype(object)
+    family = sightings.product_id.map(variants.set_index("product_id").parent_id).astype(object)
     family = family.where(family.notna(), sightings.product_id)
-    counts = sightings[["lines", "paid", "free", "shipped", "unshipped"]].groupby(family).sum()
-    unknown = seen[top.index.get_indexer(seen.index) < 0].reset_index()[["product_id", "name"]]
+    counts = sightings[["lines", "paid", "free", "shipped", "unshipped"]].groupby(family, sort=False).sum()
+    unknown = unlisted.drop(index=list(matched)).reset_index()[["product_id", "name"]]
     left_out = merchandise.left_out(products, unknown, counts, sales)
     named = pd.concat([products, unknown]) if len(unknown) else products
     left_out = left_out[~left_out.product_id.isin(_named(named, settings.merchandise, "merchandise", notes))]
@@ -92,7 +94,7 @@ def _listed(gathered: Gathered, settings: Input) -> pd.DataFrame:
 
 
 def _unreadable(rows: pd.DataFrame) -> list[str]:
-    numbers, names = rows[rows.unreadable.notna()], rows[rows.name.str.contains("\ufffd", na=False, regex=False)]
+    numbers, names = rows[rows.unreadable.notna()], rows[matching(rows.name, "\ufffd")]
     return [
         f"{row.file}: {len(numbers):,} products have a price, cost, rating or date that cannot be read, "
         f"such as {row.unreadable!r} for {row.product_id}. It is treated as unknown."

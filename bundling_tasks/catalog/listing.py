@@ -52,7 +52,7 @@ def catalog_rows(files: dict[str, pd.DataFrame]) -> pd.DataFrame:
     found = {preset.name: in_our_columns(preset.products(files[preset.name], files)) for preset in listed}
     fed = found.pop(FED_PRODUCTS, None)
     filled = [rows for rows in found.values() if len(rows)] or [in_our_columns(pd.DataFrame())]
-    rows = pd.concat(filled, ignore_index=True, copy=False)
+    rows = pd.concat(filled, ignore_index=True) if len(filled) > 1 else filled[0].reset_index(drop=True)
     return rows if fed is None else _with_feed(rows, fed)
 
 

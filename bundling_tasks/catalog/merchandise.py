@@ -83,9 +83,14 @@ def charges(names: pd.Series) -> pd.Series:
         (text, np.arange(len(text)), list(_KINDS)),
     ):
         words = pc.replace_substring_regex(source.fill_null(""), r"(?:\([^)]*\)|\b(?:usd|eur|gbp|cad|aud)\b|\PL)+", " ")
+        is_charge = _is_wholly(words, "|".join(_KINDS[kind] for kind in wanted))  # few are, and one pass finds them
         for kind in reversed(wanted):
-            kinds[rows[pc.match_substring_regex(words, f"^ ?(?:{_KINDS[kind]}) ?$").to_numpy(False)]] = kind
+            kinds[rows[is_charge][_is_wholly(words.filter(is_charge), _KINDS[kind])]] = kind
     return pd.Series(kinds, names.index)
+
+
+def _is_wholly(words: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(words, f"^ ?(?:{pattern}) ?$").to_numpy(False)
 
 
 def left_out(products: pd.DataFrame, unknown: pd.DataFrame, counts: pd.DataFrame, sales: Sales) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import html
 import re
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,7 +15,7 @@ _STYLE = re.compile(
 )
 _ENTITY = re.compile(r"&(?:amp;)*(#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f]")
-_MARKED = re.compile(r"[<&\x00-\x1f]")
+_MARKED = re.compile(r"[<\x00-\x1f]|&#?\w+;")
 
 
 def as_shown(text: str) -> str:
@@ -27,9 +28,14 @@ def as_shown(text: str) -> str:
 
 
 def all_as_shown(texts: pd.Series) -> pd.Series:
-    marked = pc.match_substring_regex(pa.array(texts, pa.string(), from_pandas=True), _MARKED.pattern)
-    marked = marked.fill_null(False).to_numpy(False)
+    marked = matching(texts, _MARKED.pattern)
     return texts.mask(marked, texts[marked].map(as_shown)) if marked.any() else texts
+
+
+def matching(texts: pd.Series, pattern: str) -> np.ndarray:
+    """Whether each text holds the pattern. Arrow searches several times as fast as pandas."""
+    found = pc.match_substring_regex(pa.array(texts, pa.string(), from_pandas=True), pattern)
+    return found.fill_null(False).to_numpy(False)
 
 
 def comparable(name: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bundling_tasks.catalog.sales import Sales
 from bundling_tasks.core.engines.transforms import literal
@@ -32,13 +33,13 @@ def _priced(currency: str | None) -> str:
 
 def are_line_totals(sales: Sales) -> bool:
     """Whether a line of three costs three times what a line of one does, in a column that should be for one unit."""
-    [(totals, units)] = sales.database.sql(f"""
+    counts = sales.ask(f"""
         WITH singles AS (
             SELECT product_id, median(price) AS one FROM purchases WHERE quantity = 1 AND price > {FREE} GROUP BY ALL)
-        SELECT count(*) FILTER (abs(price / (quantity * one) - 1) < {CLOSE}),
-               count(*) FILTER (abs(price / one - 1) < {CLOSE})
-        FROM purchases JOIN singles USING (product_id) WHERE quantity >= 2""").fetchall()
-    return totals >= FEWEST_COMPARED and totals > 4 * units
+        SELECT count(*) FILTER (abs(price / (quantity * one) - 1) < {CLOSE}) AS totals,
+               count(*) FILTER (abs(price / one - 1) < {CLOSE}) AS units
+        FROM purchases JOIN singles USING (product_id) WHERE quantity >= 2""").iloc[0]
+    return bool(counts.totals >= FEWEST_COMPARED and counts.totals > 4 * counts.units)
 
 
 def median_prices(sales: Sales, currency: str | None, latest: bool) -> pd.Series:
@@ -47,7 +48,7 @@ def median_prices(sales: Sales, currency: str | None, latest: bool) -> pd.Series
     if latest:
         daily = f"SELECT product_id, day, median(price) AS price FROM lines_and_views WHERE {_priced(currency)} GROUP BY ALL"
         query = f"SELECT product_id, arg_max(price, day) AS price FROM ({daily}) GROUP BY ALL"
-    return sales.database.sql(query).df().set_index("product_id").price
+    return sales.ask(query).set_index("product_id").price
 
 
 def shares_paid(
@@ -57,14 +58,16 @@ def shares_paid(
 
     A variant is compared with its own list price.
     """
-    sales.database.register("listed", listed.dropna().rename_axis("sold_id").rename("today").reset_index())
-    daily = sales.database.sql(f"""
+    known = listed.dropna()
+    todays = pa.table({"sold_id": pa.array(known.index, pa.string()), "today": pa.array(known, pa.float64())})
+    query = f"""
         WITH daily AS MATERIALIZED (
             SELECT product_id, day, count(*) AS lines, quantile_disc(price / today, 0.5) AS share
             FROM lines JOIN listed USING (sold_id) WHERE {_priced(currency)} GROUP BY ALL),
         best AS (SELECT product_id FROM daily GROUP BY 1 ORDER BY sum(lines) DESC, 1 LIMIT {most or "ALL"})
         SELECT product_id, day, share FROM daily SEMI JOIN best USING (product_id)
-        QUALIFY row_number() OVER (PARTITION BY product_id ORDER BY day DESC) <= {LATEST_DAYS}""").df()
+        QUALIFY row_number() OVER (PARTITION BY product_id ORDER BY day DESC) <= {LATEST_DAYS}"""
+    daily = sales.ask(query, listed=todays)
     then = past(daily.product_id, pd.to_datetime(daily.day, errors="coerce")) if past and len(daily) else None
     if then is not None:
         daily["share"] *= daily.product_id.map(listed) / then

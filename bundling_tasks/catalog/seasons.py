@@ -3,14 +3,17 @@
 Time is counted in the shop's trade and not in days, so a closed week or a quiet month stops nothing.
 """
 
+import json
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bundling_tasks.catalog.sales import Sales
+from bundling_tasks.catalog.history import content_of
+from bundling_tasks.catalog.sales import Sales, state_of
 from bundling_tasks.core import tables
+from bundling_tasks.core.cache import remembered
 from bundling_tasks.core.engines.duckdb import DuckDB, duckdb_engine
 from bundling_tasks.core.lake import Night
 from bundling_tasks.inputs import EVENT_SCHEMA, UNDATED, event_folders, tally
@@ -39,28 +42,35 @@ def of_products(night: Night, sales: Sales, variants: pd.DataFrame) -> tuple[pd.
     first_day = min(tally(night.facts("ingest")["files"], "kept", "day").keys() - {UNDATED}, default=str(night.day))
     if first_day >= str(then):
         return season, tables.LAST_YEAR.schema.empty_table()
-    with duckdb_engine(night.config.input.timezone, night.config.duckdb.memory_gb) as engine:
-        engine.attach("stored", event_folders(night, then - timedelta(days=BEFORE)), EVENT_SCHEMA)
-        engine.load("variants", pa.table(variants.astype("string")))
-        _gather_orders(engine, night.day)
-        due = _due(engine)
-        season = pd.concat([season[~season.index.isin(due)], pd.Series(DUE, due, object)])
-        return season, _pairs_of_season(engine, due)
+    folders, parents = event_folders(night, then - timedelta(days=BEFORE)), pa.table(variants.astype("string"))
+
+    def read_last_year() -> pa.Table:
+        with duckdb_engine(night.config.input.timezone, night.config.duckdb.memory_gb) as engine:
+            engine.attach("stored", folders, EVENT_SCHEMA)
+            engine.load("variants", parents)
+            _gather_orders(engine, night.day)
+            due = _due(engine)
+            return _pairs_of_season(engine, due).replace_schema_metadata({DUE: json.dumps(list(due))})
+
+    pairs = remembered(night, read_last_year, "last year", night.day, state_of(folders), content_of(parents))
+    due = pd.Index(json.loads(pairs.schema.metadata[DUE.encode()]), object)
+    season = pd.concat([season[~season.index.isin(due)], pd.Series(DUE, due, object)])
+    return season, pairs.replace_schema_metadata()
 
 
 def stopped(sales: Sales) -> pd.Index:
     """A day's sales count as the square root of their number, so that one promotion does not set a product's pace."""
-    sales.database.execute(f"""
+    sales.define(f"""
         CREATE OR REPLACE TABLE daily_sales AS
         WITH daily AS (
             SELECT product_id, day::DATE AS day, sqrt(count(*)) AS sales FROM lines
             WHERE day <> '{UNDATED}' GROUP BY ALL)
         SELECT product_id, max(day) OVER () - day AS age, sales FROM daily""")
-    by_age = sales.database.sql("SELECT age, sum(sales) AS sales FROM daily_sales GROUP BY ALL").df()
+    by_age = sales.ask("SELECT age, sum(sales) AS sales FROM daily_sales GROUP BY ALL")
     latest = ", ".join(f'coalesce(sum(sales) FILTER (age < {span}), 0) AS "{span}"' for span in SPANS)
-    products = sales.database.sql(f"""
+    products = sales.ask(f"""
         SELECT product_id, count(*) AS days, min(age) AS newest, max(age) AS oldest, sum(sales) AS total, {latest}
-        FROM daily_sales GROUP BY ALL""").df()
+        FROM daily_sales GROUP BY ALL""")
     if products.empty:
         return pd.Index([], object)
     # The shop's trade in the latest n days, at place n.

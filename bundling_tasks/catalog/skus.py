@@ -33,9 +33,8 @@ def title_of(name: str) -> str:
     return title if title and all(len(option.split()) <= 3 for option in options.replace(",", "/").split("/")) else name
 
 
-def match_unknown(seen: pd.DataFrame, rows: pd.DataFrame, top: pd.Series, names_variants: bool) -> dict[str, str]:
+def match_unknown(unknown: pd.DataFrame, rows: pd.DataFrame, top: pd.Series, names_variants: bool) -> dict[str, str]:
     """The one product that each unknown id must mean, by its letters or by its name. `top` maps every known id."""
-    unknown = seen[top.index.get_indexer(seen.index) < 0]
     if unknown.empty:
         return {}
     by_letters = _unique(zip(top.index.str.casefold(), top, strict=True))

@@ -1,6 +1,9 @@
 """The `catalog` stage: the products as they were on the night's day, or as they are now if the night goes on show."""
 
 from functools import partial
+from typing import Any
+
+import pyarrow as pa
 
 from bundling_tasks.catalog import history, seasons
 from bundling_tasks.catalog.building import Catalog, build
@@ -21,10 +24,11 @@ def run(night: Night, out: Output) -> None:
         catalog = build(gathered if is_listed else None, sales, settings, history.day_in_force(night), past)
         season, last_year = seasons.of_products(night, sales, catalog.variants)
     catalog.products["season"] = catalog.products.product_id.map(season).astype("string")
+    products = tables.PRODUCTS.checked(as_arrow(catalog.products[list(tables.PRODUCTS.types)]))
     if snapshot:
         history.say_if_too_early(snapshot, night, "catalog", out)
     elif is_listed:
-        _keep(night, gathered, catalog)
+        _keep(night, gathered, products)
 
     advice = set() if is_listed else {text for file in files_in_window(night) for text in file["advice"]}
     for note in (*catalog.notes, *sorted(advice)):
@@ -32,27 +36,26 @@ def run(night: Night, out: Output) -> None:
     out.write(tables.CATALOG_REJECTS, gathered.rejects)
     out.facts = {"files": gathered.files, "by_name": catalog.by_name, "currency": catalog.currency}
     out.facts |= {"line_totals": catalog.line_totals, "net_prices": sales.net_prices}
-    out.write(tables.LAST_YEAR, last_year)
-    _write(catalog, out)
-    behaviour = catalog.products[["product_id", "usual_price", "season", "returns", "fits"]].astype({"fits": "string"})
-    out.digests["behaviour"] = digest(content_of(behaviour), content_of(last_year))
+    _write(catalog, products, last_year, out)
 
 
-def _write(catalog: Catalog, out: Output) -> None:
+def _write(catalog: Catalog, products: pa.Table, last_year: pa.Table, out: Output) -> None:
     """Each digest covers what some later stages depend on alone, so that a change of stock retrains nothing."""
-    products = tables.PRODUCTS.checked(as_arrow(catalog.products))
     options = tables.OPTIONS.checked(as_arrow(catalog.options))
     out.write(tables.PRODUCTS, products)
     out.write(tables.VARIANTS, catalog.variants)
     out.write(tables.OPTIONS, options)
     out.write(tables.LEFT_OUT, catalog.left_out)
     out.write(tables.APART, catalog.apart)
+    out.write(tables.LAST_YEAR, last_year)
+    behaviour = products.select(["product_id", "usual_price", "season", "returns", "fits"])
     kits, left_out = content_of(catalog.apart), sorted(catalog.left_out.product_id)
     out.digests = {
         "sessions": digest(
             content_of(catalog.variants), left_out, kits, catalog.by_name, catalog.currency, catalog.line_totals
         ),
         "structure": digest(content_of(products.select([*TEXTS, "excluded"])), kits),
+        "behaviour": digest(content_of(behaviour), content_of(last_year)),
         "prices": digest(
             content_of(products.select(["product_id", *MONEY])),
             content_of(options.select(["product_id", "variant_id", "price", "cost"])),
@@ -64,10 +67,10 @@ def _write(catalog: Catalog, out: Output) -> None:
     }
 
 
-def _keep(night: Night, gathered: Gathered, catalog: Catalog) -> None:
+def _keep(night: Night, gathered: Gathered, products: pa.Table) -> None:
     """The files' rows are kept, and not the products, since those also depend on each night's own sales."""
-    parts = {f"rows-{n}": rows for n, rows in enumerate(gathered.rows.values())}
-    parts[history.PRICES] = catalog.products[["product_id", "price", "list_price", "cost", "platform_links"]]
+    parts: dict[str, Any] = {f"rows-{n}": rows for n, rows in enumerate(gathered.rows.values())}
+    parts[history.PRICES] = products.select(["product_id", "price", "list_price", "cost", "platform_links"])
     facts = {"layouts": list(gathered.rows), "files": gathered.files, "notes": gathered.notes}
     history.keep_snapshot(night, "catalog", gathered.content, parts, **facts)
 

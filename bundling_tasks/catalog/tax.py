@@ -2,8 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.linalg import lsqr
 
 from bundling_tasks.catalog.sales import Sales
 
@@ -27,16 +25,20 @@ def rates_in_orders(sales: Sales) -> pd.Series:
 
     An order may mix rates, so each product's is found by least squares.
     """
-    lines = sales.database.sql(f"""
+    lines = sales.ask(f"""
         WITH orders AS MATERIALIZED (
             SELECT order_id, max(tax_share) AS tax_share FROM lines WHERE tax_share IS NOT NULL
             GROUP BY order_id ORDER BY max(day) DESC, order_id LIMIT {MOST_ORDERS})
-        SELECT order_id, product_id, orders.tax_share, sum(amount) AS amount
-        FROM lines JOIN orders USING (order_id) WHERE amount > 0 GROUP BY ALL ORDER BY ALL""").df()
-    order, product = pd.factorize(lines.order_id)[0], pd.factorize(lines.product_id)
+        SELECT dense_rank() OVER (ORDER BY order_id) - 1 AS number, product_id, orders.tax_share, sum(amount) AS amount
+        FROM lines JOIN orders USING (order_id) WHERE amount > 0
+        GROUP BY order_id, product_id, orders.tax_share ORDER BY ALL""")
+    order, product = lines.number.to_numpy(), pd.factorize(lines.product_id)
     tax_share = lines.tax_share.groupby(order).first().to_numpy()
     if len(tax_share) < FEWEST_ORDERS:
         return pd.Series(dtype=float)
+    from scipy import sparse  # slow to import, and few shops' orders state their tax
+    from scipy.sparse.linalg import lsqr
+
     share_of_order = lines.amount / lines.amount.groupby(order).transform("sum")
     design = sparse.csr_matrix((share_of_order, (order, product[0])))
     usual = np.median(tax_share)

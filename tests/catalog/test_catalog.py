@@ -1,12 +1,14 @@
 import io
+import shutil
 
 import openpyxl
 import pytest
 
 from bundling_tasks.catalog import restricted_products
+from bundling_tasks.catalog.sales import Sales
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
-from tests.shops import notes
+from tests.shops import CATALOG, HEADER, notes
 
 
 def products(shop, content, name="catalog.csv", columns=("department", "aisle", "category")):
@@ -64,6 +66,35 @@ def test_a_change_to_one_variant_reaches_the_stages_that_depend_on_its_terms(sho
     products(shop, content + large + "\n")
     after = shop.night().committed("catalog")["digests"]
     assert {part for part in before if before[part] != after[part]} == changed
+
+
+def test_a_change_of_stock_reads_no_event_and_a_cached_answer_is_never_stale(shop, monkeypatch):
+    def orders(price):
+        lines = [
+            f"2026-03-10T09:00:00Z,u{n},purchase,{sku},o{n},,1,{price}\n" for n in range(3) for sku in ("tea", "x")
+        ]
+        shop.write("events/a.csv", HEADER + "".join(lines))
+
+    def usual_prices(catalog):
+        found = products(shop, catalog, columns=["usual_price", "in_stock"])
+        return found["tea"], found["mug"]
+
+    orders(3)
+    assert usual_prices(CATALOG) == ((3, True), (6, True))
+    header, *rows = CATALOG.splitlines()
+    sold_out = "\n".join([f"{header},in_stock", *(f"{row},{not row.startswith('mug')}" for row in rows), ""])
+    with monkeypatch.context() as patch:
+        patch.delattr(Sales, "_catch_up")
+        assert usual_prices(sold_out) == ((3, True), (6, False))
+    orders(3.25)
+    assert usual_prices(sold_out) == ((3.25, True), (6, False))
+    with_variant = sold_out + "x,Large mug,Home,Kitchen,Cups,6.00,mug,True\n"
+    assert usual_prices(with_variant) == ((3.25, True), (3.25, False))
+
+    cached = shop.night().arrow(tables.PRODUCTS)
+    shutil.rmtree(shop.path / "lake/cache")
+    (shop.path / "lake/nights/2026-03-10/catalog.json").unlink()
+    assert shop.run("catalog").arrow(tables.PRODUCTS) == cached
 
 
 def test_restricted_products_follow_the_catalogues_names(shop):
