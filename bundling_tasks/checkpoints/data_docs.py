@@ -6,7 +6,6 @@ So each page loses its scripts and gains a few styles, and the index is written 
 
 import re
 from html import escape
-from pathlib import Path
 from urllib.parse import quote
 
 from bundling_tasks.core import storage
@@ -25,11 +24,11 @@ i { font-style: normal; font-weight: bold } .text-success { color: #1f6f5c } .te
 FETCHED = re.compile(r"<(script|style)\b.*?</\1>|<(link|img)\b[^>]*>", re.DOTALL)
 
 
-def add_pages(built: Path, site: str) -> None:
+def add_pages(pages: dict[str, str], site: str) -> None:
     """Add one checkpoint's pages to the night's site, and list all that the site now holds."""
-    for page in built.glob("*/**/*.html"):
-        text = FETCHED.sub("", page.read_text(encoding="utf-8")).replace("<head>", f"<head>{HEAD}", 1)
-        storage.write_bytes(f"{site}/{page.relative_to(built)}", text.encode())
+    for path, page in pages.items():
+        text = FETCHED.sub("", page).replace("<head>", f"<head>{HEAD}", 1)
+        storage.write_bytes(f"{site}/{path}", text.encode())
     rows = []
     for uri in storage.listing(f"{site}/validations", recursive=True):
         if uri.endswith(".html"):

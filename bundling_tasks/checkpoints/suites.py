@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.aisle_model import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_EFFECTIVE_DRAWS
+from bundling_tasks.checkpoints.bundle_rows import bundle_figures, listed_bundles, with_names
 from bundling_tasks.checkpoints.runner import ABOUT, OUR_FAULT, Check, between, one_row, validate
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output
@@ -68,37 +69,8 @@ def check_model(night: Night, out: Output) -> None:
 
 
 def check_bundles(night: Night, out: Output) -> None:
-    lists = {"ranked": tables.BUNDLES, "product": tables.PRODUCT_BUNDLES, "untried": tables.DISCOVERIES}
-    read = {name: night.read(listed).assign(kind=name) for name, listed in lists.items()}
-    bundles = pd.concat([rows for rows in read.values() if len(rows)] or read.values(), ignore_index=True)
-    catalog = night.read(tables.PRODUCTS, ["product_id", "in_stock", "excluded"])
-    on_sale = catalog.product_id[catalog.in_stock & ~catalog.excluded]
-    ordered = bundles.focal_id < bundles.addon_id
-    table = pd.DataFrame(
-        {
-            ABOUT: bundles.focal_id
-            + " + "
-            + bundles.addon_id
-            + " in "
-            + bundles.aisle
-            + " ("
-            + bundles.kind
-            + " bundles)",
-            "list": bundles.kind + " " + bundles.focal_id.where(bundles.kind == "product", bundles.aisle),
-            "first": bundles.focal_id.where(ordered, bundles.addon_id),
-            "second": bundles.addon_id.where(ordered, bundles.focal_id),
-            "unsellable": (
-                ~bundles.focal_id.isin(on_sale)
-                | ~bundles.addon_id.isin(on_sale)
-                | (bundles.focal_id == bundles.addon_id)
-            ).astype(int),
-            "margin": bundles.margin,
-            "p_add_to_cart": bundles.p_add_to_cart.fillna(-1),
-            "room_in_interval": np.minimum(
-                bundles.p_add_to_cart - bundles.p_low, bundles.p_high - bundles.p_add_to_cart
-            ).fillna(-1),
-        }
-    )
+    bundles = listed_bundles(night)
+    table = bundle_figures(bundles, night.arrow(tables.PRODUCTS, ["product_id", "in_stock", "excluded"]))
     checks = [
         between(
             "night", "unoffered", 0, 0, "there is at least one bundle, if any pair is sure enough for one",
@@ -113,5 +85,6 @@ def check_bundles(night: Night, out: Output) -> None:
         between("bundles", "p_add_to_cart", 0, 1, "every chance is between 0 and 1", OUR_FAULT),
         between("bundles", "room_in_interval", 0, None, "every chance lies within its interval", OUR_FAULT),
     ]  # fmt: skip
-    whole = one_row(night.day, unoffered=0 if len(read["ranked"]) else night.facts("score")["strong"])
-    validate(night, out, "bundles", {"bundles": table, "night": whole}, checks if len(table) else checks[:1])
+    whole = one_row(night.day, unoffered=0 if night.rows(tables.BUNDLES) else night.facts("score")["strong"])
+    frames, checks = {"bundles": table, "night": whole}, checks if len(table) else checks[:1]
+    validate(night, out, "bundles", frames, checks, named=lambda: {"bundles": with_names(table, bundles)})

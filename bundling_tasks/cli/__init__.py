@@ -5,8 +5,10 @@ import io
 import logging
 import os
 import sys
+from contextlib import nullcontext
 
 from bundling_tasks import __version__
+from bundling_tasks.checkpoints import worker
 from bundling_tasks.cli import airflow, experiments, nights, reading, serving, shop
 from bundling_tasks.core import process
 from bundling_tasks.core.errors import BundlingError
@@ -33,8 +35,10 @@ def main(argv: list[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
+    has_checkpoints = args.function in (nights.run, nights.apply, nights.rollback)
     try:
-        _mending(args)
+        with worker.started() if has_checkpoints and argv is None else nullcontext():
+            _mending(args)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (BundlingError, OSError) as error:

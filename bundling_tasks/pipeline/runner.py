@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import UTC, date, datetime
 from typing import Any, TypeVar
 
-from bundling_tasks.core import process, storage
+from bundling_tasks.core import imports, process, storage
 from bundling_tasks.core.lake import FORMAT, DamagedOutput, Night, Output, lock, new_token
 from bundling_tasks.pipeline.fingerprints import fingerprint
 from bundling_tasks.pipeline.migrations import upgrade
@@ -18,6 +18,8 @@ from bundling_tasks.pipeline.stages import BEFORE_REPORT, COSMETIC, NIGHTLY, STA
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+# TensorFlow imports Keras if it can, and Keras imports Matplotlib and scikit-learn. That is a third of its import.
+UNUSED_BY_ENGINE = {"tensorflow": ("keras",)}
 
 
 def run_stages(night: Night, names: Sequence[str]) -> None:
@@ -80,7 +82,8 @@ def _run_stage(night: Night, name: str, quiet: bool) -> None:
         earlier = BEFORE_REPORT[: BEFORE_REPORT.index(name)] if name in BEFORE_REPORT else BEFORE_REPORT
         out = Output(f"{night.folder}/{name}/{token}", earlier)
         try:
-            _function(stage)(night, out)
+            with imports.hidden(*UNUSED_BY_ENGINE.get(stage.engine, ())):
+                _function(stage)(night, out)
             manifest = {
                 "format": FORMAT,
                 "fingerprint": wanted,

@@ -93,7 +93,7 @@ def test_bundles_fail_even_if_their_check_was_marked_a_success(two_nights, table
     storage.write_json(f"{night.folder}/score.json", manifest | {"rows": manifest["rows"] | {table.name: len(spoilt)}})
     storage.remove(f"{night.folder}/check_bundles.json")
     try:
-        with fails(expected, "", ""):
+        with fails(expected, "" if spoilt.empty else r" \+ .* in .* \(\w+ bundles\)", ""):
             run_with_upstream(night, "publish")
     finally:
         write_table(night.uri(table), good)

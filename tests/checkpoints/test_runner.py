@@ -3,6 +3,9 @@ import sys
 
 import pytest
 
+from bundling_tasks.checkpoints import validator, worker
+from bundling_tasks.checkpoints.runner import CheckpointFailed, between, one_row, validate
+from bundling_tasks.core.lake import Output
 from bundling_tasks.pipeline import runner
 
 CHECKS = """
@@ -32,6 +35,22 @@ def test_a_checkpoint_runs_to_its_end_from_python_c_and_its_docs_need_no_network
     tab.get_by_role("link", name="bad-rows").click()
     assert "sizes are small" in tab.locator("table", has_text="Observed Value").first.inner_text()
     assert all(url.startswith("file://") for url in asked)
+
+
+@pytest.mark.heavy
+def test_a_worker_gives_the_same_verdict_and_is_not_missed_if_it_dies(shop, monkeypatch):
+    def message():
+        checks = [between("rows", "size", 0, 2, "sizes are small", "Shrink it.")]
+        with pytest.raises(CheckpointFailed, match="Seen: 7 for tea") as failure:
+            validate(shop.night(), Output(""), "sizes", {"rows": one_row("tea", size=7)}, checks)
+        return str(failure.value)
+
+    with worker.started():
+        with monkeypatch.context() as patch:
+            patch.delattr(validator, "run_checkpoint")
+            from_worker = message()
+        worker._worker.kill()
+        assert message() == from_worker
 
 
 def test_a_library_that_exits_with_0_fails_the_stage(shop, monkeypatch):
