@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import date, timedelta
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,7 @@ from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.plans import Plan, load_plans
 
 UNSCORED_CHANCE = 0.001  # for an approved pair that the night does not list
+SHOWN_OF_A_PRODUCT = ["product_id", "name", "price", "image", "url", "platform_id"]
 SHOWN_OF_A_VARIANT = ["product_id", "variant_id", "label", "platform_id", "price", "in_stock"]
 WITHDRAW_BLOCKED = """
 DELETE FROM offers WHERE (focal_id, addon_id) IN (SELECT product_id, other_id FROM blocked);
@@ -40,7 +42,7 @@ def write_snapshot(night: Night) -> str:
     plans = [plan for plan in load_plans(config) if plan.name in dealt and plan.goes_on_after(day_before)]
     offers, test_offers = _offers(night), _test_offers(night, plans)
     named = pd.concat([rows[side] for rows in (offers, test_offers[test_offers.allowed]) for side in PAIR]).unique()
-    products = night.read(tables.PRODUCTS, filters=_among("product_id", named))
+    products = night.arrow(tables.PRODUCTS, SHOWN_OF_A_PRODUCT, _among("product_id", named))
 
     facts = {"currency": currency.code, "decimals": currency.decimals, "tests": [_test(plan, night) for plan in plans]}
     contents = {
@@ -91,7 +93,8 @@ def serve_only_approved(config: Config, day: date) -> None:
 
 
 def _among(column: str, values: Any) -> pc.Expression:
-    return pc.field(column).isin(pa.array(list(values), pa.string()))
+    """With no values it is plainly false, so that no row is read."""
+    return pc.field(column).isin(pa.array(list(values), pa.string())) if len(values) else pc.scalar(False)
 
 
 def _offers(night: Night) -> pd.DataFrame:
@@ -135,20 +138,16 @@ def _test(plan: Plan, night: Night) -> dict[str, Any]:
     }
 
 
-def _shown(night: Night, products: pd.DataFrame, decimals: int) -> Iterator[tuple[str, str]]:
+def _shown(night: Night, products: pa.Table, decimals: int) -> Iterator[tuple[str, str]]:
     """Each product's id, and what anyone may know of it as JSON."""
-
-    def records(rows: pd.DataFrame) -> list[dict[Any, Any]]:
-        return rows.astype(object).where(rows.notna(), None).to_dict("records")
-
+    written = cache(lambda price: str(rounded(price, decimals)))  # a shop has few different prices
     variants = defaultdict(list)
     if night.has(tables.OPTIONS):
-        for variant in records(
-            night.read(tables.OPTIONS, SHOWN_OF_A_VARIANT, _among("product_id", products.product_id))
-        ):
+        of_products = _among("product_id", products["product_id"].to_numpy())
+        for variant in night.arrow(tables.OPTIONS, SHOWN_OF_A_VARIANT, of_products).to_pylist():
             variants[variant.pop("product_id")].append(variant)
-    for product in records(products[["product_id", "name", "price", "image", "url", "platform_id"]]):
+    for product in products.to_pylist():
         own = variants[product["product_id"]]
         for each in (*own, product):
-            each["price"] = str(rounded(each["price"] or product["price"] or 0, decimals))
+            each["price"] = written(each["price"] or product["price"] or 0)
         yield product["product_id"], json.dumps(product | {"variants": own})

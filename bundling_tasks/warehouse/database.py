@@ -4,8 +4,9 @@ import importlib
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import pyarrow as pa
@@ -34,6 +35,7 @@ class Database:
 
     dialect: str
     connection: Any
+    is_read_only: ClassVar[bool] = False  # if so, its schema is known to be this release's
 
     def run(self, sql: str, values: Sequence[Any] = ()) -> Any:
         """`?` stands for each of `values`."""
@@ -81,6 +83,12 @@ class Database:
 
     def settle(self) -> None:
         """Commit an upgrade by itself, where its locks would otherwise hold readers up for the whole night's load."""
+
+    def archive_lists(self) -> None:
+        """Put away the product lists of the nights that are not on show, where they would slow each publish down."""
+
+    def restore_lists(self, day: date) -> None:
+        """Bring that night's back."""
 
     def let_read(self, role: str, views: Sequence[View]) -> None:
         """Give `role` the views, where roles are ours to manage."""

@@ -1,4 +1,4 @@
-"""DuckDB lets no writer in while a BI tool has the file open, so we work on a copy and swap it in."""
+"""DuckDB lets no writer in while a BI tool has the file open, so we write to a copy and swap it in."""
 
 import os
 import shutil
@@ -11,43 +11,83 @@ from filelock import FileLock
 
 from bundling_tasks.core.config import Warehouse
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.warehouse.archive import Archiving
 from bundling_tasks.warehouse.database import Database, literal
-from bundling_tasks.warehouse.schema import views
+from bundling_tasks.warehouse.schema import is_current, views
 
 STORAGE = "v1.0.0"  # BI drivers ship DuckDB 1.x, and none of those opens what DuckDB 2 writes by default
+SLOW_COMPRESSION = "fsst,alprd"  # trying these takes a quarter of a load's time, and saves a twentieth of its bytes
+MOST_FREE = 0.75  # of the file; DuckDB reuses free blocks but does not give them back, and a publish frees about half
+
+
+class _ReadOnly(Database):
+    is_read_only = True
 
 
 @contextmanager
 def transaction(settings: Warehouse, write: bool) -> Iterator[Database]:
     path = Path(settings.url).resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(f".{path.name}.lock")):
+        if not write and (reader := _reader(path)):
+            with reader.connection:
+                yield reader
+        else:
+            with _on_a_copy(path, settings, write) as database:
+                yield database
+
+
+def _reader(path: Path) -> Database | None:
+    """On the file itself. None if it is missing, is of another release, or is held by a tool that may write to it."""
+    reader = _ReadOnly("duckdb", duckdb.connect())
+    with suppress(duckdb.Error):
+        # `duckdb.connect(path)` would share any connection that this process still has to a file since replaced.
+        reader.run(f"ATTACH {literal(str(path))} AS warehouse (READ_ONLY); USE warehouse")
+        if is_current(reader):
+            return reader
+    reader.connection.close()
+    return None
+
+
+@contextmanager
+def _on_a_copy(path: Path, settings: Warehouse, write: bool) -> Iterator[Database]:
     folder = path.with_name(f".{path.name}.draft")
     draft, log = folder / path.name, path.with_name(f"{path.name}.wal")
-    with FileLock(path.with_name(f".{path.name}.lock")):
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir()
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    try:
+        for file in (path, log) if path.exists() else ():
+            if file.exists():
+                shutil.copy(file, folder)
         try:
-            for file in (path, log) if path.exists() else ():
-                if file.exists():
-                    shutil.copy(file, folder)
-            try:
-                connection = _open(draft, convert=write)
-            except duckdb.Error as error:
-                raise BundlingError(
-                    f"{path} cannot be opened as a DuckDB file ({error}). Move it away, or correct warehouse.url."
-                ) from None
-            with connection:
-                connection.begin()
-                yield Database("duckdb", connection)
-                connection.commit()
-                connection.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
-                if write and settings.live_folder:
-                    _write_live(connection, Path(settings.live_folder))
-            if write:
-                _swap(draft, path)
-                log.unlink(missing_ok=True)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            connection = _open(draft, convert=write)
+        except duckdb.Error as error:
+            raise BundlingError(
+                f"{path} cannot be opened as a DuckDB file ({error}). Move it away, or correct warehouse.url."
+            ) from None
+        with connection:
+            connection.execute(f"SET disabled_compression_methods = '{SLOW_COMPRESSION}'")
+            connection.begin()
+            database = Archiving("duckdb", connection, path.with_name(f"{path.name}.archive"))
+            yield database
+            if not write:
+                return
+            connection.commit()
+            connection.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
+            free = (
+                "SELECT free_blocks / total_blocks FROM pragma_database_size() WHERE database_name = current_database()"
+            )
+            is_mostly_free = database.value(free) > MOST_FREE
+            unused = database.unused_files()
+            if settings.live_folder:
+                _write_live(connection, Path(settings.live_folder))
+        if is_mostly_free:
+            _rewrite(draft)
+        _swap(draft, path)
+        for file in (log, *unused):
+            file.unlink(missing_ok=True)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _open(path: Path, convert: bool = False) -> duckdb.DuckDBPyConnection:
@@ -56,12 +96,18 @@ def _open(path: Path, convert: bool = False) -> duckdb.DuckDBPyConnection:
     if not convert or connection.execute(stored).fetchall()[0][0].startswith("v1."):
         return connection
     connection.close()
-    newer = path.rename(path.with_name(f"{path.name}.newer"))
-    with duckdb.connect() as both:
-        both.execute(f"ATTACH {literal(str(newer))} AS newer (READ_ONLY)")
-        both.execute(f"ATTACH {literal(str(path))} AS older (STORAGE_VERSION '{STORAGE}')")
-        both.execute("COPY FROM DATABASE newer TO older; CHECKPOINT older")
+    _rewrite(path)
     return _open(path)
+
+
+def _rewrite(path: Path) -> None:
+    """In our storage format, and with no free blocks."""
+    source = path.rename(path.with_name(f"{path.name}.source"))
+    with duckdb.connect() as both:
+        both.execute(f"ATTACH {literal(str(source))} AS source (READ_ONLY)")
+        both.execute(f"ATTACH {literal(str(path))} AS target (STORAGE_VERSION '{STORAGE}')")
+        both.execute("COPY FROM DATABASE source TO target; CHECKPOINT target")
+    source.unlink()
 
 
 def _swap(draft: Path, path: Path) -> None:

@@ -84,6 +84,7 @@ def run(night: Night, out: Output) -> None:
             _prune(database, sorted({*published, night.day})[: -config.warehouse.history_nights], now.day)
             for day in (set(before.withdrawn) ^ set(now.withdrawn)) - {night.day}:
                 database.run("UPDATE nights_v1 SET withdrawn = ? WHERE as_of_date = ?", [day in now.withdrawn, day])
+            database.archive_lists()
             on_show = night if now.day == night.day else as_published(Night(config, now.day))
             if is_loaded := on_show is night or (not published and bool(on_show.manifest("score"))):
                 _load_products(database, on_show, neighbours=loaded != on_show.committed("neighbours")["token"])
@@ -111,6 +112,7 @@ def rebuild(config: Config, stages: Sequence[str]) -> list[date]:
     with lock(config, "publishing"):
         with warehouse(config) as database:
             days = _load_history(database, config, now, stages)
+            database.archive_lists()
             _load_products(database, on_show, neighbours=True)
             _load_tests(database, config, on_show)
         serve_snapshot(config, write_snapshot(on_show), now.day)
@@ -179,6 +181,8 @@ def restore_as_published(config: Config, day: date) -> None:
     with warehouse(config) as database:
         withdrawn = {*showing_now(database, config).withdrawn, *(each for each in _published(database) if each > day)}
         database.run("UPDATE nights_v1 SET withdrawn = as_of_date > ? WHERE as_of_date >= ?", [day, day])
+        database.restore_lists(day)
+        database.archive_lists()
         database.run(WITHDRAW_UNSELLABLE, [day])
         database.run("DELETE FROM neighbours_v1")
         database.run("UPDATE nights_v1 SET neighbours_token = NULL WHERE as_of_date = ?", [day])
@@ -203,7 +207,7 @@ def _replace(database: Database, night: Night, stages: set[str]) -> None:
         if table.warehouse and table.stage in stages:
             database.run(f"DELETE FROM {table.warehouse} WHERE as_of_date = ?", [night.day])
             if night.has(table):
-                database.load(table.warehouse, night.read(table).assign(as_of_date=night.day))
+                database.load(table.warehouse, _marked(night.arrow(table), as_of_date=night.day))
 
 
 def _marked(rows: pa.Table, **values: object) -> pa.Table:

@@ -7,6 +7,7 @@ column. A column with no comment takes the first description given to its name.
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from bundling_tasks import resources
 from bundling_tasks.core.config import Warehouse
@@ -28,20 +29,37 @@ def views() -> list[View]:
     return found
 
 
+def _migrations() -> list[Path]:
+    return sorted((resources.folder("sql") / "migrations").glob("*.sql"))
+
+
+def _installed(database: Database) -> tuple[int, str | None]:
+    """The format's version, and the digest of the views and functions."""
+    return tuple(database.run("SELECT version, views FROM bundling_schema").fetchone() or (0, None))
+
+
+def _wanted(database: Database) -> tuple[int, str]:
+    return len(_migrations()), digest([(view.sql, view.columns) for view in views()], database.functions)
+
+
+def is_current(database: Database) -> bool:
+    return _installed(database) == _wanted(database)
+
+
 def migrate(database: Database, settings: Warehouse) -> None:
+    if database.is_read_only:
+        return
     database.run("CREATE TABLE IF NOT EXISTS bundling_schema (version INTEGER NOT NULL, views TEXT)")
-    version, installed = database.run("SELECT version, views FROM bundling_schema").fetchone() or (0, None)
-    migrations = sorted((resources.folder("sql") / "migrations").glob("*.sql"))
+    (version, installed), migrations = _installed(database), _migrations()
     if version > len(migrations):
         raise BundlingError(
             f"The warehouse at {shown(settings)} has format version {version}, and this release knows up to "
             f"{len(migrations)}. Upgrade bundling, or publish to another warehouse."
         )
-    wanted = digest([(view.sql, view.columns) for view in views()], database.functions)
-    if (version, installed) != (len(migrations), wanted):
+    if (version, installed) != (wanted := _wanted(database)):
         database.upgrade(migrations[version:], views())
         database.run("DELETE FROM bundling_schema")
-        database.run("INSERT INTO bundling_schema (version, views) VALUES (?, ?)", [len(migrations), wanted])
+        database.run("INSERT INTO bundling_schema (version, views) VALUES (?, ?)", list(wanted))
         database.settle()
     database.let_read(settings.reader_role, views())
 

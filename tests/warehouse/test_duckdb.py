@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from datetime import timedelta
@@ -8,7 +9,7 @@ import pytest
 
 from bundling_tasks.warehouse import publish, schema
 from tests import servers
-from tests.warehouse.publishing import DAYS, at, put, query
+from tests.warehouse.publishing import DAYS, at, contents, put, query
 
 OLD_CLIENT = """
 import duckdb, sys
@@ -26,6 +27,48 @@ def test_a_bi_tool_holding_the_duckdb_file_does_not_fail_the_night(two_nights, t
         holder.stdout.readline()
         put(two_nights, url, DAYS[1])
         holder.communicate(b"\n")
+    assert query(two_nights, url, "SELECT as_of_date, (FROM mine) FROM freshness").values.tolist() == [[DAYS[1], 7]]
+
+
+def test_a_read_copies_nothing_and_still_works_beside_a_tool_that_may_write(two_nights, tmp_path, monkeypatch):
+    put(two_nights, url := str(tmp_path / "w.duckdb"), DAYS[0])
+    with monkeypatch.context() as patch:
+        patch.delattr(shutil, "copy")
+        assert query(two_nights, url, "SELECT as_of_date FROM freshness").values.tolist() == [[DAYS[0]]]
+    tool = f"import duckdb; c = duckdb.connect({url!r}); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", tool], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        assert query(two_nights, url, "SELECT as_of_date FROM freshness").values.tolist() == [[DAYS[0]]]
+        holder.communicate(b"\n")
+
+
+def test_earlier_product_lists_leave_the_file_and_come_back_with_a_rollback(two_nights, tmp_path):
+    shop, url = two_nights.copy(tmp_path / "copy"), str(tmp_path / "it's [a] w=1.duckdb")
+    put(shop, url, DAYS[0])
+    first = contents(shop, url)["product_bundles"]
+    put(shop, url, DAYS[1], DAYS[0], DAYS[1])
+    in_file = query(shop, url, "SELECT DISTINCT as_of_date FROM bundles_v1 WHERE list = 'product'")
+    assert in_file.as_of_date.tolist() == [DAYS[1]]
+    assert [name[:10] for name in os.listdir(f"{url}.archive")] == [str(DAYS[0])]
+    second = contents(shop, url)["product_bundles"]
+    for day, published in ((DAYS[0], first), (DAYS[0], first), (DAYS[1], second)):
+        publish.restore_as_published(at(shop, url).config, day)
+        assert contents(shop, url)["product_bundles"] == published != []
+
+    shutil.rmtree(f"{url}.archive")
+    publish.restore_as_published(at(shop, url).config, DAYS[0])
+    without_archive = contents(shop, url)
+    assert without_archive["ranked_bundles"] and not without_archive["product_bundles"]
+
+
+def test_a_file_that_is_mostly_free_space_shrinks(two_nights, tmp_path):
+    put(two_nights, url := str(tmp_path / "w.duckdb"), DAYS[0])
+    with duckdb.connect(url) as connection:
+        connection.execute("SET force_compression = 'uncompressed'; CREATE TABLE large AS FROM range(6_000_000)")
+        connection.execute("CHECKPOINT; CREATE TABLE mine AS SELECT 7; CHECKPOINT; DROP TABLE large")
+    bloated = os.path.getsize(url)
+    put(two_nights, url, DAYS[1])
+    assert os.path.getsize(url) < bloated / 2
     assert query(two_nights, url, "SELECT as_of_date, (FROM mine) FROM freshness").values.tolist() == [[DAYS[1], 7]]
 
 
