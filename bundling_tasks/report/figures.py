@@ -1,11 +1,10 @@
-"""The report's charts, as Plotly figures."""
+"""The report's charts, in the JSON that plotly.js draws. Plotly's Python classes would take longer than all the rest."""
 
 from html import escape
 from typing import Any
 
 import pandas as pd
-import plotly.graph_objects as go
-from plotly.subplots import make_subplots
+from plotly.colors import make_colorscale, sequential
 
 COLOURS = ["#1f6f5c", "#d9822b", "#4a6fb5", "#b5476b", "#7a5ea8"]
 Figure = dict[str, Any]
@@ -16,12 +15,19 @@ def _text(values: Any) -> list[str]:
     return [escape(str(value), quote=False) for value in values]
 
 
-def _finish(figure: go.Figure, height: int = 340) -> Figure:
-    figure.update_layout(
-        template="none", height=height, colorway=COLOURS, font={"family": "system-ui, sans-serif", "size": 12},
-        margin={"l": 55, "r": 10, "t": 35, "b": 45}, legend={"orientation": "h", "y": 1.02, "yanchor": "bottom"},
-    )  # fmt: skip
-    return figure.update_xaxes(automargin=True).update_yaxes(automargin=True).to_plotly_json()
+def _figure(traces: list[dict[str, Any]], height: int = 340, **layout: Any) -> Figure:
+    common = {
+        "height": height,
+        "colorway": COLOURS,
+        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "margin": {"l": 55, "r": 10, "t": 35, "b": 45},
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
+    }
+    return {"data": traces, "layout": common | layout}
+
+
+def _axis(title: str = "", **settings: Any) -> dict[str, Any]:
+    return {"automargin": True, **settings} | ({"title": {"text": title}} if title else {})
 
 
 def _errors(middle: pd.Series, low: pd.Series, high: pd.Series) -> dict[str, Any]:
@@ -30,63 +36,58 @@ def _errors(middle: pd.Series, low: pd.Series, high: pd.Series) -> dict[str, Any
 
 def co_purchase(curve: pd.DataFrame) -> Figure:
     curve = curve[curve.pairs >= min(20, curve.pairs.max())]
-    figure = go.Figure(go.Scatter(x=curve.complementarity.tolist(), y=curve.rate.tolist(), mode="lines+markers"))
-    return _finish(figure.update_layout(xaxis_title="Complementarity", yaxis_title="Together in 1,000 baskets"))
+    line = {"type": "scatter", "x": curve.complementarity.tolist(), "y": curve.rate.tolist(), "mode": "lines+markers"}
+    return _figure([line], xaxis=_axis("Complementarity"), yaxis=_axis("Together in 1,000 baskets"))
 
 
 def heatmap(cells: pd.DataFrame) -> Figure:
     aisles = _text(cells.aisle.unique())
-    grid = cells.chance.to_numpy().reshape(len(aisles), -1).tolist()
-    hover = "%{y} + %{x}: %{z:.2%}<extra></extra>"
-    figure = go.Figure(
-        go.Heatmap(
-            z=grid,
-            x=aisles,
-            y=aisles,
-            colorscale="Greens",
-            hovertemplate=hover,
-            colorbar={"tickformat": ".1%", "thickness": 12},
-        )
-    )
-    figure.update_xaxes(type="category", tickangle=-60, dtick=1, tickfont_size=10)
-    figure.update_yaxes(type="category", autorange="reversed", dtick=1, tickfont_size=10)
-    return _finish(figure, 220 + 14 * len(aisles))
+    grid = {
+        "type": "heatmap",
+        "z": cells.chance.to_numpy().reshape(len(aisles), -1).tolist(),
+        "x": aisles,
+        "y": aisles,
+        "colorscale": make_colorscale(sequential.Greens),
+        "hovertemplate": "%{y} + %{x}: %{z:.2%}<extra></extra>",
+        "colorbar": {"tickformat": ".1%", "thickness": 12},
+    }
+    every_aisle = _axis(type="category", dtick=1, tickfont={"size": 10})
+    xaxis, yaxis = every_aisle | {"tickangle": -60}, every_aisle | {"autorange": "reversed"}
+    return _figure([grid], 220 + 14 * len(aisles), xaxis=xaxis, yaxis=yaxis)
 
 
 def slopes(effects: pd.DataFrame) -> Figure:
+    """A panel for each term, side by side."""
     terms = [term for term in ("affinity", "complementarity", "substitutability") if term in set(effects.term)]
-    figure = make_subplots(1, len(terms), shared_yaxes=True, subplot_titles=[term.capitalize() for term in terms])
-    figure.update_annotations(font_size=11)
     order = effects[effects.term == terms[0]].sort_values("estimate").aisle
-    for column, term in enumerate(terms, 1):
+    traces, titles, axes = [], [], {"yaxis": _axis(type="category", dtick=1)}
+    for panel, term in zip(("", "2", "3"), terms, strict=False):
         rows = effects[effects.term == term].set_index("aisle").loc[order]
         errors = _errors(rows.estimate, rows.low, rows.high)
-        figure.add_scatter(
-            x=rows.estimate.tolist(),
-            y=_text(order),
-            error_x=errors,
-            mode="markers",
-            showlegend=False,
-            name="",
-            row=1,
-            col=column,
-        )
-    return _finish(figure.update_yaxes(type="category", dtick=1), 110 + 20 * len(order))
+        dots = {"type": "scatter", "mode": "markers", "name": "", "x": rows.estimate.tolist(), "y": _text(order)}
+        traces.append(dots | {"error_x": errors, "xaxis": f"x{panel}"})
+        above = {"xref": f"x{panel} domain", "x": 0.5, "yref": "paper", "y": 1, "yanchor": "bottom"}
+        titles.append(above | {"text": term.capitalize(), "font": {"size": 11}, "showarrow": False})
+        axes[f"xaxis{panel}"] = _axis()
+    grid = {"rows": 1, "columns": len(terms), "pattern": "coupled", "xgap": 0.2}
+    return _figure(traces, 110 + 20 * len(order), grid=grid, annotations=titles, showlegend=False, **axes)
 
 
 def quintiles(rows: pd.DataFrame) -> Figure:
-    figure = go.Figure()
-    for score, part in rows.groupby("score"):
-        errors = _errors(part.cart_rate, part.cart_rate_low, part.cart_rate_high)
-        figure.add_scatter(
-            x=part.quintile.tolist(), y=part.cart_rate.tolist(), error_y=errors, name=str(score).capitalize()
-        )
-    figure.update_xaxes(title="Fifth of the score, lowest to highest", dtick=1)
-    return _finish(figure.update_yaxes(title="Added to cart", tickformat=".1%", rangemode="tozero"))
+    lines = [
+        {
+            "type": "scatter",
+            "name": str(score).capitalize(),
+            "x": part.quintile.tolist(),
+            "y": part.cart_rate.tolist(),
+            "error_y": _errors(part.cart_rate, part.cart_rate_low, part.cart_rate_high),
+        }
+        for score, part in rows.groupby("score")
+    ]
+    xaxis = _axis("Fifth of the score, lowest to highest", dtick=1)
+    return _figure(lines, xaxis=xaxis, yaxis=_axis("Added to cart", tickformat=".1%", rangemode="tozero"))
 
 
 def timings(seconds: dict[str, float]) -> Figure:
-    figure = go.Figure(go.Bar(x=list(seconds.values()), y=list(seconds), orientation="h"))
-    return _finish(
-        figure.update_xaxes(title="Seconds").update_yaxes(autorange="reversed", dtick=1), 90 + 19 * len(seconds)
-    )
+    bars = {"type": "bar", "x": list(seconds.values()), "y": list(seconds), "orientation": "h"}
+    return _figure([bars], 90 + 19 * len(seconds), xaxis=_axis("Seconds"), yaxis=_axis(autorange="reversed", dtick=1))

@@ -29,21 +29,31 @@ function money(amount) {
   return amount.toLocaleString("en", code ? { ...digits, style: "currency", currency: code } : digits);
 }
 
+// A table of bundles comes column by column, and a column of words as codes into its distinct texts.
+const word = (column, row) => column.texts[column.codes[row]];
+
+function bundlesWhere(table, isWanted) {
+  return [...table.focal.keys()].filter(isWanted).map((row) => ({
+    focal: table.focal[row], addon: table.addon[row], kind: word(table.bundle_type, row), reason: word(table.reason, row),
+    listPrice: table.list_price[row], price: table.bundle_price[row], margin: table.margin[row], chance: table.chance[row],
+  }));
+}
+
 function showBundles(list, bundles, whenNone) {
-  const items = bundles.map(([, focal, addon, kind, listPrice, price, margin, chance, reason]) => {
+  const items = bundles.map(({ focal, addon, kind, listPrice, price, margin, chance, reason }) => {
     const figures = element("div", "price");
     if (price !== null) figures.append(price < listPrice ? element("s", "", money(listPrice)) : "", element("b", "", money(price)));
     if (margin !== null) figures.append(element("small", "", `margin ${money(margin)}`));
     // Before a test the chance is only a guess, so it is not shown.
     if (data.measured) figures.append(element("small", "", `expect ${(100 * chance).toFixed(1)}% to add it`));
     const pair = element("div", "pair", productButton(focal), " + ", productButton(addon));
-    return element("li", "", pair, element("div", "why", element("span", `kind ${kind}`, kind), data.reasons[reason]), figures);
+    return element("li", "", pair, element("div", "why", element("span", `kind ${kind}`, kind), reason), figures);
   });
   byId(list).replaceChildren(...(items.length ? items : [element("li", "none", whenNone)]));
 }
 
 function showAisle(whole = false) {
-  const inAisle = (bundles) => bundles.filter((bundle) => bundle[0] === byId("aisle").value);
+  const inAisle = (table) => bundlesWhere(table, (row) => word(table.aisle, row) === byId("aisle").value);
   const ranked = inAisle(data.ranked);
   showBundles("ranked", whole ? ranked : ranked.slice(0, SHORT_LIST), `This aisle has no bundle tonight. ${emptyAisles.get(byId("aisle").value) ?? ""}`);
   showBundles("untried", inAisle(data.untried).slice(0, 3), "None looks promising in this aisle.");
@@ -53,10 +63,10 @@ function showAisle(whole = false) {
 
 function showProduct(product) {
   byId("product").replaceChildren(data.names[product], " ", element("small", "", `${data.aisles[data.aisle[product]]} · id ${data.ids[product]}`));
-  for (const [kind, partners] of Object.entries(data.partners)) {
-    byId(kind).replaceChildren(...partners[product].map((other) => element("li", "", productButton(other))));
+  for (const [kind, { starts, rows }] of Object.entries(data.partners)) {
+    byId(kind).replaceChildren(...rows.slice(starts[product], starts[product + 1]).map((other) => element("li", "", productButton(other))));
   }
-  showBundles("own", data.byProduct.filter((bundle) => bundle[1] === product), "It leads no bundle tonight.");
+  showBundles("own", bundlesWhere(data.byProduct, (row) => data.byProduct.focal[row] === product), "It leads no bundle tonight.");
 }
 
 let searchable;
@@ -118,7 +128,7 @@ function whenSeen(target, draw) {
   watcher.observe(target);
 }
 
-const listedAisles = new Set(data.ranked.map((bundle) => bundle[0]));
+const listedAisles = new Set(data.ranked.aisle.texts);
 byId("aisle").append(...[...listedAisles].sort().map((aisle) => new Option(aisle, aisle)));
 byId("aisle").append(...[...emptyAisles.keys()].map((aisle) => new Option(`${aisle}: no bundles`, aisle)));
 byId("aisle").value = data.aisles.find((aisle) => listedAisles.has(aisle)) ?? data.aisles[0];
