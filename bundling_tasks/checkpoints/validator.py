@@ -61,7 +61,8 @@ def import_great_expectations() -> Any:
 
 
 def run_checkpoint(day: date, name: str, tables: dict[str, pd.DataFrame], checks: list[Check]) -> Outcome:
-    gx, outcome, found = import_great_expectations(), Outcome(), {}
+    gx, outcome = import_great_expectations(), Outcome()
+    found: dict[int, Any] = {}
     run_id = gx.RunIdentifier(run_name=str(day), run_time=datetime.combine(day, time(), UTC))
     with warnings.catch_warnings(action="ignore"):
         context = _context()

@@ -35,7 +35,8 @@ def _migrations() -> list[Path]:
 
 def _installed(database: Database) -> tuple[int, str | None]:
     """The format's version, and the digest of the views and functions."""
-    return tuple(database.run("SELECT version, views FROM bundling_schema").fetchone() or (0, None))
+    version, of_views = database.run("SELECT version, views FROM bundling_schema").fetchone() or (0, None)
+    return version, of_views
 
 
 def _wanted(database: Database) -> tuple[int, str]:
