@@ -1,9 +1,12 @@
 """What the checkpoint expects of a night beside the one that is on show."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bundling_tasks.catalog import FURTHEST_FROM_PAID, list_price_over_paid
 from bundling_tasks.checkpoints.runner import Check, between, one_row
@@ -40,31 +43,41 @@ class Changes:
         return self.repriced <= MOST_REPRICED and self.missing <= MOST_MISSING
 
 
-def compare_products(now: pd.DataFrame, before: pd.DataFrame | None, purchases: pd.Series) -> Changes:
-    """Both have the COLUMNS of PRODUCTS. `purchases` is by product id."""
-    over_paid = list_price_over_paid(now)
+def compare_products(now: pa.Table, before: pa.Table | None, demand: pa.Table) -> Changes:
+    """The first two have the COLUMNS of PRODUCTS, and `demand` has each product's `purchases`."""
+    over_paid = _over_paid(now)
     if before is None:
         return Changes(price_over_paid=over_paid)
-    was_far_off = abs(np.log(list_price_over_paid(before))) > np.log(FURTHEST_FROM_PAID)  # and someone accepted that
-    before = before[before.in_stock & ~before.excluded].set_index("product_id")
-    weight = purchases.reindex(before.index, fill_value=0)
-    now = now.set_index("product_id").reindex(before.index)
-    jumps = np.log(now[["price", "list_price"]].astype(float) / before[["price", "list_price"]].astype(float))
+    was_far_off = abs(np.log(_over_paid(before))) > np.log(FURTHEST_FROM_PAID)  # and someone accepted that
+    before = before.filter(pc.field("in_stock") & ~pc.field("excluded"))
+    now = _aligned(now, before)
+    weight = _aligned(demand, before)["purchases"].fill_null(0).to_numpy()
+    with np.errstate(all="ignore"):
+        jumps = np.log([now[name].to_numpy() / before[name].to_numpy() for name in ("price", "list_price")])
     changed = {
         # A price that was far from what shoppers pay is being put right.
-        "repriced": (jumps.abs() > np.log(PRICE_JUMP)).any(axis=1) & (not was_far_off),
-        "missing": now.in_stock.isna(),
-        "sold_out": now.in_stock.eq(False),
+        "repriced": (np.abs(jumps) > np.log(PRICE_JUMP)).any(axis=0) & (not was_far_off),
+        "missing": now["in_stock"].is_null().to_numpy(),
+        "sold_out": ~now["in_stock"].fill_null(True).to_numpy(),
     }
     shares = {name: float(weight[rows].sum() / max(weight.sum(), 1)) for name, rows in changed.items()}
-    worst = weight[changed[max(shares, key=shares.__getitem__)]].nlargest(3).index
-    examples = ", ".join(
-        f"{before.name[product]} ({before.price[product]:g}, now {_state(now.loc[product])})" for product in worst
-    )
+    most_changed = changed[max(shares, key=shares.__getitem__)]
+    worst = pd.Series(weight)[most_changed].nlargest(3).index.to_numpy()
+    were, are = (rows.take(worst).to_pandas().itertuples() for rows in (before, now))
+    examples = ", ".join(f"{was.name} ({was.price:g}, now {_state(it)})" for was, it in zip(were, are, strict=True))
     return Changes(**shares, price_over_paid=1.0 if was_far_off else over_paid, examples=examples)
 
 
-def _state(product: pd.Series) -> str:
+def _over_paid(products: pa.Table) -> float:
+    return list_price_over_paid(products.select(["price", "list_price", "usual_price"]).to_pandas(ignore_metadata=True))
+
+
+def _aligned(rows: pa.Table, products: pa.Table) -> pa.Table:
+    """The row of each of the `products`, which is empty if there is none."""
+    return rows.take(pc.index_in(products["product_id"], rows["product_id"]))
+
+
+def _state(product: Any) -> str:
     if pd.isna(product.in_stock):
         return "missing"
     return (
@@ -73,9 +86,9 @@ def _state(product: pd.Series) -> str:
 
 
 def compare(night: Night, on_show: Night | None) -> Changes:
-    purchases = night.read(tables.DEMAND, ["product_id", "purchases"]).set_index("product_id").purchases
-    before = on_show.read(tables.PRODUCTS, COLUMNS) if on_show else None
-    changes = compare_products(night.read(tables.PRODUCTS, COLUMNS), before, purchases)
+    demand = night.arrow(tables.DEMAND, ["product_id", "purchases"])
+    before = on_show.arrow(tables.PRODUCTS, COLUMNS) if on_show else None
+    changes = compare_products(night.arrow(tables.PRODUCTS, COLUMNS), before, demand)
     if not on_show:
         return changes
     # Stock and rules do not move this count. New settings and a new release may, and that is meant.
