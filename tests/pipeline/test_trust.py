@@ -1,5 +1,6 @@
 """A bad night stays off sale, a rollback holds, and a damaged lake mends itself."""
 
+import shutil
 from datetime import timedelta
 
 import pandas as pd
@@ -99,8 +100,8 @@ def test_a_rollback_holds_for_every_reader_until_it_is_lifted(shop, capsys):
 def test_a_lost_warehouse_comes_back_with_its_rollback(shop, mend):
     assert command(shop, "rollback") == 0
     before = on_show(shop)
-    for file in shop.path.glob("*.duckdb*"):
-        file.unlink()
+    (shop.path / "warehouse.duckdb").unlink()
+    shutil.rmtree(shop.path / "warehouse.duckdb.archive")
     assert command(shop, mend) == 0
     pd.testing.assert_frame_equal(on_show(shop), before)
     if mend == "rebuild":
