@@ -171,8 +171,8 @@ def _text(layout: Layout, reading: Reading, field: str) -> str:
         if field in IDS and layout.preset.id_guard:
             value = f"regexp_replace({value}, {literal('^' + layout.preset.id_guard)}, '')"
         real = f"lower({value}) NOT IN {literal(none)}"
-        if field in TIMES:  # long, and on every row
-            real = f"length({value}) > 12 OR {real}"
+        if field in TIMES + NUMBERS:  # which spares most rows the lower case
+            real = f"{value} <> '' AND (NOT starts_with({value}, '?') OR {real})"
         elif field in ("user_id", "account_id"):
             real = f"lower({value}) NOT IN {literal(none + nobody(layout, reading))}"
             if layout.preset.kind == "events":
@@ -192,7 +192,9 @@ def _typed(field: str) -> str:
     if field not in TIMES:
         return text
     # Every epoch that `spelling` lets through starts with ten digits of seconds, whatever its unit.
-    micros = f"try_cast(rpad(replace({text}, '.', ''), 16, '0') AS BIGINT)"
+    padded = f"rpad(replace({text}, '.', ''), 16, '0')"
+    is_micros = f"length({text}) = 16 AND NOT contains({text}, '.')"  # as Parquet's times are; padding is slow
+    micros = f"try_cast(CASE WHEN {is_micros} THEN {text} ELSE {padded} END AS BIGINT)"
     return f"CASE WHEN substr({text}, 5, 1) = '-' THEN instant_of_iso({text}) ELSE instant_of_micros({micros}) END"
 
 

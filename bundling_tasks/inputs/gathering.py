@@ -37,12 +37,12 @@ def gather_files(files: list[RawFile], reading: Reading, kind: str) -> Gathered:
         source = survey(file, reading, kind)
         with rows_of(source, reading) as relation:
             table = relation.to_arrow_table()
-        rows = table.filter(pc.field("status") != "kept").select(["file", "status", "reason"]).to_pandas()
+        is_kept = pc.equal(table["status"], "kept")
+        rows = table.select(["file", "status", "reason"]).filter(pc.invert(is_kept)).to_pandas()
         preset = source.layout.preset
         rejects.append(rows.loc[rows.status == "rejected", ["file", "reason"]].astype("string"))
-        kept.setdefault(preset.name, []).append(
-            table.filter(pc.field("status") == "kept").drop_columns(["status", "reason", "listed"]).to_pandas()
-        )
+        kept_rows = table.drop_columns(["status", "reason", "listed"])
+        kept.setdefault(preset.name, []).append((kept_rows.filter(is_kept) if len(rows) else kept_rows).to_pandas())
         if "platform_links" in source.layout.fields:  # so that a product with no links differs from unknown links
             kept[preset.name][-1].fillna({"platform_links": ""}, inplace=True)
         causes = rejects[-1].reason.map(cause).value_counts().to_dict()

@@ -10,8 +10,9 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.blocks import CORES, on_every_core
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.engines import Engine
-from bundling_tasks.core.engines.duckdb import duckdb_engine
+from bundling_tasks.core.engines.duckdb import ROW_GROUP, duckdb_engine
 from bundling_tasks.inputs.canonical import EARLIEST_TIME, LATEST_TIME, define_rows
+from bundling_tasks.inputs.event_writer import write_events
 from bundling_tasks.inputs.ingested import EVENT_SCHEMA, FORGOTTEN
 from bundling_tasks.inputs.privacy import ADDRESS, HASHED, MASK, PHONE, Privacy, load_privacy
 from bundling_tasks.inputs.reader import stream_rows
@@ -52,7 +53,8 @@ def _parse_with_duckdb(config: Config, files: dict[str, RawFile], batch: str) ->
     def parse(stream: dict[str, Source]) -> None:
         with duckdb_engine(reading.timezone, max(config.duckdb.memory_gb / CORES, 0.25), one_thread=True) as engine:
             stream_rows(engine, stream, reading)
-            _write_events(engine, privacy, batch)
+            _screen(engine, privacy)
+            write_events(engine.connection.sql("FROM stored_events").to_arrow_reader(ROW_GROUP), batch)
 
     on_every_core(parse, streams.values())
     with duckdb_engine(reading.timezone, config.duckdb.memory_gb) as engine:
@@ -103,13 +105,15 @@ def _spark_job(config: Config, sources: dict[str, Source], batch: str, other_row
             for layout, texts in read_by_layout(engine, filled, reading, scratch, privacy):
                 texts.createOrReplaceTempView("raw")
                 define_rows(engine, layout, reading, "raw")
-                _write_events(engine, privacy, batch)
+                _screen(engine, privacy)
+                engine.write("stored_events", batch, partition_by=("file", "part"))
         finally:
             storage.remove(scratch)
         return _count_rows(engine, batch)
 
 
-def _write_events(engine: Engine, privacy: Privacy, batch: str) -> None:
+def _screen(engine: Engine, privacy: Privacy) -> None:
+    """Make the view `stored_events`."""
     inner_key, outer_key = privacy.padded_keys()
     engine.run(
         "ingest_privacy",
@@ -125,7 +129,6 @@ def _write_events(engine: Engine, privacy: Privacy, batch: str) -> None:
         earliest_time=EARLIEST_TIME,
         latest_time=LATEST_TIME,
     )
-    engine.write("stored_events", batch, partition_by=("file", "part"))
 
 
 def _count_rows(engine: Engine, folder: str) -> Counts:

@@ -8,7 +8,10 @@ CREATE MACRO stable_hash(text) AS CAST('0x' || substr(md5(text), 1, 15) AS BIGIN
 CREATE MACRO row_key(a, b, c) AS hash(a, b, c);
 
 -- The date and the instant, by the shop's clocks. Each engine's session is in the shop's time zone.
-CREATE MACRO shop_date(instant) AS CAST(instant AS DATE);
+-- A time zone's rules are slow to consult, and UTC has none.
+CREATE MACRO shop_date(instant) AS CASE
+    WHEN current_setting('TimeZone') = 'UTC' THEN CAST(make_timestamp(epoch_us(instant)) AS DATE)
+    ELSE CAST(instant AS DATE) END;
 CREATE MACRO local_noon(first_day, days_later) AS
     CAST(CAST(first_day AS DATE) + CAST(days_later AS INTEGER) + TIME '12:00:00' AS TIMESTAMPTZ);
 CREATE MACRO days_between(earlier, later) AS CAST(later AS DATE) - CAST(earlier AS DATE);
@@ -18,7 +21,8 @@ CREATE MACRO micros_of_instant(instant) AS epoch_us(instant);
 
 -- When the clocks go back, a time with no offset happens twice. Spark takes the first, and DuckDB by itself the second.
 CREATE MACRO first_if_repeated(text, instant) AS CASE
-    WHEN regexp_matches(text, '(Z|UTC|[+-]..:..)$') THEN instant
+    WHEN ends_with(text, 'Z') THEN instant
+    WHEN regexp_matches(text, '(UTC|[+-]..:..)$') THEN instant
     WHEN CAST(instant - INTERVAL 1 HOUR AS TIMESTAMP) = CAST(instant AS TIMESTAMP) THEN instant - INTERVAL 1 HOUR
     ELSE instant END;
 CREATE MACRO instant_of_iso(text) AS first_if_repeated(text, try_cast(text AS TIMESTAMPTZ));

@@ -125,7 +125,7 @@ def open_delimited(file: RawFile, encoding: str, recognise: Recognise, headers: 
             return Delimited(file, encoding, "\t", list(header), skip=0, quoted=False)
 
     def split(delimiter: str, lines: list[str]) -> list[tuple[int, list[str], str]]:
-        return [(n, cells, raw) for n, cells, raw in split_rows(lines, delimiter) if cells and trimmed(cells)]
+        return [(n, cells, raw) for n, cells, raw in split_rows(lines, delimiter) if cells and "".join(cells).strip()]
 
     def fit(delimiter: str) -> tuple[int, int, int]:
         rows = [cells for _, cells, _ in split(delimiter, top[: 2 * HEADER_WITHIN])]
