@@ -79,7 +79,7 @@ class Storefront:
         shutil.copytree(first, self.folder)
         (self.folder / "bundling.toml").write_text(CONFIG + BY_PROFIT)
         night = run_night(self.folder, LAST_DAY)
-        deal = partial(adaptive.tonights_deal, night, DISCOUNTS, "first")
+        deal = partial(adaptive.tonights_allocation, night, DISCOUNTS, "first")
         choose = deal if is_adaptive else partial(trial.plan_bundles, night, True, DISCOUNTS)
         plan, _ = planning.start(night, "test", DISCOUNTS, HOLDOUT, choose, is_adaptive)
         self.plan = replace(plan, salt=f"salt {market.seed}")  # so that a run can be repeated

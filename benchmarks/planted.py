@@ -41,7 +41,7 @@ class AsGiven(Scaling):
     """For rows that are already scaled, as `planted_test`'s are."""
 
     def __init__(self) -> None:
-        super().__init__({}, {"discount": 1.0})
+        super().__init__({"discount": 0.0}, {"discount": 1.0})
 
     def apply(self, described: pd.DataFrame) -> pd.DataFrame:
         return described

@@ -21,12 +21,13 @@ from bundling_tasks.core import connections
 from bundling_tasks.core.config import Config, load_config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.shop_day import day_start
-from bundling_tasks.pipeline.stages import INGEST_ONLY, NIGHTLY, STAGES, parents
+from bundling_tasks.pipeline.stages import EXPERIMENT, INGEST_ONLY, NIGHTLY, STAGES, parents, tasks
 
 if TYPE_CHECKING:
     from bundling_tasks.core.lake import Night
 
 LOG_WIDTH = 100
+TASK_IDS = list(tasks(NIGHTLY) | tasks(EXPERIMENT))
 
 
 def _run_page(page: str, ti_key: Any) -> str:
@@ -134,7 +135,8 @@ class StageOperator(BaseOperator):
         with _night(context, self.shop) as night:
             if name in INGEST_ONLY:
                 _give_way_to_a_person(context, night)
-            runner.run_with_upstream(night, name, self.order, again=context["ti"].try_number > 1)
+            for stage in tasks(self.order)[name]:
+                runner.run_with_upstream(night, stage, self.order, again=context["ti"].try_number > 1)
         for asset in self.outlets:
             context["outlet_events"][asset].extra = {"as_of_date": str(night.day)}
 
@@ -207,15 +209,18 @@ def stage_task(
     name: str, shop: Shop, order: list[str] = NIGHTLY, minutes: float | None = None, **options: Any
 ) -> StageOperator:
     stage, settings = STAGES[name], shop.config.airflow
-    for unknown in settings.timeout_minutes.keys() - STAGES.keys():
-        raise BundlingError(f"{shop.path}: airflow.timeout_minutes.{unknown} is none of {', '.join(STAGES)}.")
+    for unknown in settings.timeout_minutes.keys() - TASK_IDS:
+        raise BundlingError(
+            f"{shop.path}: airflow.timeout_minutes.{unknown} is none of the tasks: {', '.join(TASK_IDS)}. "
+            "If an earlier release had it, CHANGELOG.md says where its work went."
+        )
     if stage.engine == "tensorflow" and settings.gpu_queue:
         options["queue"] = settings.gpu_queue
     return StageOperator(
         task_id=name,
         shop=shop,
         order=order,
-        doc_md=stage.purpose,
+        doc_md=". ".join(STAGES[each].purpose for each in tasks(order)[name]),
         outlets=[shop.published] if name == "publish" else [],
         execution_timeout=timedelta(minutes=settings.timeout_minutes.get(name) or minutes or stage.minutes),
         max_active_tis_per_dag=1,  # a backfill ignores max_active_runs, and would start one Spark for each day
@@ -224,11 +229,11 @@ def stage_task(
 
 
 def stage_graph(order: list[str], shop: Shop, groups: dict[str, str] | None = None) -> dict[str, StageOperator]:
-    """A task for each stage, after those that it rests on. `groups` names the group that a stage opens."""
-    tasks: dict[str, StageOperator] = {}
+    """The tasks, each after those that it rests on. `groups` names the group that a task opens."""
+    graph: dict[str, StageOperator] = {}
     group = None
-    for name in order:
+    for name in tasks(order):
         group = TaskGroup(groups[name], prefix_group_id=False) if groups and name in groups else group
-        tasks[name] = stage_task(name, shop, order, task_group=group)
-        tasks[name].set_upstream([tasks[parent] for parent in parents(name, order)])
-    return tasks
+        graph[name] = stage_task(name, shop, order, task_group=group)
+        graph[name].set_upstream([graph[parent] for parent in parents(name, order)])
+    return graph

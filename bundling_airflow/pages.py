@@ -109,14 +109,14 @@ class Click(BaseModel):
 
 @of_shop.get("/decisions")
 def decisions(of: Shop, user: User) -> dict[str, Any]:
-    from bundling_tasks.bundles.decisions import standing
+    from bundling_tasks.catalog.decisions import standing
 
     return {"may_edit": may("PUT", user, of), "decisions": standing(of.config)}
 
 
 @of_shop.post("/decisions", dependencies=EDITS)
 def decide(click: Click, of: Shop, user: User) -> dict[str, Any]:
-    from bundling_tasks.bundles.decisions import record
+    from bundling_tasks.catalog.decisions import record
 
     return record(of.config, click.rule, click.product_id, click.addon_id, user.get_name())
 

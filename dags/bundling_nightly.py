@@ -11,7 +11,7 @@ succeeds, readers see the last good night. An old date never replaces a newer on
 | Red task | What to do |
 |---|---|
 | `wait_for_input` | The day has no events. Deliver its file and clear the task. If the shop was closed, trigger that day with *Accept volume*. |
-| `ingest`, `catalog`, `rules`, `exposures` | The log names the file and the fix. Mend it and clear the task. |
+| `ingest`, `catalog` | An events, catalogue, rules or exposures file is at fault. The log names it and the fix. Mend it and clear the task. |
 | `check_input` | Too many bad rows, or far fewer events than usual. Mend the file and clear the task, or trigger that day with *Accept volume*. |
 | `check_changes` | It differs too much from the night on show. Mend the file and clear the task, or trigger that day with *Accept changes*. |
 | another `check_...` | The log says what was expected, what was seen and what to do. The task's *Data Docs* link has the detail. |
@@ -59,4 +59,4 @@ runbook = str(__doc__).format(timezone=shop.config.input.timezone, **names)
 with DAG(doc_md=runbook, max_active_runs=2, schedule=nightly_schedule(shop.config), **arguments) as dag:
     tasks = stage_graph(NIGHTLY, shop, GROUPS)
     wait = WaitForInput(task_id="wait_for_input", shop=shop, task_group=tasks["ingest"].task_group)
-    chain(tasks["ingest"], wait, [tasks[name] for name in ("catalog", "rules", "exposures")])
+    chain(tasks["ingest"], wait, tasks["catalog"])

@@ -24,7 +24,7 @@ def run(night: Night, out: Output) -> None:
     if tested.empty or tested.carts.sum() < FEWEST_CARTS:
         out.note(f"The four models need a sound test with {FEWEST_CARTS} add-to-carts or more.")
         return
-    source = night.latest_with("pool")
+    source = night.latest_with("neighbours")
     terms, tests = four_models(
         model_rows(tested, night_scaling(source, load_products(source), tested)), night.config.model
     )

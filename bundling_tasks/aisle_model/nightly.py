@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.aisle_model.diagnostics import Diagnostics
-from bundling_tasks.aisle_model.features import Scaling, describe
+from bundling_tasks.aisle_model.features import Features, Scaling
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.aisle_model.priors import INTERCEPT, PAPER
 from bundling_tasks.catalog import load_products
@@ -15,6 +15,7 @@ from bundling_tasks.core.cache import remembered_output
 from bundling_tasks.core.config import Model
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR, PREDICTORS, SCORES
+from bundling_tasks.partners import read_measured
 
 VARYING = [INTERCEPT, *SCORES, "affinity", "discount"]
 ENOUGH_TO_SCALE = 200  # tested bundles
@@ -48,8 +49,10 @@ def run(night: Night, out: Output) -> None:
 
 def night_scaling(night: Night, products: pd.DataFrame, tested: pd.DataFrame) -> Scaling:
     """By the tested bundles if there are enough. A plan froze their terms, so an unchanged test keeps its fit."""
-    enough = len(tested) >= ENOUGH_TO_SCALE
-    return Scaling.of(tested if enough else describe(night.read(tables.ARMS), products), night.config.bundles.discount)
+    if len(tested) >= ENOUGH_TO_SCALE:
+        return Scaling.of(tested, night.config.bundles.discount)
+    arms = read_measured(night, tables.ARMS, products).drop_duplicates(["focal", "arm"])
+    return Scaling.of(Features(products).of(arms), night.config.bundles.discount)
 
 
 def trusted_bundles(night: Night) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Draws of the aisle model's coefficients, stored with their scaling, and predictions from them."""
 
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,15 @@ class OwnEffects:
     tested: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=[*tables.OWN_EFFECTS.types]))
 
     def of(self, focals: pd.Series, addons: pd.Series | str) -> pd.DataFrame:
-        wanted = pd.DataFrame({"focal_id": focals, "addon_id": addons}).astype(object).reset_index(drop=True)
-        some = wanted[wanted.focal_id.isin(self.tested.focal_id)]  # matching one id is far quicker than two
-        found = some.merge(self.tested, on=PAIR, how="left").drop(columns=PAIR).astype(float)
-        return found.set_axis(some.index).reindex(wanted.index)
+        """The columns of `tested` for these bundles, in order; NaN for one that was not tested."""
+        is_tested = focals.isin(self.tested.focal_id.unique()).to_numpy()  # matching one id is far quicker than two
+        some = pd.DataFrame(
+            {"focal_id": focals[is_tested], "addon_id": addons if isinstance(addons, str) else addons[is_tested]}
+        )
+        found = some.astype(object).merge(self.tested, on=PAIR, how="left").drop(columns=PAIR)
+        values = np.full((len(focals), found.shape[1]), np.nan)
+        values[is_tested] = found.to_numpy(float)
+        return pd.DataFrame(values, columns=found.columns)
 
 
 @dataclass(frozen=True)
@@ -87,61 +93,66 @@ class Posterior:
         own = OwnEffects(facts["focal_sd"], facts["bundle_sd"], effects)
         return cls(aisles, Scaling(**facts["scaling"]), facts["basis"], facts["discounts"], own)
 
-    def _fitted(self, aisles: pd.Series) -> pd.Series:
-        return aisles.astype(object).where(aisles.isin(list(self.aisles)), ANY_AISLE)
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each of `aisles`, the mean and the covariance of its coefficients."""
+        draws = [each.astype(float) for each in self.aisles.values()]
+        return np.array([each.mean(axis=0) for each in draws]), np.array([np.cov(each.T) for each in draws])
+
+    def _places(self, aisles: pd.Series) -> np.ndarray:
+        """The place among the fitted `aisles` of each of these, or else that of ANY_AISLE."""
+        codes, names = pd.factorize(aisles, use_na_sentinel=False)
+        fitted = {name: place for place, name in enumerate(self.aisles)}
+        return np.array([fitted.get(name, fitted[ANY_AISLE]) for name in names], int)[codes]
 
     def discount_slopes(self, aisles: pd.Series) -> np.ndarray:
         """The means, and then the SDs, of what a unit of discount does to the log-odds."""
-        slopes = pd.DataFrame({aisle: draws[:, DISCOUNT] for aisle, draws in self.aisles.items()}, dtype=float)
-        place = slopes.columns.get_indexer(self._fitted(aisles))
-        return np.array([slopes.mean(), slopes.std()])[:, place] / self.scaling.spread["discount"]
+        means, covariances = self._moments
+        slopes = np.array([means[:, DISCOUNT], np.sqrt(covariances[:, DISCOUNT, DISCOUNT])])
+        return slopes[:, self._places(aisles)] / self.scaling.spread["discount"]
 
     def logits(self, described: pd.DataFrame) -> pd.DataFrame:
-        """Each bundle's log-odds of add-to-cart, as a normal: `mean` and `sd` at its discount, and `usual` and
-        `usual_sd` at the shop's. `slope` and `slope_sd` are for each unit of discount."""
-        design = np.c_[np.ones(len(described)), self.scaling.apply(described)[PREDICTORS]]
-        deeper = design[:, DISCOUNT] * self.scaling.spread["discount"]
+        """Each bundle's log-odds of add-to-cart at the shop's usual discount, as a normal: `usual` and `usual_sd`.
+
+        `slope` and `slope_sd` are for each further unit of discount.
+        """
+        scaled = self.scaling.apply(described)
+        design = np.array([np.ones(len(described)), *(scaled[term] for term in PREDICTORS)]).T
         design[:, DISCOUNT] = 0
         mean, variance = np.empty((2, len(described)))
-        aisle = self._fitted(described.aisle)
-        for name, places in aisle.groupby(aisle.to_numpy()).indices.items():
-            draws, rows = self.aisles[str(name)].astype(float), design[places]
-            centre, covariance = draws.mean(axis=0), np.cov(draws.T)
-            mean[places], variance[places] = rows @ centre, ((rows @ covariance) * rows).sum(axis=1)
+        (means, covariances), aisle = self._moments, pd.Series(self._places(described.aisle))
+        for number, places in aisle.groupby(aisle).indices.items():
+            rows = design[places]
+            mean[places] = rows @ means[number]
+            variance[places] = np.einsum("bc,bc->b", rows @ covariances[number], rows)
         focal, bundle = self.own.of(described.focal_id, ""), self.own.of(described.focal_id, described.addon_id)
         # As far as a bundle was measured, the measure stands, however its terms have moved since.
         own = (bundle.effect - bundle.trust * (mean - bundle.expected)).fillna(focal.effect).fillna(0).to_numpy()
         untested = variance + focal.sd.fillna(self.own.focal_sd) ** 2 + self.own.bundle_sd**2
         variance, (slope, slope_sd) = (bundle.sd**2).fillna(untested).to_numpy(), self.discount_slopes(described.aisle)
         columns = {"usual": mean + own, "usual_sd": np.sqrt(variance), "slope": slope, "slope_sd": slope_sd}
-        return _moved(pd.DataFrame(columns, described.index), deeper)
+        return pd.DataFrame(columns, described.index, copy=False)
 
-    def at_discount(self, logits: pd.DataFrame, discount: np.ndarray) -> pd.DataFrame:
+    def chances(self, logits: pd.DataFrame, discount: np.ndarray) -> pd.DataFrame:
+        """The median and the 95% interval of each bundle's add-to-cart probability. An unknown discount is the usual."""
         furthest = CLIP * self.scaling.spread["discount"]
-        return _moved(logits, (discount - self.scaling.centre["discount"]).clip(-furthest, furthest))
+        deeper = np.nan_to_num(discount - self.scaling.centre["discount"]).clip(-furthest, furthest)
+        mean, sd = logits.usual + logits.slope * deeper, np.hypot(logits.usual_sd, logits.slope_sd * deeper)
+        ends = {"p_add_to_cart": 0, "p_low": -Z_95, "p_high": Z_95}
+        return pd.DataFrame({name: special.expit(mean + z * sd) for name, z in ends.items()})
 
     def predict(self, described: pd.DataFrame) -> pd.DataFrame:
-        return self.chances(self.logits(described))
-
-    @staticmethod
-    def chances(logits: pd.DataFrame) -> pd.DataFrame:
-        """The median and the 95% interval of each bundle's add-to-cart probability."""
-        ends = {"p_add_to_cart": 0, "p_low": -Z_95, "p_high": Z_95}
-        return pd.DataFrame({name: special.expit(logits["mean"] + z * logits.sd) for name, z in ends.items()})
+        return self.chances(self.logits(described), described.discount.to_numpy(float))
 
     def effects(self, aisles: list[str], terms: list[str]) -> pd.DataFrame:
         """Each aisle's coefficients with their 95% intervals."""
-        rows = []
+        columns, rows = [COEFFICIENTS.index(term) for term in terms], []
+        quantiles = {
+            aisle: np.quantile(draws[:, columns], [0.5, 0.025, 0.975], axis=0).round(4).T
+            for aisle, draws in self.aisles.items()
+        }
         for aisle in aisles:
-            draws = self.aisles.get(aisle, self.aisles[ANY_AISLE])
-            for term in terms:
-                estimate, low, high = np.quantile(draws[:, COEFFICIENTS.index(term)], [0.5, 0.025, 0.975]).round(4)
+            for term, (estimate, low, high) in zip(terms, quantiles.get(aisle, quantiles[ANY_AISLE]), strict=True):
                 basis = self.basis if aisle in self.aisles or self.basis == "prior" else "other aisles"
                 rows.append((aisle, term.lower(), estimate, low, high, basis))
         return pd.DataFrame(rows, columns=["aisle", "term", "estimate", "low", "high", "basis"])
-
-
-def _moved(logits: pd.DataFrame, deeper: np.ndarray) -> pd.DataFrame:
-    return logits.assign(
-        mean=logits.usual + logits.slope * deeper, sd=np.hypot(logits.usual_sd, logits.slope_sd * deeper)
-    )

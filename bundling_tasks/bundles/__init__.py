@@ -1,12 +1,9 @@
-"""From pairs of products to ranked bundles: candidates, prices, profit, rules and ranking."""
+"""From partners to ranked bundles: terms, profit, ranking and reasons."""
 
-from bundling_tasks.bundles.candidates import allowed_arms
-from bundling_tasks.bundles.decisions import clicks
-from bundling_tasks.bundles.offer import Offer
+from bundling_tasks.bundles.arms import allowed_arms
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
-from bundling_tasks.bundles.rulebook import Rulebook, load_rules
-from bundling_tasks.bundles.rules import todays_rules
-from bundling_tasks.bundles.scoring import Scorer
+from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
+from bundling_tasks.bundles.terms import load_terms
 
-__all__ = ["Baseline", "Offer", "Profit", "Rulebook", "Scorer", "allowed_arms", "clicks", "load_rules", "todays_rules"]
+__all__ = ["Baseline", "Profit", "Scorer", "allowed_arms", "load_terms", "pairs_to_score"]

@@ -3,23 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.bundles.offer import RESTRICTED, Offer
-from bundling_tasks.bundles.ranking import OFFERED
-from bundling_tasks.catalog import FOUND
+from bundling_tasks.catalog import FOUND, rows_of
+from bundling_tasks.offers import Terms
 
 
-def aisle_status(products: pd.DataFrame, bundles: pd.DataFrame, least: int) -> pd.DataFrame:
-    """Every aisle of the products. `bundles` are all the scored pairs, each with its outcome."""
+def aisle_status(products: pd.DataFrame, offered: pd.Series, refusals: pd.Series, least: int) -> pd.DataFrame:
+    """Every aisle. `offered` has the aisle of each ranked bundle, and `refusals` the fate of each aisle's best pair."""
     aisles = products.groupby("aisle").agg(
         products=("product_id", "size"), in_stock=("in_stock", "sum"), purchases=("purchases", "sum")
     )
-    listed = bundles.aisle[bundles.outcome == OFFERED].value_counts().reindex(aisles.index, fill_value=0)
-    refusals = (
-        bundles.loc[bundles.strength == "strong", ["aisle", "outcome"]]
-        .groupby("aisle")
-        .outcome.first()
-        .reindex(aisles.index)
-    )
+    listed = offered.astype(object).value_counts().reindex(aisles.index, fill_value=0)
+    refusals = refusals.reindex(aisles.index)
     whys = {
         "It has bundles.": listed > 0,
         "None of its products is in stock.": aisles.in_stock == 0,
@@ -33,8 +27,12 @@ def aisle_status(products: pd.DataFrame, bundles: pd.DataFrame, least: int) -> p
     return aisles.assign(bundles=listed, found=aisles.index.str.endswith(FOUND), why=why).reset_index()
 
 
-def held_back(products: pd.DataFrame, offer: Offer, bundles: pd.DataFrame) -> pd.DataFrame:
-    """The restricted products in stock, with the pairs that were refused for that alone."""
-    pairs = np.bincount(bundles.addon[bundles.outcome == RESTRICTED], minlength=len(products))
-    held = products[["product_id", "name", "aisle"]].join(offer.restricted).assign(pairs=pairs)
-    return held[offer.held_back & offer.in_stock].sort_values(["pairs", "product_id"], ascending=[False, True])
+def held_back(
+    products: pd.DataFrame, terms: Terms, restricted: pd.DataFrame, refused_addons: pd.Series
+) -> pd.DataFrame:
+    """The restricted products in stock, each with the number of pairs that were refused for that alone."""
+    row = rows_of(products, restricted.product_id)
+    is_held = (row >= 0) & terms.held_back[row] & terms.in_stock[row]
+    pairs = np.bincount(refused_addons, minlength=len(products))
+    held = restricted.assign(name=products.name.to_numpy()[row], aisle=products.aisle.to_numpy()[row], pairs=pairs[row])
+    return held[is_held].sort_values(["pairs", "product_id"], ascending=[False, True])

@@ -1,16 +1,25 @@
 """`bundling show` and `bundling explain`: one product's partners, and one pair's fate."""
 
+from typing import Any
+
 import pandas as pd
 
 from bundling_tasks.bundles.ranking import OFFERED
-from bundling_tasks.bundles.reasons import reason
+from bundling_tasks.bundles.reasons import reasons
 from bundling_tasks.bundles.scoring import Scorer
 from bundling_tasks.catalog import find_product, load_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.tables.partners import PAIR
+from bundling_tasks.core.tables import PAIR
 from bundling_tasks.core.terminal import columns_text
-from bundling_tasks.partners import look_up_or_measure
+from bundling_tasks.offers import SENTENCES
+from bundling_tasks.partners import Judge, look_up_or_measure
+
+UNSURE = "there is too little evidence that the two go together"
+WEAKER = "we are not sure enough of it for an aisle's list"
+UNSOLD = "the main product has not sold yet"
+OUTRANKED = "other add-ons suit it better"
+BASES = {"experiment": "from your own test", "prior": "a guess: a published study's usual rate, moved by our own score"}
 
 
 def show(night: Night, wanted: str) -> str:
@@ -41,37 +50,58 @@ def show(night: Night, wanted: str) -> str:
 
 
 def explain(night: Night, first: str, second: str) -> str:
+    """Each way round: its fate, and then the four steps that led to it."""
     products = load_products(night)
     a, b = (products.product_id[find_product(night, products, wanted)] for wanted in (first, second))
     pairs = look_up_or_measure(night, products, pd.DataFrame([(a, b), (b, a)], columns=PAIR).drop_duplicates())
-    scorer = Scorer.of(night)
-    bundles, money = scorer.score(pairs), scorer.offer.currency.text
-    outcomes = night.read(tables.OUTCOMES, filters=[("focal_id", "in", [a, b])]).set_index(PAIR).outcome
-    ranks = night.read(tables.BUNDLES).set_index(PAIR)["rank"]
-    on_pages = night.read(tables.PRODUCT_BUNDLES, filters=[("focal_id", "in", [a, b])]).set_index(PAIR)["rank"]
+    judge = Judge.load(night, products)
+    scorer = Scorer.of(night, products, judge)
+    bundles = scorer.score(pairs)
+    bundles["reason"] = reasons(bundles, products, scorer.settings).to_pylist()
+    bundles["verdict"] = judge(bundles.focal.to_numpy(), bundles.addon.to_numpy())
+
     lines = []
     for bundle in bundles.itertuples():
-        pair = bundle.focal_id, bundle.addon_id
-        unlisted = "other add-ons suit it better"
-        outcome = outcomes.get(pair, bundle.outcome or unlisted)
-        places = [f"number {ranks[pair]} in {bundle.aisle}"] if outcome == OFFERED else []
-        places += [f"number {on_pages[pair]} on the main product's page"] if pair in on_pages else []
-        verdict = f"Offered: {', and '.join(places)}." if places else f"Not offered: {outcome}."
-        if places and outcome != OFFERED:
-            verdict += f" It is not in the aisle's list: {outcome}."
-        if places and pd.notna(bundle.bundle_price):
-            instead = f" instead of {money(bundle.list_price)}" * (bundle.bundle_price < bundle.list_price)
-            verdict += f" It costs {money(bundle.bundle_price)}{instead}."
-        source = (
-            "from your own test"
-            if bundle.basis == "experiment"
-            else "a guess: a published study's usual rate, moved by our own score"
-        )
+        names = products.name[bundle.focal], products.name[bundle.addon]
+        margin = night.config.affinity.min_lift
         lines += [
-            f"{bundle.focal_name} ({bundle.focal_id}) + {bundle.addon_name} ({bundle.addon_id}), as of {night.day}",
-            f"  {verdict}",
-            f"  {reason(bundle, night.config.bundles)}",
-            f"  Confidence that the two go together: {bundle.confidence:.0%}. Evidence: {bundle.evidence}.",
-            f"  Chance of add-to-cart: {bundle.p_add_to_cart:.1%}, between {bundle.p_low:.1%} and {bundle.p_high:.1%} ({source}).",
+            f"{names[0]} ({bundle.focal_id}) + {names[1]} ({bundle.addon_id}), as of {night.day}",
+            f"  {_fate(night, bundle)}",
+            f"  {bundle.reason}",
+            f"  Predict: new shoppers will buy the two together {bundle.lift:.1f} times as often as chance. Confidence that "
+            f"it is over {margin:g} times: {bundle.confidence:.0%}. Evidence: {bundle.evidence}.",
+            f"  Judge: {SENTENCES[bundle.verdict] or 'no objection'}.",
+            f"  Terms: {_terms(bundle, scorer)}.",
+            f"  Rank: its chance of add-to-cart is {bundle.p_add_to_cart:.1%}, between {bundle.p_low:.1%} and "
+            f"{bundle.p_high:.1%} ({BASES[scorer.posterior.basis]}).",
         ]
     return "\n".join(lines)
+
+
+def _fate(night: Night, bundle: Any) -> str:
+    def stored(table: tables.Table, column: str) -> Any:
+        rows = night.read(table, [column], [("focal_id", "=", bundle.focal_id), ("addon_id", "=", bundle.addon_id)])
+        return next(iter(rows[column].dropna()), None)
+
+    settings, in_aisle = night.config.bundles, stored(tables.OUTCOMES, "outcome")
+    places = [f"number {stored(tables.BUNDLES, 'rank')} in {bundle.aisle}"] if in_aisle == OFFERED else []
+    if on_page := stored(tables.PRODUCT_BUNDLES, "rank"):
+        places.append(f"number {on_page} on the main product's page")
+    if not places:
+        is_unsure = bundle.confidence < settings.page_bar and not bundle.pinned
+        return f"Not offered: {SENTENCES[bundle.objection] or in_aisle or (UNSURE if is_unsure else OUTRANKED)}."
+    fate = f"Offered: {', and '.join(places)}."
+    if in_aisle != OFFERED:
+        is_weaker = bundle.confidence < settings.min_confidence
+        fate += f" It is not in the aisle's list: {in_aisle or (WEAKER if is_weaker else UNSOLD)}."
+    return fate
+
+
+def _terms(bundle: Any, scorer: Scorer) -> str:
+    money = scorer.terms.currency.text
+    if bundle.objection and bundle.objection != bundle.verdict:
+        return SENTENCES[bundle.objection]
+    if pd.isna(bundle.bundle_price):
+        return "it has no price"
+    instead = f" instead of {money(bundle.list_price)}" if bundle.bundle_price < bundle.list_price else ""
+    return f"it costs {money(bundle.bundle_price)}{instead}"

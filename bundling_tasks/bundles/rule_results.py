@@ -3,12 +3,13 @@
 import pandas as pd
 
 from bundling_tasks.bundles.ranking import OFFERED
-from bundling_tasks.bundles.rulebook import in_scope
 from bundling_tasks.core.tables import ADDON_SCOPE, PAIR
+from bundling_tasks.offers import in_scope
 
 
-def rule_results(rules: pd.DataFrame, products: pd.DataFrame, bundles: pd.DataFrame) -> pd.DataFrame:
-    pinned = bundles[bundles.pinned].set_index(PAIR).outcome
+def rule_results(rules: pd.DataFrame, products: pd.DataFrame, pins: pd.DataFrame) -> pd.DataFrame:
+    """`pins` has the `outcome` of each pinned pair."""
+    pinned = pins.set_index(PAIR).outcome
     results = []
     for rule in rules.itertuples():
         scope = in_scope(products, rule)

@@ -1,88 +1,140 @@
-"""The `score` stage: price, score and rank the pool under tonight's stock and rules."""
+"""The `score` stage: price, score and rank the stored partners under tonight's terms."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bundling_tasks import __version__
 from bundling_tasks.bundles import accounts, ranking
+from bundling_tasks.bundles.arms import allowed_arms
 from bundling_tasks.bundles.on_sale import write_on_sale
-from bundling_tasks.bundles.profit.margin import LOSES, PER_VIEWER
-from bundling_tasks.bundles.reasons import CITED, reasons
+from bundling_tasks.bundles.profit.margin import LOSES
+from bundling_tasks.bundles.reasons import reasons
 from bundling_tasks.bundles.rule_results import rule_results
-from bundling_tasks.bundles.rulebook import load_rules
-from bundling_tasks.bundles.scoring import Scorer
+from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
+from bundling_tasks.catalog import DUE, ROWS, load_rules, restricted_products, with_ids
 from bundling_tasks.core import tables
-from bundling_tasks.core.blocks import on_every_core, pieces
-from bundling_tasks.core.config import Bundles
+from bundling_tasks.core.blocks import pieces
 from bundling_tasks.core.lake import Night, Output, digest
-from bundling_tasks.core.process import give_back
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.core.terminal import first_few
+from bundling_tasks.offers import SENTENCES, Objection
 
-CHUNK = 100_000  # pairs that are scored at once
-CHOSEN_BY = [
-    *PAIR,
-    "focal",
-    "addon",
-    "focal_name",
-    "addon_name",
-    "aisle",
-    "bundle_type",
-    "pinned",
-    "strength",
-    "outcome",
-]
-CHOSEN_BY += ["p_add_to_cart", "damped_affinity", "supported", "boost", "bundle_price", "extra_margin"]
+WRITTEN = 500_000  # rows at a time
+UNTRIED_PER_AISLE = 10
+BUNDLE_TYPES, STRENGTHS = pa.array(["complement", "variety", "discovery"]), pa.array(["weaker", "strong"])
+CHOSEN_BY = [*ROWS, "aisle", "variety", "pinned", "is_strong", "is_discovery", "worth", "damped_affinity"]
 
 
 def run(night: Night, out: Output) -> None:
     settings, scorer = night.config.bundles, Scorer.of(night)
-    products, offer, limits = scorer.products, scorer.offer, scorer.offer.rules.values["limit"]
-    scored = score_all(night, scorer)
-    give_back()
-    bundles = ranking.best_first(
-        pd.DataFrame({name: scored[name] for name in CHOSEN_BY} | {"place": scored.index}, copy=False), settings
-    )
-    if settings.rank_by == "profit":
-        bundles.loc[scorer.profit.loses(bundles) & (bundles.outcome == ""), "outcome"] = LOSES
-    bundles.loc[ranking.have_no_lead(bundles), "outcome"] = ranking.NO_LEAD
-    allowed = bundles.loc[bundles.outcome == "", ["place", "focal_id", "focal", "addon", "pinned"]]
-    strong = bundles[(bundles.outcome == "") & ((bundles.strength == "strong") | bundles.pinned)]
-    bundles.loc[allowed.index, "outcome"] = ranking.WEAKER
-    bundles.loc[strong.index, "outcome"] = ranking.choose(strong, limits, settings)
-    offered = bundles[bundles.outcome == ranking.OFFERED]
-    rules = load_rules(night)
-    results = rule_results(rules.query("number > 0"), products, bundles)
-    held = accounts.held_back(products, offer, bundles)
+    products, terms = scorer.products, scorer.terms
+    arms = allowed_arms(night, products, terms)
+    out.write(tables.CANDIDATES, _as_candidates(arms, scorer))
+    bundles = _with_standing(scorer.score(pairs_to_score(night, scorer, arms)), scorer)
 
-    for table, chosen, within in (
-        (tables.BUNDLES, offered, "aisle"),
-        (tables.PRODUCT_BUNDLES, ranking.for_each_product(allowed, limits, settings), "focal_id"),
-        (tables.DISCOVERIES, ranking.discoveries(strong, limits, settings), "aisle"),
-    ):
-        out.write_parts(table, listed(scored, chosen, within, settings))
-    write_on_sale(out, offer, rules, out.uri(tables.PRODUCT_BUNDLES), bundles[["focal", "addon"]])
-    out.write(tables.OUTCOMES, bundles[[*PAIR, "outcome", "worth"]])
-    out.write(tables.DISCOUNTS, scorer.profit.discounts(scored.take(offered.place), scorer.posterior.discounts))
+    allowed = bundles.loc[bundles.may_be_listed, CHOSEN_BY]
+    allowed = allowed.loc[ranking.best_first(allowed)]
+    names, limits = products.name.to_numpy(), terms.rules.values["limit"]
+    sells = ((products.purchases > 0) | products.in_vocabulary | (products.season == DUE)).to_numpy()
+    strong = allowed[allowed.pinned | (allowed.is_strong & sells[allowed.focal])]
+    outcomes = ranking.AisleLists(names, limits, settings).fill(strong)
+    offered = outcomes.index[outcomes == ranking.OFFERED]
+    on_pages = ranking.for_each_product(allowed, limits, settings)
+    shorter_lists = settings.model_copy(update={"per_aisle": UNTRIED_PER_AISLE})
+    untried = ranking.AisleLists(names, limits, shorter_lists).fill(strong[strong.is_discovery])
+
+    out.write_parts(tables.BUNDLES, listed(bundles, offered, "aisle", scorer))
+    out.write_parts(tables.PRODUCT_BUNDLES, listed(bundles, on_pages, "product_id", scorer))
+    out.write_parts(tables.DISCOVERIES, listed(bundles, untried.index[untried == ranking.OFFERED], "aisle", scorer))
+    told = bundles.loc[outcomes.index.union(on_pages), [*PAIR, "worth"]]
+    out.write(tables.OUTCOMES, told.assign(outcome=outcomes.astype("category")))
+    out.write(tables.DISCOUNTS, scorer.profit.discounts(bundles.loc[offered], scorer.posterior.discounts))
+
+    def outcomes_of(some: pd.DataFrame) -> pd.Series:
+        refusals = pd.Series(SENTENCES[some.objection], some.index).mask(some.loses, LOSES)
+        return refusals.mask(refusals == "", outcomes.reindex(some.index))
+
+    rules = load_rules(night)
+    write_on_sale(out, products, terms, rules, bundles, on_pages)
+    pins = bundles[bundles.pinned]
+    _write_rule_results(out, rule_results(rules.query("number > 0"), products, pins.assign(outcome=outcomes_of(pins))))
+    best_of_aisles = bundles[["aisle", "objection", "loses"]][bundles.is_strong & sells[bundles.focal]].drop_duplicates(
+        "aisle"
+    )
+    refusals = outcomes_of(best_of_aisles).set_axis(best_of_aisles.aisle.astype(object))
+    out.write(
+        tables.AISLE_STATUS, accounts.aisle_status(products, bundles.aisle[offered], refusals, settings.min_shoppers)
+    )
+    refused_addons = bundles.addon[bundles.is_likely & (bundles.objection == Objection.RESTRICTED)]
+    _write_held_back(out, accounts.held_back(products, terms, restricted_products(night), refused_addons))
+
+    config, bars = night.config, (settings.min_confidence, settings.min_shoppers, settings.per_product, settings.focals)
+    out.facts = {
+        "basis": scorer.posterior.basis,
+        "aisles": bundles.aisle[offered].nunique(),
+        "strong": int((bundles.is_strong & sells[bundles.focal]).sum()),
+        "judged_by": digest(__version__, bars, config.window, config.vocabulary, config.affinity),
+    }
+    _say_what_is_missing(products[products.in_vocabulary], out)
+
+
+def _with_standing(bundles: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
+    """Add what decides which lists a scored pair may enter, and where."""
+    settings, aisle = scorer.settings, scorer.features.aisle.codes
+    bundles["is_strong"] = bundles.confidence >= settings.min_confidence
+    bundles["is_likely"] = (bundles.confidence >= settings.page_bar) | bundles.pinned
+    is_new = (bundles.co_purchases == 0) & (aisle[bundles.focal] != aisle[bundles.addon])
+    bundles["is_discovery"] = is_new & ~bundles.variety
+    bundles["worth"] = ranking.worth_of(bundles, settings)
+    is_allowed = bundles.objection == Objection.NONE
+    bundles["loses"] = is_allowed & (settings.rank_by == "profit") & scorer.profit.loses(bundles)
+    bundles["may_be_listed"] = is_allowed & bundles.is_likely & ~bundles.loses
+    return bundles
+
+
+def _as_candidates(arms: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
+    prices = scorer.terms.prices(arms.focal.to_numpy(), arms.addon.to_numpy())
+    repeats = arms.co_purchases - arms.shoppers
+    return with_ids(scorer.products, arms).assign(**prices, repeats=repeats, currency=scorer.terms.currency.shown)
+
+
+def listed(bundles: pd.DataFrame, chosen: pd.Index, within: str, scorer: Scorer) -> Iterator[pa.Table]:
+    """The `chosen`, which come best first, as lists: one for each value that their focals have in the column `within`."""
+    products = scorer.products
+    texts = {name: pa.array(products[name], pa.string()) for name in ("product_id", "name", "aisle")}
+    list_of_product = pc.rank(texts[within], tiebreaker="dense").to_numpy()
+    lists = list_of_product[bundles.focal.to_numpy()[chosen]]
+    order = np.argsort(lists, kind="stable")
+    lists, places = lists[order], chosen.to_numpy()[order]
+    ranks = np.arange(len(lists)) - lists.searchsorted(lists) + 1
+
+    for part in pieces(len(places), cells=WRITTEN):
+        some = bundles.take(places[part])
+        focal, addon = some.focal.to_numpy(), some.addon.to_numpy()
+        columns = {name: pa.array(some[name]) for name in tables.BUNDLES.types if name in some}
+        columns |= {
+            name: some[name].astype(float).round(4) for name in ("complementarity", "substitutability", "affinity")
+        }
+        columns |= {
+            "rank": ranks[part],
+            "focal_name": texts["name"].take(focal),
+            "addon_name": texts["name"].take(addon),
+            "addon_aisle": texts["aisle"].take(addon),
+            "bundle_type": BUNDLE_TYPES.take(np.select([some.variety, some.is_discovery], [1, 2])),
+            "strength": STRENGTHS.take(some.is_strong.to_numpy(np.int8)),
+            "reason": reasons(some, products, scorer.settings),
+            "basis": pa.repeat(scorer.posterior.basis, len(some)),
+            "currency": pa.repeat(scorer.terms.currency.shown, len(some)),
+        }
+        yield pa.table(columns)
+
+
+def _write_rule_results(out: Output, results: pd.DataFrame) -> None:
     out.write(tables.RULE_RESULTS, results)
-    out.write(tables.AISLE_STATUS, accounts.aisle_status(products, bundles, settings.min_shoppers))
-    out.write(tables.HELD_BACK, held)
-    out.facts = {"basis": scorer.posterior.basis, "pool": len(bundles), "aisles": offered.aisle.nunique()}
-    out.facts["strong"] = int((bundles.strength == "strong").sum())
-    config = night.config
-    bars = settings.min_confidence, settings.min_shoppers, settings.per_product, settings.focals
-    out.facts["judged_by"] = digest(__version__, bars, config.window, config.vocabulary, config.affinity)
-    if not out.facts["strong"]:
-        out.note(
-            "No two products are bought together so far beyond chance that we could be sure of it. More orders will help."
-        )
-    if len(held):
-        kinds = ", ".join(f"{kind}: {count:,}" for kind, count in held.kind.value_counts().items())
-        out.note(
-            f"Restricted products are not offered as add-ons ({kinds}). The view held_back lists them, and an allow rule lets them in."
-        )
     faulty = [
         f"Rule {each.number} ({each.rule} {each.applies_to}) {each.result}."
         for each in results.itertuples()
@@ -90,42 +142,22 @@ def run(night: Night, out: Output) -> None:
     ]
     for line in first_few(faulty, "The view rule_results lists them."):
         out.note(line)
-    _say_what_is_missing(products[products.in_vocabulary], out)
 
 
-def score_all(night: Night, scorer: Scorer) -> pd.DataFrame:
-    """The candidates, the pool and the pins. Only what is chosen by or published is kept of each chunk."""
-    measures = list(tables.POOL.types)
-    sources = [night.read(table, measures) for table in (tables.POOL, tables.PINNED, tables.CANDIDATES)]
-    pairs = pd.concat([rows for rows in sources if len(rows)] or sources, ignore_index=True)
-    pairs = scorer.locate(pairs).drop_duplicates(["focal", "addon"])
-    wanted = {*CHOSEN_BY, *CITED, *tables.BUNDLES.types, *PER_VIEWER}
-
-    def score(part: slice) -> dict[str, np.ndarray]:
-        bundles = scorer.score_located(pairs.iloc[part])
-        return {name: bundles[name].to_numpy(copy=True) for name in bundles.columns if name in wanted}
-
-    _ = scorer.offer.held_back  # now, so that threads do not each work it out
-    parts = on_every_core(score, pieces(len(pairs), cells=CHUNK))
-    # A column at a time, so that the parts and the whole are never both in memory.
-    return pd.DataFrame({name: np.concatenate([part.pop(name) for part in parts]) for name in [*parts[0]]}, copy=False)
-
-
-def listed(scored: pd.DataFrame, chosen: pd.DataFrame, within: str, settings: Bundles) -> Iterator[pd.DataFrame]:
-    """The `chosen`, which come best first, with their ranks within each list and their reasons."""
-    lists = pd.factorize(chosen[within], sort=True)[0]
-    order = np.argsort(lists, kind="stable")
-    lists, places = lists[order], chosen.place.to_numpy()[order]
-    ranks = np.arange(len(lists)) - lists.searchsorted(lists) + 1
-    for part in pieces(len(places), cells=2 * CHUNK):
-        bundles = scored.take(places[part])
-        bundles["rank"], bundles["reason"] = ranks[part], reasons(bundles, settings)
-        for measure in ("complementarity", "substitutability", "affinity"):
-            bundles[measure] = bundles[measure].astype(float).round(4)
-        yield bundles
+def _write_held_back(out: Output, held: pd.DataFrame) -> None:
+    out.write(tables.HELD_BACK, held)
+    if len(held):
+        kinds = ", ".join(f"{kind}: {count:,}" for kind, count in held.kind.value_counts().items())
+        out.note(
+            f"Restricted products are not offered as add-ons ({kinds}). The view held_back lists them, and an allow rule lets them in."
+        )
 
 
 def _say_what_is_missing(vocabulary: pd.DataFrame, out: Output) -> None:
+    if not out.facts["strong"]:
+        out.note(
+            "No two products are bought together so far beyond chance that we could be sure of it. More orders will help."
+        )
     if vocabulary.price.isna().all():
         out.note("Neither the catalogue nor the events have prices, so bundles have none.")
     if vocabulary.cost.isna().all():

@@ -4,151 +4,115 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import special
 
-from bundling_tasks.aisle_model import Posterior, describe
-from bundling_tasks.bundles.offer import RESTRICTED, Offer
+from bundling_tasks.aisle_model import Features, Posterior
 from bundling_tasks.bundles.profit.advice import advised_discounts
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
-from bundling_tasks.bundles.reasons import ENOUGH_VIEWERS
-from bundling_tasks.catalog import NO_AISLE, load_products, pair_keys, pair_rows
+from bundling_tasks.bundles.terms import load_terms
+from bundling_tasks.catalog import ROWS, load_products, pair_keys, with_ids, with_rows
 from bundling_tasks.core import tables
+from bundling_tasks.core.blocks import SparseLookup, on_every_core, pieces
 from bundling_tasks.core.config import Bundles
+from bundling_tasks.core.config.ranking import ENOUGH_VIEWERS
 from bundling_tasks.core.lake import Night
-from bundling_tasks.partners import STRONG_FROM
+from bundling_tasks.offers import Terms
+from bundling_tasks.partners import MEASURES, Judge, look_up_or_measure, read_measured, stacked
 
-UNSURE = "there is too little evidence that the two go together"
-SOME_SHOPPERS = 3
-WEAKER_GAP = 0.01  # below the bar, so that no weaker pair is rounded up to it
-
-
-def _named(numbers: ArrayLike, *names: str) -> np.ndarray:
-    """Rows share each name, where NumPy's own choosing would give every row a copy."""
-    return np.array(names, object)[np.asarray(numbers, int)]
+CHUNK = 50_000  # pairs that are scored at once
+SUREST = 0.999  # no confidence is rounded up to certainty
 
 
-def with_strength(pairs: pd.DataFrame, within_plain_aisle: np.ndarray, settings: Bundles) -> pd.DataFrame:
-    """Add `strength`: a pair is strong exactly when its `confidence` reaches the bar.
-
-    Evidence from too few shoppers is none. Where it is thin, the confidence is squeezed in between the two bars, in
-    the same order. It is thin for two that nobody has bought together and that only share a plain aisle: one with no
-    categories in it. That shoppers take two things from "Paper goods" says little of any two.
-    """
-    enough = pairs.evidence_shoppers.round(2) >= settings.min_shoppers
-    confidence, evidence = pairs.confidence.where(enough, 0).astype(float), pairs.evidence.where(enough, "none")
-    only_share_aisle = within_plain_aisle & evidence.isin(["categories", "aisles"]) & (pairs.co_purchases == 0)
-    is_solid = (pairs.times_chance >= evidence.map(STRONG_FROM)) & ~only_share_aisle
-    lowest = min(settings.page_bar, settings.min_confidence - WEAKER_GAP)
-    squeezed = lowest + (confidence - lowest) * (settings.min_confidence - WEAKER_GAP - lowest) / (1 - lowest)
-    confidence = confidence.where(is_solid, np.minimum(confidence, squeezed).clip(0)).round(3).clip(upper=0.999)
-    strong = is_solid & (confidence >= settings.min_confidence)
-    return pairs.assign(confidence=confidence, evidence=evidence, strength=_named(strong, "weaker", "strong"))
-
-
-def with_tests(pairs: pd.DataFrame, tested: pd.DataFrame, settings: Bundles) -> pd.DataFrame:
-    """A weaker pair becomes strong if a test shows, as surely, that it sells better than the tests' average bundle.
-
-    `pairs` have their viewers and carts, and `tested` has those of every tested pair.
-    """
-    has_result = (
-        (pairs.viewers >= ENOUGH_VIEWERS) & (pairs.carts >= settings.min_shoppers) & (pairs.strength != "strong")
-    )
-    if not has_result.any():
+def with_tests(pairs: pd.DataFrame, average_rate: float, settings: Bundles) -> pd.DataFrame:
+    """A weaker pair becomes strong if a test shows, as surely, that it sells better than the tests' average bundle."""
+    has_result = (pairs.viewers >= ENOUGH_VIEWERS) & (pairs.carts >= settings.min_shoppers)
+    seen = pairs.loc[has_result & (pairs.confidence < settings.min_confidence), ["viewers", "carts"]]
+    if seen.empty:
         return pairs
-    average, seen = tested.carts.sum() / tested.viewers.sum(), pairs.loc[has_result, ["viewers", "carts"]]
-    carts, passes = seen.carts + ENOUGH_VIEWERS * average, seen.viewers - seen.carts + ENOUGH_VIEWERS * (1 - average)
-    confidence = special.betaincc(carts, passes, average).round(3).clip(upper=0.999)  # of the beta posterior
+    carts = seen.carts + ENOUGH_VIEWERS * average_rate
+    passes = seen.viewers - seen.carts + ENOUGH_VIEWERS * (1 - average_rate)
+    confidence = special.betaincc(carts, passes, average_rate).round(3).clip(upper=SUREST)  # of the beta posterior
     confidence = confidence[confidence >= settings.min_confidence]
+    pairs = pairs.copy()
     pairs.loc[confidence.index, "confidence"] = confidence
-    pairs.loc[confidence.index, ["evidence", "strength"]] = "test", "strong"
+    pairs.loc[confidence.index, "evidence"] = "test"
     return pairs
-
-
-def _is_supported(pairs: pd.DataFrame, aisle: np.ndarray, addon_aisle: np.ndarray) -> pd.Series:
-    """Whether anything speaks for these two in particular. Half of the pairs that only look like good ones make no sense."""
-    share_an_aisle = (aisle == addon_aisle) & (aisle != NO_AISLE)
-    return (pairs.evidence != "similar pairs") | (pairs.shoppers >= SOME_SHOPPERS) | share_an_aisle
 
 
 @dataclass(frozen=True)
 class Scorer:
     products: pd.DataFrame
-    offer: Offer
+    terms: Terms
+    features: Features
     posterior: Posterior
-    settings: Bundles
-    tested: pd.DataFrame  # the viewers and carts of pairs in sound tests, by their `pair_keys`
     profit: Profit
+    tested: pd.DataFrame  # the ROWS, viewers and carts of the bundles in sound tests
+    settings: Bundles
 
     @classmethod
-    def of(cls, night: Night) -> "Scorer":
-        products = load_products(night)
-        offer = Offer.of(night, products)
-        counts = ["viewers", "carts", "purchases"]
+    def of(cls, night: Night, products: pd.DataFrame | None = None, judge: Judge | None = None) -> "Scorer":
+        products = load_products(night) if products is None else products
+        terms, posterior = load_terms(night, products, judge), Posterior.load(night)
         tested = night.read(tables.TESTED).query("trusted") if night.has(tables.TESTED) else tables.TESTED.empty()
-        tested, posterior = tested[counts].groupby(pair_keys(products, tested)).sum().astype(int), Posterior.load(night)
-        profit = Profit.of(products, Baseline.load(night, products), tested, posterior, offer.currency)
-        return cls(products, offer, posterior, night.config.bundles, tested[["viewers", "carts"]], profit)
+        profit = Profit.of(products, Baseline.load(night, products), tested, posterior, terms.currency)
+        features = Features(products)
+        return cls(products, terms, features, posterior, profit, with_rows(products, tested), night.config.bundles)
 
     def score(self, pairs: pd.DataFrame) -> pd.DataFrame:
-        """`outcome` is empty for a pair that may be offered."""
-        return self.score_located(self.locate(pairs))
+        """`pairs` have their ROWS and their measures."""
+        pairs = with_ids(self.products, pairs.reset_index(drop=True))
+        tested, shape = self.tested, (len(self.products),) * 2
+        for count in ("viewers", "carts"):
+            of_pairs = SparseLookup.of(tested[count], tested.focal, tested.addon, shape)
+            pairs[count] = of_pairs.at(pairs.focal.to_numpy(), pairs.addon.to_numpy())
+        pairs["confidence"] = pairs.confidence.astype(float).round(3).clip(upper=SUREST)
+        pairs = with_tests(pairs, tested.carts.sum() / max(tested.viewers.sum(), 1), self.settings)
+        scored = on_every_core(lambda part: self._score(pairs.iloc[part]), pieces(len(pairs), cells=CHUNK))
+        return pd.concat([pairs, pd.concat(scored)], axis=1, copy=False)
 
-    def locate(self, pairs: pd.DataFrame) -> pd.DataFrame:
-        """Add `focal` and `addon`, which are rows of the products, and the `viewers` and `carts` of tests.
-
-        A pair with an unknown product is dropped.
-        """
-        focal, addon = pair_rows(self.products, pairs)
-        counts = self.tested.reindex(focal * len(self.products) + addon, fill_value=0)
-        located = pairs.assign(
-            focal=focal, addon=addon, viewers=counts.viewers.to_numpy(), carts=counts.carts.to_numpy()
-        )
-        return located[(focal >= 0) & (addon >= 0)]
-
-    def score_located(self, pairs: pd.DataFrame) -> pd.DataFrame:
-        """Several threads may call this at once."""
-        products, offer, posterior = self.products, self.offer, self.posterior
-        pairs = pairs.reset_index(drop=True)
+    def _score(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        """The columns that are added. Several threads may call this at once."""
+        terms, posterior = self.terms, self.posterior
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
-        name, aisle = products.name.to_numpy(), products.aisle.to_numpy()
-        category_name = products.category.where(products.category != products.listed_aisle, products.aisle).to_numpy()
-        pairs = with_strength(pairs, offer.sense.share_a_plain_aisle(focal, addon), self.settings)
-        pairs = with_tests(pairs, self.tested, self.settings)
-        pairs = pairs.join(self.profit.baseline.rates(focal, addon))
-        described = describe(pairs.assign(discount=np.nan), products, (focal, addon))
+        rates = self.profit.baseline.rates(pairs)
+        described = self.features.of(pairs, rates)
         logits = posterior.logits(described)
-        advised = self._advised(pairs.join(logits[["usual", "slope"]]))
-        objection, prices = offer.objection(focal, addon, advised), offer.prices(focal, addon, advised=advised)
-        logits = posterior.at_discount(logits, prices["discount"])
-        unsure = (pairs.confidence < self.settings.page_bar) & ~offer.pinned(focal, addon)
-        kinds = [offer.sense.are_variety(focal, addon), (pairs.co_purchases == 0) & (aisle[focal] != aisle[addon])]
-        bundles = pairs.assign(
-            aisle=aisle[focal],
-            addon_aisle=aisle[addon],
-            focal_name=name[focal],
-            addon_name=name[addon],
-            bundle_type=_named(np.select(kinds, [1, 2]), "complement", "variety", "discovery"),
-            category=category_name[focal],
-            addon_category=category_name[addon],
-            supported=_is_supported(pairs, aisle[focal], aisle[addon]),
-            basis=posterior.basis,
-            pinned=offer.pinned(focal, addon),
-            boost=offer.rules.boost(focal, addon),
-            outcome=np.where(unsure & np.isin(objection, ["", RESTRICTED]), UNSURE, objection),
-            damped_affinity=described.affinity,
-            cut_to=np.where(
-                (advised < self.settings.discount) & ~offer.rules.sets_price(focal, addon), prices["discount"], np.nan
-            ),
-            **prices,
-        )
-        return self.profit.prepare(bundles.join(posterior.chances(logits)), logits)
+        outlook = pd.concat([pairs[["addon"]], rates, logits], axis=1)
 
-    def _advised(self, pairs: pd.DataFrame) -> np.ndarray:
+        advised = self._advised(outlook, focal, addon)
+        prices = terms.prices(focal, addon, advised=advised)
+        is_cut = (advised < self.settings.discount) & ~terms.rules.sets_price(focal, addon)
+        columns = {
+            "objection": terms.objection(focal, addon, advised=advised),
+            "pinned": terms.pinned(focal, addon),
+            "boost": terms.rules.boost(focal, addon),
+            "discount_is_cut": is_cut,
+            "aisle": described.aisle,
+            "damped_affinity": described.affinity,
+            **prices,
+            **posterior.chances(logits, prices["discount"]),
+            **self.profit.figures(outlook, prices["discount"]),
+            **outlook[["own", "like", "usual", "usual_sd", "slope", "slope_sd"]],
+        }
+        return pd.DataFrame(columns, pairs.index, copy=False)
+
+    def _advised(self, outlook: pd.DataFrame, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        usual = self.settings.discount
         if self.settings.discount_is_written:
-            return np.full(len(pairs), self.settings.discount)
-        advised = advised_discounts(self.profit, pairs, response_is_known=bool(self.posterior.discounts))
+            return np.full(len(focal), usual)
+        advised = advised_discounts(self.profit, outlook, bool(self.posterior.discounts), self.terms.is_below_cost)
         # A pair whose whole margin the usual discount would take is too thin to suggest, and is refused at that discount.
-        is_too_thin = self.offer.pricing.of(pairs.focal.to_numpy(), pairs.addon.to_numpy()).margin <= 0
-        return np.where(is_too_thin, self.settings.discount, advised)
+        is_too_thin = self.terms.pricing.of(focal, addon).margin <= 0
+        return np.where(is_too_thin, usual, advised)
+
+
+def pairs_to_score(night: Night, scorer: Scorer, arms: pd.DataFrame) -> pd.DataFrame:
+    """The partners; the `arms`, which a test may have shown to sell; and the pins."""
+    products, pins = scorer.products, scorer.terms.rules.pinned_ids
+    partners = read_measured(night, tables.PARTNERS, products)
+    pinned = [look_up_or_measure(night, products, pins)[MEASURES]] if len(pins) else []
+    others = stacked([arms[MEASURES], *pinned]).drop_duplicates(ROWS)
+    is_a_partner = pd.Series(pair_keys(products, partners)).isin(pair_keys(products, others)).to_numpy()
+    others = others[~np.isin(pair_keys(products, others), pair_keys(products, partners[is_a_partner]))]
+    return stacked([partners[MEASURES], others])

@@ -1,6 +1,7 @@
 """What a product is on a given day: variants, prices, stock, restrictions and aisles."""
 
-from bundling_tasks.catalog.groups import Groups, group_products
+from bundling_tasks.catalog.decisions import clicks
+from bundling_tasks.catalog.found_aisles import find_aisles
 from bundling_tasks.catalog.history import (
     PRICES,
     Snapshot,
@@ -12,54 +13,54 @@ from bundling_tasks.catalog.history import (
     snapshot_for,
     snapshots,
 )
-from bundling_tasks.catalog.listed_fit import ListedFit
 from bundling_tasks.catalog.name_parts import parts_of_products
 from bundling_tasks.catalog.prices import FURTHEST_FROM_PAID, list_price_over_paid
 from bundling_tasks.catalog.products import (
-    DESCRIBED,
-    FOUND,
-    NO_AISLE,
+    ROWS,
     complement_groups,
     find_product,
     has_category,
-    in_vocabulary_order,
     listed_products,
     load_products,
+    median_line_price,
     pair_keys,
     pair_rows,
     parent_ids,
     rows_of,
+    rows_of_numbers,
     shop_currency,
+    with_found_aisles,
+    with_ids,
+    with_rows,
 )
 from bundling_tasks.catalog.restricted import restricted_kinds, restricted_products
+from bundling_tasks.catalog.rules import load_rules, todays_rules
 from bundling_tasks.catalog.seasons import DUE, STOPPED
-from bundling_tasks.catalog.sense import WRONG_WAY, Sense
 from bundling_tasks.catalog.words import name_vectors, name_words
+from bundling_tasks.core.tables import FOUND, NO_AISLE
 
 __all__ = [
-    "DESCRIBED",
     "DUE",
     "FOUND",
     "FURTHEST_FROM_PAID",
-    "Groups",
-    "ListedFit",
     "NO_AISLE",
     "PRICES",
+    "ROWS",
     "STOPPED",
-    "Sense",
     "Snapshot",
-    "WRONG_WAY",
+    "clicks",
     "complement_groups",
     "content_of",
     "day_in_force",
+    "find_aisles",
     "find_product",
-    "group_products",
     "has_category",
-    "in_vocabulary_order",
     "keep_snapshot",
     "list_price_over_paid",
     "listed_products",
     "load_products",
+    "load_rules",
+    "median_line_price",
     "name_vectors",
     "name_words",
     "pair_keys",
@@ -70,8 +71,13 @@ __all__ = [
     "restricted_kinds",
     "restricted_products",
     "rows_of",
+    "rows_of_numbers",
     "say_if_too_early",
     "shop_currency",
     "snapshot_for",
     "snapshots",
+    "todays_rules",
+    "with_found_aisles",
+    "with_ids",
+    "with_rows",
 ]

@@ -1,4 +1,4 @@
-"""The `find_aisles` stage: each product's kind, aisles for products that have none, and names for those with a code.
+"""Each product's kind, aisles for products that have none, and names for aisles that have only a code.
 
 An aisle is a word that says what many products are, such as "mug". So it is named in the shop's own words, and it
 stays from night to night, which a clustering would not. A product with no such word joins the aisle that its name
@@ -14,11 +14,11 @@ from scipy import sparse
 
 from bundling_tasks.catalog.kinds import kinds_of
 from bundling_tasks.catalog.name_parts import parts_of_products
-from bundling_tasks.catalog.products import FOUND, NO_AISLE, is_code, listed_products
+from bundling_tasks.catalog.products import is_code
+from bundling_tasks.core.tables import FOUND, NO_AISLE
 from bundling_tasks.catalog.sentences import sentence_model
 from bundling_tasks.catalog.words import name_vectors
-from bundling_tasks.core import tables
-from bundling_tasks.core.baskets import load_baskets, members
+from bundling_tasks.core.baskets import Baskets, members
 from bundling_tasks.core.lake import Night, Output
 
 EXAMPLES = 30  # names that stand for an aisle
@@ -30,27 +30,24 @@ NAMES_ALONE = 0.6  # of a group's products; with fewer, its second kind is named
 Meaning = Callable[[pd.Series], Any]  # names -> a unit vector for each
 
 
-def run(night: Night, out: Output) -> None:
-    products = listed_products(night)
+def find_aisles(night: Night, products: pd.DataFrame, baskets: Baskets, out: Output) -> tuple[pd.Series, pd.DataFrame]:
+    """The kinds, by row, of the vocabulary and of the products that need an aisle; and the table FOUND_AISLES."""
     needs_aisle = (products.aisle == NO_AISLE) | is_code(products.aisle)
-    products = products[needs_aisle | (products.number >= 0)].reset_index(drop=True)
-    products["kind"] = kinds_of(products, parts_of_products(products))
-    out.write(tables.KINDS, products.dropna(subset="kind").astype({"kind": "string"}))
-
-    found = [_find(night, products, out), _name_codes(products, out)]
-    if found := [aisles for aisles in found if len(aisles)]:
-        aisle = pd.concat(found)
-        out.write(
-            tables.FOUND_AISLES, pd.DataFrame({"product_id": products.product_id[aisle.index], "aisle": aisle + FOUND})
-        )
+    named = products[needs_aisle | products.in_vocabulary]
+    rows, named = named.index, named.reset_index(drop=True)
+    named["kind"] = kinds_of(named, parts_of_products(named))
+    found = [aisles for aisles in (_find(night, named, baskets, out), _name_codes(named, out)) if len(aisles)]
+    aisle = pd.concat(found) if found else pd.Series(dtype=object)
+    table = pd.DataFrame({"product_id": named.product_id.reindex(aisle.index), "aisle": aisle + FOUND})
+    return named.kind.set_axis(rows), table
 
 
-def _find(night: Night, products: pd.DataFrame, out: Output) -> pd.Series:
+def _find(night: Night, products: pd.DataFrame, baskets: Baskets, out: Output) -> pd.Series:
     loose = products[products.aisle == NO_AISLE].reset_index(names="row")
     if loose.kind.nunique() < 2:
         return pd.Series(dtype=object)
     meaning, lacking = sentence_model(night)
-    columns = load_baskets(night, "purchase").matrix[:, loose.number.to_numpy()]
+    columns = baskets.matrix[:, loose.number.to_numpy()]
     aisle = place_others(loose.kind, loose.name, columns, meaning or name_vectors).set_axis(loose.row).dropna()
     out.note(
         f"{len(loose):,} products have no aisle in the catalogue. {aisle.nunique()} aisles were found for {len(aisle):,} "

@@ -73,9 +73,12 @@ def snapshot_for(night: Night, kind: str) -> Snapshot | None:
 
 
 def day_in_force(night: Night) -> date:
-    """The day that rules' and sales' dates are compared with. After a rollback it stays the newest night's."""
+    """The day on which shoppers see the night's bundles, which rules' and sales' dates are compared with.
+
+    After a rollback it stays that of the newest night.
+    """
     newest = newest_published(night.config) if goes_on_show(night) else None
-    return max(night.day, newest or night.day)
+    return max(night.day, newest or night.day) + timedelta(days=1)
 
 
 def say_if_too_early(snapshot: Snapshot, night: Night, kind: str, out: Output) -> None:

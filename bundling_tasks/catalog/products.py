@@ -11,22 +11,26 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.money import NO_CURRENCY, Currency
+from bundling_tasks.core.tables import NO_AISLE
 
 LEVELS = ["department", "aisle", "category"]
 DESCRIBED = ["product_id", "name", "brand", *LEVELS, "price", "cost", "rating", "in_stock", "excluded"]
 DESCRIBED += ["usual_price", "tax_rate", "min_quantity", "fits", "season", "returns"]
-NO_AISLE = "Other"
+ROWS = ["focal", "addon"]  # the columns that give a pair as two rows of the products
 CODE = r"(?i)(?:(?:category|cat|group|type|id)[\W_]?)?[^\W\d]{0,2}[\W_]?\d[\d\W_e]*"  # in place of an aisle's name
-FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
 
 
 def load_products(night: Night) -> pd.DataFrame:
-    """With the aisles that were found. Their codes stay the catalogue's, since a found aisle is no evidence."""
-    products = listed_products(night)
-    if night.has(tables.FOUND_AISLES):
-        found = products.product_id.map(night.read(tables.FOUND_AISLES).set_index("product_id").aisle)
-        products["aisle"] = found.where(found.notna() & ~_is_named(products.aisle), products.aisle)
-    return products
+    """With the aisles that were found."""
+    return with_found_aisles(listed_products(night), night.read(tables.FOUND_AISLES))
+
+
+def with_found_aisles(products: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+    """Their codes stay the catalogue's, since a found aisle is no evidence."""
+    if found.empty:
+        return products
+    aisle = products.product_id.map(found.set_index("product_id").aisle)
+    return products.assign(aisle=aisle.where(aisle.notna() & ~_is_named(products.aisle), products.aisle))
 
 
 def _is_named(aisles: pd.Series) -> pd.Series:
@@ -65,7 +69,7 @@ def in_vocabulary_order(catalog: pa.Table, demand: pa.Table) -> pd.DataFrame:
         **{name: listed[name].fill_null(0) for name in ("tax_rate", "returns")},
         "in_stock": listed["in_stock"].fill_null(False),
         "views": sold["views"].fill_null(0),
-        "purchases": sold["purchases"].fill_null(0),
+        **{name: sold[name].fill_null(0) for name in ("purchases", "page_purchases")},
         "number": sold["number"].fill_null(-1).cast(pa.int64()),
         "in_vocabulary": sold["in_vocabulary"].fill_null(False),
     }
@@ -88,21 +92,40 @@ def rows_of(products: pd.DataFrame, ids: pd.Series | list[str]) -> np.ndarray:
     return pd.Index(products.product_id).get_indexer(ids)
 
 
+def rows_of_numbers(products: pd.DataFrame, numbers: np.ndarray) -> np.ndarray:
+    """The row of each product number; -1 where there is none."""
+    numbered = products.number.to_numpy()
+    rows = np.full(max(numbered.max(initial=0), numbers.max(initial=0)) + 2, -1, np.int32)
+    rows[numbered] = np.arange(len(numbered))  # products that have no number land in the spare last place
+    return rows[numbers]
+
+
 def pair_rows(products: pd.DataFrame, pairs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     ids = pd.Index(products.product_id)
     return ids.get_indexer(pairs.focal_id), ids.get_indexer(pairs.addon_id)
 
 
-def pair_keys(products: pd.DataFrame, pairs: pd.DataFrame) -> np.ndarray:
-    """A number for each pair, which is far quicker to match than its ids; -1 if either product is unknown."""
+def with_rows(products: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Add the ROWS of pairs that are given by their ids. One with an unknown product is dropped."""
     focal, addon = pair_rows(products, pairs)
-    return np.where(np.minimum(focal, addon) < 0, -1, focal * len(products) + addon)
+    return pairs.assign(focal=focal, addon=addon)[(focal >= 0) & (addon >= 0)].reset_index(drop=True)
+
+
+def with_ids(products: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Add the ids of pairs that are given by their ROWS, as Arrow's strings, which millions of rows need."""
+    ids = pa.array(products.product_id, pa.string())
+    return pairs.assign(**{f"{side}_id": pd.arrays.ArrowStringArray(ids.take(pairs[side].to_numpy())) for side in ROWS})
+
+
+def pair_keys(products: pd.DataFrame, pairs: pd.DataFrame) -> np.ndarray:
+    """One number for each pair of ROWS."""
+    return pairs.focal.to_numpy(np.int64) * len(products) + pairs.addon.to_numpy(np.int64)
 
 
 def parent_ids(night: Night, ids: pd.Series) -> pd.Series:
     """The same ids, with each variant replaced by its parent."""
     parents = ids.map(night.read(tables.VARIANTS).astype(object).set_index("product_id").parent_id)
-    return parents.where(parents.notna(), ids)
+    return parents.astype(object).where(parents.notna(), ids)
 
 
 def find_product(night: Night, products: pd.DataFrame, wanted: str) -> int:

@@ -75,7 +75,7 @@ def readout(args: Arguments) -> None:
     from bundling_tasks.pipeline.runner import run_stages
     from bundling_tasks.report.answer import answer
 
-    night = night_of(args, needs="pool")
+    night = night_of(args, needs="neighbours")
     run_stages(night, stages.EXPERIMENT)
     if night.has(tables.EARNINGS):
         print(*answer(night), sep="\n", end="\n\n")

@@ -26,7 +26,6 @@ def add(commands: Any) -> None:
     sub = command(commands, rollback, "show an earlier night again", "the night before the one that is showing")
     sub.add_argument("--lift", action="store_true", help="end a rollback, and show the newest night again")
     command(commands, rebuild, "fill a lost or damaged warehouse from the lake, with its history", day=None)
-    command(commands, tune, "search the settings on held-out days")
     command(commands, time_training, "train on this machine's GPU and on its CPU, and compare them")
 
 
@@ -63,12 +62,6 @@ def rebuild(args: Arguments) -> None:
 
     days = republishing.rebuild(config := load_config(args.config))
     print(f"The warehouse has the lake's {len(days)} published nights again, and shows {night_on_show(config)}.")
-
-
-def tune(args: Arguments) -> None:
-    from bundling_tasks.pipeline.runner import run_stages
-
-    run_stages(night_of(args, needs="check_baskets"), stages.TUNING)
 
 
 def time_training(args: Arguments) -> None:

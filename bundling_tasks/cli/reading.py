@@ -13,7 +13,7 @@ EXPORTS = (
     "rule_results, aisle_status, held_back, quality, confidence_check, "
     "experiment_results, experiment_comparisons, rejects, left_out, set_aside or unknown_products"
 )
-PUBLISHED_FROM = ("neighbours", "evaluate", "candidates", "score", "check_bundles")  # their tables follow a rollback
+PUBLISHED_FROM = ("neighbours", "score", "check_bundles")  # their tables follow a rollback
 STOREFRONTS = ("shopify", "woocommerce", "magento")
 
 

@@ -1,7 +1,6 @@
-"""Run the SQL that counts pairs. The `pairs` stage stores its results; tuning and tests also ask it about earlier days."""
+"""Run the SQL that counts pairs. The `pairs` stage stores its results, and a test also asks it about earlier days."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -11,89 +10,46 @@ import pyarrow as pa
 from bundling_tasks.core import tables
 from bundling_tasks.core.engines import Engine, open_engine
 from bundling_tasks.core.lake import Night
+from bundling_tasks.core.shop_day import day_start
 
-NUMBERS = pa.schema(
-    {"product_id": pa.string(), "number": pa.int32(), "sellable": pa.bool_(), "in_vocabulary": pa.bool_()}
-)
+NUMBERS = pa.schema({"product_id": pa.string(), "number": pa.int32()})
 SHOWN = pa.schema(
     dict.fromkeys(("user_id", "focal_id", "addon_id"), pa.string())
     | {"day": pa.date32(), "discount": pa.float64(), "bought": pa.bool_(), "held_out": pa.bool_()}
 )
 
 
-def define_demand(engine: Engine, night: Night, days_ago: int = 0) -> None:
+def define_demand(engine: Engine, night: Night, ages: range) -> None:
+    """Of the sessions that ended so many days before the night's date."""
+    timezone, tomorrow = night.config.input.timezone, night.day + timedelta(days=1)
+    start = day_start(timezone, tomorrow - timedelta(days=ages.stop))
+    end = day_start(timezone, tomorrow - timedelta(days=ages.start))
     engine.attach_table("stored_sessions", night.uri(tables.SESSIONS), tables.SESSIONS)
-    engine.run("demand", last_day=night.day - timedelta(days=days_ago))
+    engine.run("demand", start=start, end=end)
 
 
 def define_baskets(engine: Engine, demand: pd.DataFrame) -> None:
     engine.load("numbers", pa.Table.from_pandas(demand[NUMBERS.names], NUMBERS, preserve_index=False))
-    engine.run("baskets")
+    engine.run("baskets", vocabulary=int(demand.in_vocabulary.sum()))
 
 
-def define_pairs(engine: Engine, pairs: int, held_out_days: int, half_life: float) -> Iterator[None]:
+def define_pairs(engine: Engine, pairs: int) -> Iterator[None]:
     """Make the view `pairs` for one slice after another. The baskets hold about so many `pairs` in all."""
     slices = engine.plan_for(pairs)
     for number in range(slices):
-        engine.run("pairs", slices=slices, slice=number, held_out_days=held_out_days, half_life=float(half_life))
+        engine.run("pairs", slices=slices, slice=number)
         yield
 
 
-def fetch_group_pairs(
-    engine: Engine, numbers: pd.Series, groups: pd.Series | np.ndarray, held_out_days: int
-) -> pa.Table:
-    """`groups` has the group of each of the products' `numbers`."""
-    engine.load(
-        "grouped", pa.table({"number": np.asarray(numbers, np.int32), "group_number": np.asarray(groups, np.int32)})
-    )
-    engine.run("group_pairs", held_out_days=held_out_days)
-    return engine.fetch("group_pairs").sort_by([("a", "ascending"), ("b", "ascending")])
-
-
-@dataclass(frozen=True)
-class Counted:
-    """The tables of the `pairs` stage, under the night's product numbers and groups."""
-
-    demand: pd.DataFrame
-    pairs: pa.Table
-    category_pairs: pa.Table
-    aisle_pairs: pa.Table
-
-    @classmethod
-    def stored(cls, night: Night) -> "Counted":
-        counts = (tables.PAIRS, tables.CATEGORY_PAIRS, tables.AISLE_GROUP_PAIRS)
-        return cls(night.read(tables.DEMAND), *map(night.arrow, counts))
-
-    @classmethod
-    def recount(cls, night: Night, days_ago: int, held_out_days: int, half_life: float) -> "Counted":
-        """As they stood `days_ago`. This goes through all the baskets again."""
-        size = night.facts("pairs")["purchase"]["pairs"]
-        with open_engine(night.config, size) as engine:
-            define_demand(engine, night, days_ago)
-            return cls.of(engine, night.read(tables.DEMAND), night.read(tables.GROUPS), held_out_days, half_life, size)
-
-    @classmethod
-    def of(
-        cls, engine: Engine, demand: pd.DataFrame, groups: pd.DataFrame, held_out_days: int, half_life: float, size: int
-    ) -> "Counted":
-        """From an engine that has run demand.sql. `demand` numbers the products, whose baskets hold `size` pairs."""
+def recount(night: Night, ages: range) -> tuple[pd.DataFrame, pa.Table]:
+    """DEMAND and PAIRS of only the sessions of these ages, under the night's product numbers."""
+    demand, size = night.read(tables.DEMAND), night.facts("pairs")["purchase"]["pairs"]
+    with open_engine(night.config, size) as engine:
+        define_demand(engine, night, ages)
         counts = engine.fetch("demand").to_pandas().set_index("product_id").reindex(demand.product_id, fill_value=0)
         define_baskets(engine, demand)
-        slices = [engine.fetch("pairs") for _ in define_pairs(engine, size, held_out_days, half_life)]
-        return cls(
-            demand.assign(**counts.reset_index(drop=True)),
-            pa.concat_tables(slices),
-            fetch_group_pairs(engine, groups.number, groups.category_group, held_out_days),
-            fetch_group_pairs(engine, groups.number, groups.aisle_group, held_out_days),
-        )
-
-
-def count_group_pairs(night: Night, numbers: pd.Series, groups: np.ndarray) -> pa.Table:
-    """For other groups than the catalogue's, such as found aisles and kinds. This goes through all the baskets again."""
-    with open_engine(night.config, night.facts("pairs")["purchase"]["pairs"]) as engine:
-        define_demand(engine, night)
-        define_baskets(engine, night.read(tables.DEMAND))
-        return fetch_group_pairs(engine, numbers, groups, held_out_days=0)
+        slices = [engine.fetch("pairs") for _ in define_pairs(engine, size)]
+    return demand.assign(**counts.reset_index(drop=True)), pa.concat_tables(slices)
 
 
 def count_shown(

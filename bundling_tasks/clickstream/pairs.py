@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from bundling_tasks.catalog import DESCRIBED, group_products, in_vocabulary_order
-from bundling_tasks.clickstream.counting import define_baskets, define_demand, define_pairs, fetch_group_pairs
+from bundling_tasks.clickstream.counting import define_baskets, define_demand, define_pairs
 from bundling_tasks.core import tables
-from bundling_tasks.core.baskets import held_out_days
 from bundling_tasks.core.config import Vocabulary
-from bundling_tasks.core.engines import Engine, open_engine
-from bundling_tasks.core.lake import Night, Output, as_arrow, read_table
-from bundling_tasks.core.tuned import current_settings
+from bundling_tasks.core.engines import open_engine
+from bundling_tasks.core.lake import Night, Output, read_table
 from bundling_tasks.inputs import ID_MISMATCH, MISMATCH_BELOW
 
 KINDS = ("purchase", "search")
@@ -23,51 +22,36 @@ FEWEST_TO_COMPARE = 20  # purchases; fewer cannot show that views use other ids
 
 def run(night: Night, out: Output) -> None:
     with open_engine(night.config, night.facts("sessionize")["kept"]) as engine:
-        define_demand(engine, night)
-        catalog = night.read(tables.PRODUCTS, ["product_id", "excluded"])
-        demand = rank_products(engine.fetch("demand").to_pandas(), catalog, night.config.vocabulary)
+        define_demand(engine, night, range(night.config.window.days))
+        catalog = night.arrow(tables.PRODUCTS, ["product_id", "excluded"])
+        demand = number_products(engine.fetch("demand"), catalog, night.config.vocabulary)
+        out.write(tables.DEMAND, demand)
         out.facts = basket_sizes(engine.fetch("basket_sizes").to_pandas())
         out.facts["users"] = engine.fetch("visitor_count")["visitors"][0].as_py()
-        store_counts(engine, night, demand, out)
-    out.facts |= {"vocabulary": int(demand.in_vocabulary.sum()), "by_views": _tracks_views(demand)}
-    _say_what_is_missing(demand, out)
 
-
-def store_counts(engine: Engine, night: Night, demand: pd.DataFrame, out: Output) -> None:
-    """All the stage's tables, for products that have been numbered."""
-    out.write(tables.DEMAND, demand)
-    define_baskets(engine, demand)
-    ages = engine.fetch("basket_ages").to_pandas()
-    days = held_out_days(np.repeat(ages.age.to_numpy(), ages.baskets), night.config.evaluation.days)
-    half_life = current_settings(night)["affinity"]["half_life_days"]
-
-    for _ in define_pairs(engine, out.facts["purchase"]["pairs"], days, half_life):
-        engine.store("pairs", out, tables.PAIRS)
-    groups = group_products(in_vocabulary_order(night.arrow(tables.PRODUCTS, DESCRIBED), as_arrow(demand)))
-    out.write(tables.GROUPS, groups)
-    out.write(tables.CATEGORY_PAIRS, fetch_group_pairs(engine, groups.number, groups.category_group, days))
-    out.write(tables.AISLE_GROUP_PAIRS, fetch_group_pairs(engine, groups.number, groups.aisle_group, days))
-
+        define_baskets(engine, demand)
+        out.facts["trainable"] = {"purchase": engine.fetch("trainable_baskets")["baskets"][0].as_py()}
+        for _ in define_pairs(engine, out.facts["purchase"]["pairs"]):
+            engine.store("pairs", out, tables.PAIRS)
     stored_baskets = read_table(out.uri(tables.PAIRS), ["baskets"])["baskets"].to_numpy()
     out.facts["pair_total"] = int(stored_baskets.sum(dtype=np.int64))
-    out.facts["trainable"] = {"purchase": int(ages.trainable.sum())}
-    out.facts["held_out_days"] = days
+    out.facts |= {"vocabulary": int(demand.in_vocabulary.sum()), "by_views": _tracks_views(demand)}
+    _say_what_is_missing(demand, out)
 
 
 def _tracks_views(demand: pd.DataFrame) -> bool:
     return bool(demand.views.sum() > VIEWED_ENOUGH * demand.purchases.sum())
 
 
-def rank_products(demand: pd.DataFrame, catalog: pd.DataFrame, settings: Vocabulary) -> pd.DataFrame:
-    """Number the products: first the vocabulary, most viewed (or, without views, most bought) first."""
-    demand = demand.assign(
-        in_catalog=demand.product_id.isin(catalog.product_id),
-        sellable=demand.product_id.isin(catalog.product_id[~catalog.excluded]),
-        # A purchase with no view on record still shows that the product was seen.
-        seen=demand[["views", "purchases"]].max(axis=1) if _tracks_views(demand) else demand.purchases,
-    )
-    order = ["sellable", "seen", "purchases", "product_id"]
-    demand = demand.sort_values(order, ascending=[False, False, False, True], ignore_index=True)
+def number_products(counted: pa.Table, catalog: pa.Table, settings: Vocabulary) -> pd.DataFrame:
+    """The table DEMAND: first the vocabulary, most viewed (or, without views, most bought) first."""
+    place = pc.index_in(counted["product_id"], catalog["product_id"])
+    sellable = pc.invert(catalog["excluded"].take(place).fill_null(True))
+    counted = counted.append_column("in_catalog", place.is_valid()).append_column("sellable", sellable)
+    demand = counted.sort_by("product_id").to_pandas()
+    # A purchase with no view on record still shows that the product was seen.
+    demand["seen"] = np.maximum(demand.views, demand.purchases) if _tracks_views(demand) else demand.purchases
+    demand = demand.sort_values(["sellable", "seen", "purchases"], ascending=False, kind="stable", ignore_index=True)
     common = (demand.seen >= settings.min_baskets) | (demand.index < ALWAYS_KEPT)
     in_vocabulary = demand.sellable & common & (demand.index < settings.size)
     return demand.assign(number=demand.index.astype("int32"), in_vocabulary=in_vocabulary).drop(columns="seen")

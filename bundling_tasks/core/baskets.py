@@ -15,7 +15,6 @@ from bundling_tasks.core.shop_day import shop_days
 FEWEST_BASKETS = 100  # of two or more products; fewer cannot train a space
 RARE_BELOW = 3  # baskets; a rarer product's own vector is mostly noise, so it borrows one
 HELD_OUT_SHARE, MOST_HELD_OUT = 0.04, 5000  # of the baskets, for training to stop on
-MOST_BACKTESTED = 0.3  # of the baskets; the rest must be enough to learn from
 
 
 @dataclass(frozen=True)
@@ -44,10 +43,14 @@ class Baskets:
     def of_two_or_more(self) -> "Baskets":
         return self.where(np.diff(self.matrix.indptr) > 1)
 
-    def split_latest(self, days: int) -> tuple["Baskets", "Baskets"]:
-        """The baskets as they stood `days` ago, and those since."""
-        earlier = self.where(self.age >= days)
-        return Baskets(earlier.matrix, earlier.key, earlier.shopper, earlier.age - days), self.where(self.age < days)
+    def aged(self, ages: range) -> "Baskets":
+        """Those of these ages, just as they were on the newest of those days."""
+        kept = self.where((self.age >= ages.start) & (self.age < ages.stop))
+        return replace(kept, shopper=pd.factorize(kept.shopper)[0], age=kept.age - ages.start)
+
+    def arrays(self) -> list[np.ndarray]:
+        """For a digest of their content."""
+        return [self.matrix.indices, self.matrix.indptr, self.key, self.shopper, self.age]
 
 
 def product_keys(ids: pd.Series | pd.Index) -> np.ndarray:
@@ -86,12 +89,7 @@ def _as_matrix(lists: pa.ChunkedArray, ids: pa.ChunkedArray) -> sparse.csr_matri
     return matrix
 
 
-def held_out_days(ages: np.ndarray, wanted: int) -> int:
-    """The latest days to test predictions on: as many as wanted, unless they hold too many of the baskets."""
-    most = int(np.quantile(ages, MOST_BACKTESTED)) if len(ages) else 0
-    return max(1, min(wanted, most))
-
-
-def members(group: np.ndarray) -> sparse.csr_matrix:
-    """A matrix with a row for each element, and a 1 in the column of its group."""
-    return sparse.csr_matrix((np.ones(len(group), np.float32), group, np.arange(len(group) + 1)))
+def members(group: np.ndarray, groups: int = 0) -> sparse.csr_matrix:
+    """A matrix with a row for each element, and a 1 in the column of its group. It has at least so many `groups`."""
+    shape = len(group), max(groups, group.max(initial=-1) + 1)
+    return sparse.csr_matrix((np.ones(len(group), np.float32), group, np.arange(len(group) + 1)), shape)

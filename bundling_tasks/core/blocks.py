@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 CORES = min(8, os.cpu_count() or 1)  # each thread holds a block, so more would cost too much memory
-CELLS = 8_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
+CELLS = 2_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
 CACHED = 500_000  # cells that stay in a core's cache from one pass to the next
 STRIPE = 8  # columns
 
@@ -43,13 +45,30 @@ def pieces(rows: int, width: int = 1, cells: int = CACHED) -> list[slice]:
     return [slice(start, start + size) for start in range(0, max(rows, 1), size)]
 
 
-def places_in(ordered: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of `keys` are among the `ordered` ones, and where. Asking in order is several times as quick."""
-    order = np.argsort(keys)
-    keys = keys[order]
-    place = np.searchsorted(ordered, keys).clip(max=len(ordered) - 1)
-    found = ordered[place] == keys if len(ordered) else np.zeros(len(keys), bool)
-    return order[found], place[found]
+class SparseLookup:
+    """Reads many single cells of a sparse matrix. SciPy's own indexing may scan a whole row for each."""
+
+    def __init__(self, matrix: sparse.spmatrix) -> None:
+        cells = matrix.tocsr()
+        cells.sum_duplicates()  # which also sorts them
+        self.width = cells.shape[1]
+        row_keys = np.arange(cells.shape[0]) * self.width
+        self.keys = np.repeat(row_keys, np.diff(cells.indptr)) + cells.indices
+        self.values = cells.data
+
+    @classmethod
+    def of(cls, values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, ...]) -> "SparseLookup":
+        """The values of a cell that is given twice are added up."""
+        return cls(sparse.csr_matrix((np.asarray(values), (np.asarray(rows, int), np.asarray(columns, int))), shape))
+
+    def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        found = np.zeros(len(rows), self.values.dtype)
+        if len(self.keys):
+            wanted = rows.astype(np.int64) * self.width + columns
+            order = np.argsort(wanted)  # asking in order is several times as quick
+            place = np.searchsorted(self.keys, wanted[order]).clip(max=len(self.keys) - 1)
+            found[order] = np.where(self.keys[place] == wanted[order], self.values[place], 0)
+        return found
 
 
 def best(scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -65,6 +84,8 @@ def best(scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.nda
 def _highest(scores: np.ndarray, count: int) -> np.ndarray:
     """A maximum is far quicker than a partition, and the highest scores lie in the stripes with the highest maxima."""
     stripes = scores.shape[1] // STRIPE
+    if not count:
+        return np.zeros((len(scores), 0), int)
     if stripes < 4 * count:
         return np.argpartition(scores, -count, axis=1)[:, -count:]
     tops = scores[:, : stripes * STRIPE].reshape(len(scores), STRIPE, stripes).max(axis=1)

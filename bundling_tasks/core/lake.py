@@ -10,7 +10,7 @@
     serving/, inbox/                    what `bundling serve` reads, and what it appends to
     nights/DATE/published.json          the manifests of the outputs that readers were last given
     showing.json                        the night that is on show, and those that were rolled back
-    decisions/, experiments/NAME/, tuning/DATE.json
+    decisions/, experiments/NAME/
 
 A stage writes under a fresh token and then replaces its manifest in one step. That needs no rename
 of folders, so it is as safe in an object store as on disk.
@@ -34,7 +34,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock
 
 from bundling_tasks.core import storage
-from bundling_tasks.core.config import Affinity, Config, Embeddings
+from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.tables import Table
 
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-FORMAT = 3
+FORMAT = 4
 
 
 def digest(*values: Any) -> str:
@@ -140,11 +140,6 @@ class Night:
 
     def facts(self, stage: str) -> dict[str, Any]:
         return self.committed(stage)["facts"]
-
-    def chosen_settings(self) -> tuple[Embeddings, Affinity]:
-        """As configured, or as tuned before this night."""
-        facts = self.facts("choose_settings")
-        return Embeddings(**facts["embeddings"]), Affinity(**facts["affinity"])
 
     def uri(self, table: Table) -> str:
         """It is checked to be whole first."""

@@ -1,6 +1,21 @@
 """TensorFlow: baskets into product vectors."""
 
-from bundling_tasks.embeddings.embed import learn_purchases
-from bundling_tasks.embeddings.space import Space, load_space, paired_dot, unit
+from bundling_tasks.embeddings.embed import descriptions
+from bundling_tasks.embeddings.lift_data import TINY, Weighted, chance_of
+from bundling_tasks.embeddings.space import Space, as_space, load_space, mean_of_groups, paired_dot, unit
+from bundling_tasks.embeddings.weekly import Holdout, settled_ages
 
-__all__ = ["Space", "learn_purchases", "load_space", "paired_dot", "unit"]
+__all__ = [
+    "TINY",
+    "Holdout",
+    "Space",
+    "Weighted",
+    "as_space",
+    "chance_of",
+    "descriptions",
+    "load_space",
+    "mean_of_groups",
+    "paired_dot",
+    "settled_ages",
+    "unit",
+]

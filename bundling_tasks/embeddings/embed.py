@@ -1,89 +1,97 @@
-"""The `embed_purchase` and `embed_search` stages."""
+"""The `embed_purchase` and `embed_search` stages, which do all of a night's training."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bundling_tasks.catalog import listed_products
+from bundling_tasks.catalog import listed_products, rows_of_numbers
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets, load_baskets, product_keys
 from bundling_tasks.core.cache import remembered
-from bundling_tasks.core.config import Embeddings
+from bundling_tasks.core.config.ranking import HALF_TRUSTED
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.embeddings.heldout import blind_loss
-from bundling_tasks.embeddings.lift_data import parts_of_vectors, weighted_baskets
-from bundling_tasks.embeddings.space import Space, as_space, space_table
-from bundling_tasks.embeddings.weekly import weeks_baskets
+from bundling_tasks.embeddings.lift_data import Weighted, parts_of_vectors
+from bundling_tasks.embeddings.space import Space, as_space, mean_of_groups, space_table
+from bundling_tasks.embeddings.weekly import Holdout, commonest_columns, settled_ages
 
 
 def purchase(night: Night, out: Output) -> None:
-    products = listed_products(night).query("in_vocabulary")
-    settings, affinity = night.chosen_settings()
-    space, loss = learn_purchases(night, products, load_baskets(night, "purchase"), settings, affinity.half_life_days)
-    out.write(tables.VECTORS["purchase"], space_table(products.product_id, space))
+    """Tonight's space; and once a week, the one that `neighbours` tests its predictions with."""
+    products, baskets = listed_products(night), load_baskets(night, "purchase")
+    vocabulary = products[products.in_vocabulary]
+    space = _learn_purchases(night, vocabulary, baskets.of_columns(vocabulary.number.to_numpy()))
+    out.write(tables.VECTORS["purchase"], space)
+    loss = float(space.schema.metadata[b"loss"])
     out.facts = {"loss": loss if np.isfinite(loss) else float("inf"), "blind_loss": 1.0}
+    if holdout := Holdout.of(night, baskets):
+        earlier_vocabulary = products.iloc[rows_of_numbers(products, holdout.columns)]
+        out.write(tables.BACKTEST_VECTORS, _learn_purchases(night, earlier_vocabulary, holdout.earlier))
 
 
-def learn_purchases(
-    night: Night, vocabulary: pd.DataFrame, baskets: Baskets, settings: Embeddings, half_life: float
-) -> tuple[Space, float]:
-    """The purchase space of the `vocabulary`, whose products are the baskets' first columns, and its loss."""
-    weighted = weighted_baskets(baskets.of_columns(np.arange(len(vocabulary))), half_life)
-    parts, keys = parts_of_vectors(vocabulary), product_keys(vocabulary.product_id)
+def _learn_purchases(night: Night, products: pd.DataFrame, baskets: Baskets) -> pa.Table:
+    """The products are the baskets' columns. The table's metadata has the loss."""
+    config = night.config
 
     def work() -> pa.Table:
         from bundling_tasks.embeddings.lift_model import train
 
-        space, loss = train(weighted, parts, keys, settings)
-        return space_table(vocabulary.product_id, space).replace_schema_metadata({"loss": str(loss)})
+        weighted = Weighted.of(baskets, config).with_tastes()
+        space, loss = train(weighted, parts_of_vectors(products), product_keys(products.product_id), config.embeddings)
+        return space_table(products.product_id, space).replace_schema_metadata({"loss": str(loss)})
 
-    arrays = [each for matrix in (weighted, parts) for each in (matrix.data, matrix.indices, matrix.indptr)]
-    table = remembered(night, work, "purchase", settings.model_dump(), keys, *arrays)
-    return as_space(table), float(table.schema.metadata[b"loss"])
+    settings = config.embeddings.model_dump(), config.affinity.half_life_days, config.bundles.min_shoppers
+    return remembered(night, work, "purchase", settings, descriptions(products), *baskets.arrays())
+
+
+def descriptions(products: pd.DataFrame) -> np.ndarray:
+    """A hash of all that learning knows of each product from the catalogue."""
+    described = products[["product_id", "name", "department", "listed_aisle", "category"]]
+    return pd.util.hash_pandas_object(described, index=False).to_numpy()
 
 
 def search(night: Night, out: Output) -> None:
-    loaded = load_baskets(night, "search")
-    # A basket's numbers are in order, so the second tells whether two of them are in the vocabulary.
-    baskets = np.count_nonzero(
-        loaded.matrix.indices[loaded.matrix.indptr[:-1] + 1] < night.facts("pairs")["vocabulary"]
-    )
-    if baskets >= FEWEST_BASKETS:
-        _embed_search(night, out, loaded)
-    else:
+    baskets, settings = load_baskets(night, "search"), night.config.embeddings
+    if settings.refresh == "weekly":
+        baskets = baskets.aged(settled_ages(night, baskets))
+    columns = commonest_columns(night, baskets)
+    baskets = baskets.of_columns(columns)
+    if len(baskets) < FEWEST_BASKETS:
         out.note(
-            f"There are {baskets:,} search baskets and {FEWEST_BASKETS} are needed, so substitutes are estimated from "
-            "purchases: products that keep similar company and are seldom bought together."
+            f"There are {len(baskets):,} search baskets and {FEWEST_BASKETS} are needed, so substitutes are estimated "
+            "from purchases: products that keep similar company and are seldom bought together."
         )
-
-
-def _embed_search(night: Night, out: Output, baskets: Baskets) -> None:
-    config, (settings, _) = night.config, night.chosen_settings()
-    ids = night.read(tables.DEMAND, ["product_id"]).product_id
-    keys, vocabulary = np.r_[product_keys(ids), np.uint64(0)], np.arange(night.facts("pairs")["vocabulary"])
-    is_weekly = settings.refresh == "weekly"
-    week = weeks_baskets(baskets, keys, night.day, config.window.days, config.vocabulary.size) if is_weekly else None
-    baskets, columns = week or (baskets.of_columns(vocabulary), vocabulary)
+        return
+    products = listed_products(night)
+    products = products.iloc[rows_of_numbers(products, columns)]
+    keys = product_keys(products.product_id)
 
     def work() -> pa.Table:
         from bundling_tasks.embeddings.trainer import train
 
-        space, losses = train(baskets, keys[columns], settings, spare_self=True)
-        common = space.trained & (baskets.matrix.getnnz(axis=0) >= RARE_BELOW)
-        space = replace(space, trained=common if common.sum() > 1 else space.trained)
-        return space_table(ids[columns], space).replace_schema_metadata({"losses": json.dumps(losses)})
+        space, losses = train(baskets, keys, settings, spare_self=True)
+        return space_table(products.product_id, space).replace_schema_metadata({"losses": json.dumps(losses)})
 
-    inputs = baskets.matrix.indices, baskets.matrix.indptr, baskets.key, keys[columns]
-    table = remembered(night, work, "search", settings.model_dump(), *inputs)
-    space, place = as_space(table), pd.Index(columns).get_indexer(vocabulary)
-    space = replace(space.take(place), trained=space.trained[place] & (place >= 0))
-    out.write(tables.VECTORS["search"], space_table(ids[vocabulary], space))
+    table = remembered(night, work, "search", settings.model_dump(), keys, *baskets.arrays())
+    space = towards_categories(as_space(table), products.category_code.to_numpy(), baskets.matrix.getnnz(axis=0))
+    out.write(tables.VECTORS["search"], space_table(products.product_id, space))
     losses = json.loads(table.schema.metadata[b"losses"])
     out.facts = {
         "losses": losses,
         "loss": min(losses) if np.isfinite(losses).all() else float("inf"),
         "blind_loss": blind_loss(settings.negatives),
     }
+
+
+def towards_categories(space: Space, category: np.ndarray, baskets: np.ndarray) -> Space:
+    """A product that is in few `baskets` has mostly noise for a vector, so it leans on its category's mean."""
+    trained = space.trained & (baskets >= RARE_BELOW)
+    own_share = (trained * baskets / (baskets + HALF_TRUSTED)).astype(np.float32)[:, None]
+
+    def shrunk(vectors: np.ndarray) -> np.ndarray:
+        usual = mean_of_groups(vectors[trained], category[trained], category.max() + 1)[category]
+        return own_share * vectors + (1 - own_share) * usual
+
+    return Space(shrunk(space.v), shrunk(space.u), trained)

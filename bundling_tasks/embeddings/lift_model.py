@@ -14,17 +14,17 @@ import tensorflow as tf
 from scipy import sparse
 
 from bundling_tasks.core.config import Embeddings
-from bundling_tasks.core.config.ranking import NEGATIVE_DIMENSIONS, TRAINING_STEPS
+from bundling_tasks.core.config.ranking import MOST_DIMENSIONS, NEGATIVE_DIMENSIONS, SAMPLED_PRODUCTS, TRAINING_STEPS
 from bundling_tasks.embeddings.devices import Device, available
+from bundling_tasks.embeddings.lift_data import TINY, chance_of
 from bundling_tasks.embeddings.space import Space
 from bundling_tasks.embeddings.starting import keyed_normal
 
 log = logging.getLogger(__name__)
 
-SAMPLED = 512  # products that stand for all in a step; four times as many made no better lists
-NOISE_POWER = 0.75  # of a product's popularity, for its chance of being among them, as in word2vec
+NOISE_POWER = 0.75  # of a product's popularity, for its chance of being sampled, as in word2vec
 MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.95  # Adam's betas; the usual ones remember further back than a whole training
-RATE_SHARE = 0.5  # of embeddings.learning_rate, which is made for the search space's Adagrad
+RATE_SHARE = 2 / 3  # of embeddings.learning_rate, which is made for the search space's Adagrad
 BLOCK = 4096  # products at a time; the lifts of 20,000 at once take twice as long, since their memory is not reused
 HIGHEST_LOG_LIFT = 10.0  # a higher one would swamp a step, or overflow
 
@@ -43,22 +43,22 @@ class Objective:
     @classmethod
     def of(cls, baskets: sparse.csr_matrix, dimensions: int) -> "Objective":
         with_itself = baskets.power(2).sum(axis=0).A1
-        pairs_of_product = (baskets.T @ baskets.sum(axis=1).A1 - with_itself).clip(0)
-        pairs = float(pairs_of_product.sum())
+        chance = chance_of(baskets)
         signs = np.where(np.arange(dimensions) < dimensions - round(NEGATIVE_DIMENSIONS * dimensions), 1, -1)
         return cls(
             baskets=_as_csr(baskets),
             by_product=_as_csr(baskets.T),
             with_itself=tf.constant(with_itself[:, None], tf.float32),
-            chance=(pairs_of_product / np.sqrt(pairs)).astype(np.float32),
+            chance=chance,
             signs=signs.astype(np.float32),
-            pairs=pairs,
+            pairs=max(float(chance.sum()) ** 2, TINY),
         )
 
     def sample(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Some products, and the chance that each stands for (systematic sampling). A small shop takes them all."""
         size = self.chance**NOISE_POWER
-        inclusion = np.minimum(size * SAMPLED / size.sum(), 1) if len(size) > 2 * SAMPLED else np.ones(len(size))
+        is_large = len(size) > 2 * SAMPLED_PRODUCTS
+        inclusion = np.minimum(size * SAMPLED_PRODUCTS / max(size.sum(), TINY), 1) if is_large else np.ones(len(size))
         passed = np.floor(np.r_[0, inclusion.cumsum(dtype=float)] + rng.random())
         drawn = np.flatnonzero(np.diff(passed))
         return drawn, (self.chance[drawn] / inclusion[drawn]).astype(np.float32)
@@ -101,12 +101,13 @@ def train(
     """The vectors, and their loss. `lift_data` makes the first two arguments, and the keys seed the start."""
     device = device or available()[0]
     log.info("Training the vectors of %s products on %s", f"{len(product_keys):,}", device.name)
-    start = np.zeros((parts.shape[1], settings.dimensions), np.float32)
-    start[: len(product_keys)] = settings.start_scale * keyed_normal(product_keys, settings.dimensions, settings.seed)
+    dimensions = min(settings.dimensions, MOST_DIMENSIONS)
+    start = np.zeros((parts.shape[1], dimensions), np.float32)
+    start[: len(product_keys)] = settings.start_scale * keyed_normal(product_keys, dimensions, settings.seed)
     rng = np.random.default_rng(settings.seed)
 
     with tf.device(device.name):
-        objective = Objective.of(baskets, settings.dimensions)
+        objective = Objective.of(baskets, dimensions)
         of_parts, to_parts = _as_csr(parts), _as_csr(parts.T)
         # Luck in the counts grows as the root of their total, so one setting suits a shop of any size.
         decay = settings.weight_decay * objective.pairs**0.5

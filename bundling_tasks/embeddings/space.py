@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bundling_tasks.core import tables
+from bundling_tasks.core.baskets import members
 from bundling_tasks.core.lake import Night
 
 
@@ -41,6 +42,12 @@ def paired_dot(left: np.ndarray, i: np.ndarray, right: np.ndarray, j: np.ndarray
 
 def load_space(night: Night, kind: str) -> Space | None:
     return as_space(night.arrow(tables.VECTORS[kind])) if night.has(tables.VECTORS[kind]) else None
+
+
+def mean_of_groups(vectors: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+    """A row for each of so many groups; zeros for one that has no vector."""
+    sizes = np.bincount(group, minlength=groups).clip(1)
+    return (members(group, groups).T @ vectors / sizes[:, None]).astype(np.float32)
 
 
 def as_space(table: pa.Table) -> Space:

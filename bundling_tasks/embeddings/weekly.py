@@ -1,31 +1,56 @@
-"""The search space is trained once a week.
+"""The baskets that every night of a week has alike, so that what is learnt from them is learnt once and then cached.
 
-Skip-gram is slow, and one more day of baskets gives a fresh draw of its noise. The same baskets give the same vectors,
-so every night of a week finds them in the cache, with no night reading another's output.
+The same baskets give the same result, so no night reads another's output.
 """
 
-from datetime import date
+from dataclasses import dataclass
 
 import numpy as np
 
-from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets
+from bundling_tasks.core import tables
+from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets, product_keys
+from bundling_tasks.core.lake import Night
 
 SETTLED_DAYS = 56  # a younger shop needs its latest days more than it needs steady lists
-SPARE_DAYS = 9  # of the window, so that every night of a week has all of a week's baskets
+SPARE_DAYS = 8  # of the window, so that every night of a week has all of a week's baskets
+MOST_HELD_OUT = 0.3  # of the baskets; the rest must be enough to learn from
 
 
-def weeks_baskets(
-    baskets: Baskets, keys: np.ndarray, day: date, window: int, size: int
-) -> tuple[Baskets, np.ndarray] | None:
-    """The baskets up to the Sunday before `day` that every night of its week has, and the columns kept of them.
+def settled_ages(night: Night, baskets: Baskets) -> range:
+    """The ages of the baskets up to the Sunday before the night. A young shop has too few, and gets all its days."""
+    window, newest = night.config.window.days, night.day.weekday() + 1
+    ages = range(newest, newest + window - SPARE_DAYS)
+    settled = baskets.age[(baskets.age >= ages.start) & (baskets.age < ages.stop)]
+    is_old_enough = len(settled) >= FEWEST_BASKETS and settled.max() - newest >= SETTLED_DAYS
+    return ages if is_old_enough else range(window)
 
-    Columns are chosen and ordered from those baskets alone, since tonight's vocabulary differs from last night's.
-    """
-    newest = day.weekday() + 1
-    settled = baskets.where((baskets.age >= newest) & (baskets.age <= newest + window - SPARE_DAYS))
-    if settled.age.max(initial=0) - newest < SETTLED_DAYS:
-        return None
-    counts = settled.matrix.getnnz(axis=0)
-    columns = np.lexsort((keys, -counts))[: min(size, np.count_nonzero(counts >= RARE_BELOW))]
-    settled = settled.of_columns(columns)
-    return (settled, columns) if len(settled) >= FEWEST_BASKETS else None
+
+def commonest_columns(night: Night, baskets: Baskets) -> np.ndarray:
+    """A vocabulary that is chosen and ordered by these baskets alone, since tonight's differs from last night's."""
+    counts = baskets.matrix.getnnz(axis=0)
+    common = np.flatnonzero(counts >= RARE_BELOW)
+    keys = product_keys(night.arrow(tables.DEMAND, ["product_id"])["product_id"].take(common).to_numpy())
+    return common[np.lexsort((keys, -counts[common]))][: night.config.vocabulary.size]
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """The week's purchase baskets, cut in two by time: the earlier to learn from, and the later to predict."""
+
+    columns: np.ndarray  # the number of each product in them
+    earlier: Baskets
+    later: Baskets  # shoppers are numbered alike in both
+    days: int
+
+    @classmethod
+    def of(cls, night: Night, baskets: Baskets) -> "Holdout | None":
+        """None if either side would be too small."""
+        week = baskets.aged(settled_ages(night, baskets))
+        most_days = int(np.quantile(week.age, MOST_HELD_OUT)) if len(week) else 0
+        days = max(1, min(night.config.evaluation.days, most_days))
+        earlier, later = week.where(week.age >= days), week.where(week.age < days)
+        earlier = Baskets(earlier.matrix, earlier.key, earlier.shopper, earlier.age - days)
+        columns = commonest_columns(night, earlier)
+        earlier, later = earlier.of_columns(columns), later.of_columns(columns)
+        is_large_enough = len(earlier) >= FEWEST_BASKETS / 2 and len(later) >= FEWEST_BASKETS / 10
+        return cls(columns, earlier, later, days) if is_large_enough else None

@@ -5,14 +5,15 @@ The deal is only proposed here. Publishing records it, since until then no shopp
 
 import pandas as pd
 
-from bundling_tasks.bundles import Offer
+from bundling_tasks.bundles import load_terms
 from bundling_tasks.catalog import load_products, pair_rows
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.lake import Night, Output, lock, write_table
 from bundling_tasks.core.showing import goes_on_show
 from bundling_tasks.core.tables import PAIR
-from bundling_tasks.experiment.adaptive import tonights_deal
+from bundling_tasks.experiment.adaptive import tonights_allocation
 from bundling_tasks.experiment.plans import Plan, load_plans
+from bundling_tasks.offers import Terms
 
 KEPT_ONLY = -1  # the slot of a bundle that is no longer dealt
 
@@ -21,15 +22,16 @@ def run(night: Night, out: Output) -> None:
     plans = load_plans(night.config)
     if not plans or not goes_on_show(night):
         return
-    offer = Offer.of(night, load_products(night))
+    products = load_products(night)
+    terms = load_terms(night, products)
     out.facts["deals"], offers = {}, []
     for plan in plans:
         deals = {day: plan.bundles(night.config, day) for day in _deals_that_count(plan, night)}
         if _deals_again(plan, night) and max(deals) < str(night.day):
-            deals[str(night.day)] = tonights_deal(night, plan.discounts, plan.salt)
+            deals[str(night.day)] = tonights_allocation(night, plan.discounts, plan.salt)
             write_table(f"{out.folder}/deal-{plan.name}", deals[str(night.day)])
         out.facts["deals"][plan.name] = max(deals)
-        offers.append(_offers(plan, list(deals.values()), offer, night))
+        offers.append(_offers(plan, list(deals.values()), products, terms, night))
     out.write(tables.TEST_OFFERS, pd.concat(offers))
 
 
@@ -43,20 +45,20 @@ def _deals_that_count(plan: Plan, night: Night) -> list[str]:
     return nights if _deals_again(plan, night) else nights[-1:]
 
 
-def _offers(plan: Plan, deals: list[pd.DataFrame], offer: Offer, night: Night) -> pd.DataFrame:
+def _offers(plan: Plan, deals: list[pd.DataFrame], products: pd.DataFrame, terms: Terms, night: Night) -> pd.DataFrame:
     """A plan froze each pair and its discount. Their price, and whether they may be offered, are today's."""
     *earlier, newest = deals
     rows = plan.slotted(newest)
     if earlier:
         kept = pd.concat(earlier).drop_duplicates([*PAIR, "discount"]).assign(slot=KEPT_ONLY, discount_slot=0)
         rows = pd.concat([rows, kept], ignore_index=True)
-    focal, addon = pair_rows(offer.products, rows)
+    focal, addon = pair_rows(products, rows)
     on_sale, discount = (focal >= 0) & (addon >= 0), rows.discount.to_numpy(float)
-    allowed = on_sale & offer.allowed(focal, addon, discount)
+    allowed = on_sale & terms.allowed(focal, addon, discount)
     if plan.approved:
         approved = night.read(tables.APPROVED, PAIR)
         allowed &= pd.MultiIndex.from_frame(rows[PAIR]).isin(pd.MultiIndex.from_frame(approved))
-    price = pd.Series(offer.prices(focal, addon, discount)["bundle_price"]).where(on_sale)
+    price = pd.Series(terms.prices(focal, addon, discount)["bundle_price"]).where(on_sale)
     return rows.assign(experiment=plan.name, bundle_price=price, allowed=allowed)[list(tables.TEST_OFFERS.types)]
 
 

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.bundles import Rulebook, load_rules
-from bundling_tasks.catalog import complement_groups, load_products, pair_rows, parent_ids
+from bundling_tasks.catalog import complement_groups, load_products, load_rules, pair_rows, parent_ids, with_rows
 from bundling_tasks.clickstream import count_shown
 from bundling_tasks.core import tables
 from bundling_tasks.core.engines import open_engine
@@ -18,6 +17,8 @@ from bundling_tasks.experiment.plans import CART_TUNING, UNPLANNED, Plan, load_p
 from bundling_tasks.experiment.sales import bundle_sales
 from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.inputs import same_shopper
+from bundling_tasks.offers import Rulebook
+from bundling_tasks.partners import PairCounts
 
 Found = Iterator[tuple[tables.Table, pd.DataFrame]]
 
@@ -26,7 +27,7 @@ def run(night: Night, out: Output) -> None:
     if not night.has(tables.EXPOSURES):
         return
     results: dict[tables.Table, list[pd.DataFrame]] = defaultdict(list)
-    for table, rows in _read_tests(night, night.latest_with("pool"), out):
+    for table, rows in _read_tests(night, night.latest_with("neighbours"), out):
         results[table] += [rows] if len(rows) else []
     for table, frames in results.items():
         if frames:
@@ -54,7 +55,9 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
             engine, viewings.shown(rows[rows.vouched]), products.product_id, complement_groups(products)
         )
     yield tables.SHOWN_PAIRS, shown_pairs
-    yield tables.SHOWN_BUNDLES, shown_bundles
+    shown_bundles = with_rows(products, shown_bundles)
+    counts = PairCounts.load(source, products).of(shown_bundles.focal.to_numpy(), shown_bundles.addon.to_numpy())
+    yield tables.SHOWN_BUNDLES, shown_bundles.join(counts)
     sessions = source.read(tables.SESSIONS, ["user_id", "ended_at", "views", "carts", "units", "revenue"])
     ended = sessions.ended_at.dt.tz_convert(night.config.input.timezone).dt.tz_localize(None)
 

@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.aisle_model import Posterior, describe
-from bundling_tasks.bundles import Baseline, Offer, allowed_arms
-from bundling_tasks.catalog import load_products, pair_rows
+from bundling_tasks.aisle_model import Features, Posterior
+from bundling_tasks.bundles import Baseline, allowed_arms, load_terms
+from bundling_tasks.catalog import load_products, pair_rows, with_ids, with_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.tables import RATES, TERMS
-from bundling_tasks.core.tables.partners import PAIR
-from bundling_tasks.partners import ARMS, look_up_or_measure
+from bundling_tasks.core.tables import PAIR, RATES, TERMS
+from bundling_tasks.partners import ARMS, look_up_or_measure, stacked
 
 OUR_ARM, APPROVED_ARM = "TOP", "APPROVED"
 
@@ -19,33 +18,26 @@ OUR_ARM, APPROVED_ARM = "TOP", "APPROVED"
 def usual_rate(night: Night) -> float:
     """The add-to-cart rate that the night's model expects of the four arms."""
     products = load_products(night)
-    arms = night.read(tables.CANDIDATES)
-    return float(Posterior.load(night).predict(describe(arms, products)).p_add_to_cart.mean())
+    arms = with_rows(products, night.read(tables.CANDIDATES))
+    return float(Posterior.load(night).predict(Features(products).of(arms)).p_add_to_cart.mean())
 
 
 def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.DataFrame:
     """Each focal's arms in their slots, with their features as they are tonight."""
     products = load_products(night)
-    offer = Offer.of(night, products)
-    deepest = max(discounts, default=None)
-    bundles = allowed_arms(night, offer, deepest)
+    terms, deepest = load_terms(night, products), max(discounts, default=None)
+    bundles = with_ids(products, allowed_arms(night, products, terms, deepest)).astype(dict.fromkeys(PAIR, object))
     if top_arm:
-        ours = night.read(tables.PRODUCT_BUNDLES)
-        allowed = offer.allowed(*pair_rows(products, ours), deepest)
-        ours = ours[allowed & ours.focal_id.isin(bundles.focal_id)].drop_duplicates("focal_id").assign(arm=OUR_ARM)
-        bundles = pd.concat([bundles, ours[["arm", *PAIR]]])
+        ours = night.read(tables.PRODUCT_BUNDLES, PAIR)
+        allowed = terms.allowed(*pair_rows(products, ours), deepest)
+        ours = ours[allowed & ours.focal_id.isin(bundles.focal_id)].drop_duplicates("focal_id")
+        bundles = stacked([bundles, look_up_or_measure(night, products, ours).assign(arm=OUR_ARM)])
     bundles = bundles[bundles.duplicated("focal_id", keep=False)]  # one arm alone tests nothing
-    bundles = bundles.assign(order=bundles.arm.map([*ARMS, OUR_ARM].index)).sort_values(
-        ["focal_id", "order"], ignore_index=True
-    )
-    bundles = Baseline.load(night, products).with_rates(look_up_or_measure(night, products, bundles), products)
+    bundles = bundles.assign(order=bundles.arm.map([*ARMS, OUR_ARM].index))
+    bundles = bundles.sort_values(["focal_id", "order"], ignore_index=True)
     slots = {"slot": bundles.groupby("focal_id").cumcount(), "slots": bundles.groupby("focal_id").arm.transform("size")}
-    return frozen(
-        bundles.assign(
-            **slots, discount=np.nan if discounts else offer.prices(*pair_rows(products, bundles))["discount"]
-        ),
-        products,
-    )
+    discount = np.nan if discounts else terms.prices(bundles.focal.to_numpy(), bundles.addon.to_numpy())["discount"]
+    return frozen(bundles.assign(**slots, discount=discount), products, Baseline.load(night, products))
 
 
 def approved_plan_bundles(night: Night, discounts: list[float]) -> pd.DataFrame:
@@ -58,24 +50,25 @@ def approved_plan_bundles(night: Night, discounts: list[float]) -> pd.DataFrame:
             "Bundles page or in the rules file, and run `bundling apply`."
         )
     bundles = look_up_or_measure(night, products, approved[[*PAIR, "discount"]])
-    bundles = Baseline.load(night, products).with_rates(bundles, products).assign(arm=APPROVED_ARM, slot=0, slots=1)
-    return frozen(bundles.assign(discount=np.nan) if discounts else bundles, products)
+    bundles = bundles.assign(arm=APPROVED_ARM, slot=0, slots=1, discount=np.nan if discounts else bundles.discount)
+    return frozen(bundles, products, Baseline.load(night, products))
 
 
 def unvetted_text(night: Night, bundles: pd.DataFrame) -> str:
     """What a test will show that the shop's lists would not."""
     pairs = pd.MultiIndex.from_frame(bundles[PAIR]).unique()
     unapproved = (~pairs.isin(pd.MultiIndex.from_frame(night.read(tables.APPROVED, PAIR)))).sum()
-    pool = night.read(tables.POOL, [*PAIR, "confidence"])
-    supported = pd.MultiIndex.from_frame(pool.loc[pool.confidence >= night.config.bundles.page_bar, PAIR])
+    measured = look_up_or_measure(night, load_products(night), pairs.to_frame(index=False))
+    unsure = (measured.confidence < night.config.bundles.page_bar).sum()
     return (
-        f"This test shows {len(pairs):,} pairs, of which {unapproved:,} are not approved and {(~pairs.isin(supported)).sum():,} "
+        f"This test shows {len(pairs):,} pairs, of which {unapproved:,} are not approved and {unsure:,} "
         "lack evidence that they go together. Blocks, stock, margins, restrictions, fit and sameness are obeyed. To show only "
         "approved bundles, stop it and start one with --approved."
     )
 
 
-def frozen(bundles: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
+def frozen(bundles: pd.DataFrame, products: pd.DataFrame, baseline: Baseline) -> pd.DataFrame:
     """Measured bundles as a plan stores them: with their slots and discounts, and their features as they are now."""
     kept = bundles.filter([*PAIR, "arm", "slot", "slots", "propensity"])
-    return kept.join(describe(bundles, products)[["aisle", *TERMS, *RATES]])
+    described = Features(products).of(bundles, baseline.rates(bundles))
+    return kept.join(described[["aisle", *TERMS, *RATES]]).astype(dict.fromkeys([*PAIR, "aisle"], object))

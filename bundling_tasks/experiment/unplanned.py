@@ -5,13 +5,17 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.aisle_model import describe
+from bundling_tasks.aisle_model import Features
 from bundling_tasks.bundles import Baseline
-from bundling_tasks.clickstream import Counted
+from bundling_tasks.catalog import with_rows
+from bundling_tasks.clickstream import recount
+from bundling_tasks.core import tables
+from bundling_tasks.core.baskets import load_baskets
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR, RATES
-from bundling_tasks.partners import Measurer
+from bundling_tasks.embeddings import settled_ages
+from bundling_tasks.partners import Measurer, PairCounts, stored_model, stored_vectors
 
 COUNTED = ["co_purchase_rate", "affinity", *RATES]
 MOST_CUTS = 4  # each measures the window anew
@@ -43,13 +47,25 @@ def features_before(
 
 
 def describe_before(night: Night, products: pd.DataFrame, pairs: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
-    """The pairs' predictors, from the baskets before that day alone."""
-    days_ago = max((night.day - day.date()).days + 1, 0)
-    counted = Counted.recount(night, days_ago, 0, night.chosen_settings()[1].half_life_days)
-    measured = Measurer.load(night, products, counted, days_ago).of(pairs)
-    with_rates = Baseline(products, counted.demand, counted.pairs).with_rates(measured, products)
+    """The pairs' predictors, from the baskets before that day alone.
 
-    demand = counted.demand.set_index("product_id")[["views", "purchases"]].reindex(products.product_id, fill_value=0)
-    described = describe(with_rates, products.assign(**demand.reset_index(drop=True)))
+    They are the week's baskets and vectors, so that a test which has no new exposures is fitted only once a week.
+    """
+    baskets = load_baskets(night, "purchase")
+    week = settled_ages(night, baskets)
+    ages = range(max((night.day - day.date()).days + 1, week.start), week.stop)
+    demand, counted = recount(night, ages)
+    sold = demand.set_index("product_id")[["views", "purchases", "page_purchases"]].reindex(
+        products.product_id, fill_value=0
+    )
+    products = products.assign(**sold.reset_index(drop=True))
+
+    vectors = stored_vectors(
+        night, tables.BACKTEST_VECTORS if night.has(tables.BACKTEST_VECTORS) else tables.VECTORS["purchase"]
+    )
+    counts, no_season = PairCounts(products, counted), tables.LAST_YEAR.empty()
+    measurer = Measurer(products, baskets.aged(ages), counts, vectors, no_season, stored_model(night), night.config)
+    measured = measurer.of(with_rows(products, pairs))
+    described = Features(products).of(measured, Baseline(products).rates(measured)).astype({"aisle": object})
     # With no earlier orders, nothing is known of a pair, which is not the same as its never selling.
-    return described if demand.purchases.any() else described.assign(**dict.fromkeys(COUNTED, np.nan))
+    return described if sold.purchases.any() else described.assign(**dict.fromkeys(COUNTED, np.nan))

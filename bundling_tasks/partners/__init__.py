@@ -1,10 +1,27 @@
-"""From vectors and counts: what goes with what, and how well that holds on later days."""
+"""Predict what goes with what, and judge whether a merchandiser would accept it."""
 
-from bundling_tasks.partners.arms import ARMS, pick_arms
-from bundling_tasks.partners.evidence import STRONG_FROM
-from bundling_tasks.partners.measuring import Measurer
-from bundling_tasks.partners.name_evidence import SEPARATOR
-from bundling_tasks.partners.pool import look_up_or_measure
-from bundling_tasks.partners.similarity import Similarity
+from bundling_tasks.partners.arms import ARMS
+from bundling_tasks.partners.counts import PairCounts
+from bundling_tasks.partners.judging import Judge
+from bundling_tasks.partners.measuring import (
+    MEASURES,
+    Measurer,
+    look_up_or_measure,
+    read_measured,
+    stacked,
+    stored_model,
+    stored_vectors,
+)
 
-__all__ = ["ARMS", "Measurer", "SEPARATOR", "STRONG_FROM", "Similarity", "look_up_or_measure", "pick_arms"]
+__all__ = [
+    "ARMS",
+    "MEASURES",
+    "Judge",
+    "Measurer",
+    "PairCounts",
+    "look_up_or_measure",
+    "read_measured",
+    "stacked",
+    "stored_model",
+    "stored_vectors",
+]

@@ -1,154 +1,121 @@
-"""Learn without the latest days, fit the weights to what those days brought, and see how well they were predicted."""
+"""Once a week: learn without the latest days, fit the lift model to what they brought, and see how well it did."""
 
-from copy import copy
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
 
-from bundling_tasks.core import config
-from bundling_tasks.core.baskets import FEWEST_BASKETS, Baskets
+from bundling_tasks.catalog import complement_groups, rows_of_numbers
+from bundling_tasks.core import tables
+from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.blocks import on_every_core
-from bundling_tasks.core.config.ranking import DEPTH
+from bundling_tasks.core.cache import remembered_output
+from bundling_tasks.core.config import Config, ranking
+from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.embeddings import Holdout, Space, as_space, descriptions
 from bundling_tasks.partners import quality
-from bundling_tasks.partners.affinity import PROMISING, Affinity
-from bundling_tasks.partners.counts import TINY, Counts
-from bundling_tasks.partners.evidence import Level, significant
-from bundling_tasks.partners.shortlist import category_and_aisle, shortlist
+from bundling_tasks.partners.lift import LiftModel, affinity
+from bundling_tasks.partners.shortlist import Shortlister
 from bundling_tasks.partners.signals import Signals
-from bundling_tasks.partners.weights import TOGETHER, Weights
 
-BANDS = [0, 0.4, 0.6, 0.8, 0.9, 1]  # of confidence
-
-
-def can_split(earlier: Baskets, later: Baskets) -> bool:
-    return len(earlier) >= FEWEST_BASKETS and len(later) >= FEWEST_BASKETS / 10
+TOP_FOCALS, TAIL_FOCALS = 800, 400  # their 50,000 pairs settle nine parameters well
+BANDS = [0, 0.6, 0.7, 0.8, 0.9, 1]  # of confidence
 
 
-@dataclass(frozen=True)
+def fit_weekly(night: Night, products: pd.DataFrame, baskets: Baskets, out: Output) -> LiftModel:
+    """It writes QUALITY and CALIBRATION, and must come before the stage's other output."""
+    config, holdout = night.config, Holdout.of(night, baskets)
+    if holdout is None:
+        out.note("There are too few baskets to keep the latest days aside, so tonight's quality is not measured.")
+        return LiftModel.starting(config.affinity)
+    vocabulary = products.iloc[rows_of_numbers(products, holdout.columns)]
+    space = as_space(night.arrow(tables.BACKTEST_VECTORS))
+
+    def work(out: Output) -> None:
+        backtest = Backtest(vocabulary, space, holdout, config)
+        out.facts["model"] = asdict(backtest.model)
+        out.write(tables.QUALITY, backtest.quality().assign(days=holdout.days))
+        out.write(tables.CALIBRATION, backtest.calibration().assign(days=holdout.days))
+
+    settings = config.affinity.model_dump(), config.bundles.min_shoppers, config.bundles.page_bar, holdout.days
+    content = descriptions(vocabulary), space.u, *holdout.earlier.arrays(), *holdout.later.arrays()
+    remembered_output(night, out, work, "backtest", settings, *content)
+    return LiftModel(**out.facts["model"])
+
+
 class Backtest:
-    signals: Signals  # of the earlier baskets
-    whole: Counts  # of those and the later ones
-    later_baskets: Baskets
-    settings: config.Bundles
+    """The products are the columns of the holdout's baskets, best sellers first."""
 
-    @cached_property
-    def later(self) -> quality.Later:
-        return quality.Later(self.signals.counts, self.whole)
+    def __init__(self, products: pd.DataFrame, space: Space, holdout: Holdout, config: Config) -> None:
+        self.config, self.earlier = config, holdout.earlier
+        self.signals = Signals(products, space, holdout.earlier, config)
+        self.later = quality.Later(holdout.earlier, holdout.later)
+        aisle = products.aisle_code.to_numpy()
+        self.aisle = aisle if len(np.unique(aisle)) > 1 else np.arange(len(aisle))
+        self.top, tail = np.split(np.arange(len(products)), [min(TOP_FOCALS, (len(products) + 1) // 2)])
+        self.tail = tail[:: len(tail) // TAIL_FOCALS + 1]
 
-    @cached_property
-    def focals(self) -> tuple[np.ndarray, np.ndarray]:
-        return quality.spread_focals(self.signals.baskets.matrix.getnnz(axis=0)[: self.signals.known])
+        shortlister = Shortlister(self.signals, config.affinity, complement_groups(products), self.aisle, len(products))
+        pairs = shortlister.of(np.r_[self.top, self.tail], ranking.FROM_OTHER_CATEGORIES, quality.PARTNERS)
+        pairs = pairs.join(self.signals.of(pairs.focal.to_numpy(), pairs.addon.to_numpy())).join(self.later.of(pairs))
 
-    @cached_property
-    def unfitted(self) -> Affinity:
-        return Affinity(self.signals, Weights.starting(self.signals.settings), self.settings.min_shoppers)
+        # Each half of the pairs is predicted by a fit to the other, so that no pair marks its own work.
+        is_odd = (pairs.focal + pairs.addon) % 2 == 1
+        halves = [pairs[is_odd], pairs[~is_odd]]
+        fits = on_every_core(self._fit, halves)
+        self.model = LiftModel.mean_of(fits)
+        predicted = pd.concat(map(self._predicted, halves, reversed(fits)))
+        listed = predicted[predicted.confidence >= config.bundles.page_bar]
+        self.listed = listed.sort_values("affinity", ascending=False, kind="stable")
 
-    @cached_property
-    def pairs(self) -> pd.DataFrame:
-        focal, addon = shortlist(self.signals, np.sort(np.concatenate(self.focals)), DEPTH, quality.PARTNERS)
-        return self.unfitted.observe(focal, addon).join(self.later.of(focal, addon))
-
-    def _fit(self, pairs: pd.DataFrame, start: Weights) -> Weights:
+    def _fit(self, pairs: pd.DataFrame) -> LiftModel:
         pairs = pairs[pairs.new_chance > 0]
-        return start.fitted(pairs, pairs.new.to_numpy(), pairs.new_chance.to_numpy()) if len(pairs) else start
+        return LiftModel.starting(self.config.affinity).fitted(pairs, pairs.new.to_numpy(), pairs.new_chance.to_numpy())
 
-    @cached_property
-    def weights(self) -> Weights:
-        return self._fit(self.pairs, self.unfitted.weights)
-
-    @cached_property
-    def halves(self) -> list[tuple[pd.DataFrame, Weights]]:
-        """Each half of the pairs with weights that were fitted on the other, so that no pair marks its own work."""
-        odd, start = (self.pairs.row + self.pairs.column) % 2 == 1, self.unfitted.weights
-        return on_every_core(lambda half: (self.pairs[half], self._fit(self.pairs[~half], start)), (odd, ~odd))
-
-    def without_embeddings(self) -> "Backtest":
-        """With no vectors in the shortlist or the score. The categories take their weight."""
-        signals, settings = copy(self.signals), self.signals.settings
-        weights = {"embedding_weight": 0, "category_weight": settings.category_weight + settings.embedding_weight}
-        signals.settings = settings.model_copy(update=weights)
-        other = replace(self, signals=signals)
-        vars(other).update(later=self.later)
-        vars(other.unfitted).update(evidence=self.unfitted.evidence)  # these two are slow, and hold no vectors
-        return other
-
-    @cached_property
-    def similar(self) -> list[float]:
-        """The lift and shoppers of the promising pairs that had no evidence, if together they did significantly well."""
-        pairs = pd.concat(
-            half[(half.level == Level.NONE) & (fit.confidence(half) >= PROMISING)] for half, fit in self.halves
+    def _predicted(self, pairs: pd.DataFrame, model: LiftModel) -> pd.DataFrame:
+        prediction, margin = model.predict(pairs), self.config.affinity.min_lift
+        chance = pairs.new_chance.to_numpy()
+        return pairs.assign(
+            affinity=affinity(prediction.lift, pairs.popularity.to_numpy()),
+            confidence=prediction.confidence(margin),
+            expected_buyers=prediction.expected_buyers(chance),
+            predicted_to_beat=prediction.probability_of_more(margin * chance, chance),
+            did_beat=pairs.new > margin * chance,
         )
-        whole, focal, addon = self.whole, pairs.row.to_numpy(), pairs.column.to_numpy()
-        lift = pairs.new.sum() / max(pairs.new_chance.sum(), TINY)
-
-        # As in `Evidence`, they must also beat the chance that is left once the significant pairs are taken out.
-        (explained,) = self.signals.counts.at(whole.first, whole.second, self.unfitted.evidence.pair_passed)
-        chance_of_rest = whole.chance(self.later.new_shoppers * ~explained)
-        lift_among_rest = pairs.new.sum() / max(chance_of_rest[focal] @ chance_of_rest[addon], TINY)
-
-        # Here a basket weighs as its lines and not as its pairs, or the few largest would be most of the evidence.
-        baskets = self.later_baskets.matrix
-        listed = sparse.csr_matrix((np.ones(len(pairs), np.float32), (focal, addon)), (whole.size, whole.size))
-        hits = (baskets @ listed).multiply(baskets).sum(axis=1).A1 / (np.diff(baskets.indptr) - 1)
-        lines = baskets.getnnz(axis=0).astype(float)
-        lift_by_lines = hits.sum() / max(lines @ listed @ lines / lines.sum(), TINY)
-        hits_per_shopper = np.bincount(self.later_baskets.shopper, hits)
-        shoppers = hits.sum() ** 2 / max(hits_per_shopper @ hits_per_shopper, TINY)  # Kish's effective sample size
-
-        least_lift = min(lift, lift_among_rest, lift_by_lines)
-        [passed] = significant(np.array([shoppers]), np.array([least_lift]), 1, self.settings.min_shoppers)
-        return [round(float(lift), 2), round(float(shoppers))] if passed else []
-
-    def published(self) -> pd.DataFrame:
-        """The product pages' lists, best first, as a shop with no rules and no test would get them."""
-        judged = pd.concat(
-            replace(self.unfitted, weights=fit, similar=self.similar).judge(half) for half, fit in self.halves
-        )
-        return judged[judged.confidence >= self.settings.page_bar].sort_values(
-            "affinity", ascending=False, kind="stable"
-        )
-
-    def measure(self, lists: pd.DataFrame, focals: np.ndarray) -> dict[str, float]:
-        aisle = category_and_aisle(self.signals.products)[1]
-        return self.later.measure(quality.first_partners(lists[lists.row.isin(focals)], aisle))
 
     def quality(self) -> pd.DataFrame:
         """For `top` focals, `tail` focals, and top ones with partners `never` bought with them before."""
-        (top, tail), known = self.focals, self.signals.known
-        rows = []
-        for method, lists in {
-            "affinity": self.published(),
-            "affinity without embeddings": self.without_embeddings().published(),
-        }.items():
-            tasks = {"top": (lists, top), "tail": (lists, tail), "never": (lists[lists.shoppers == 0], top)}
-            rows += [{"task": task, "method": method} | self.measure(*each) for task, each in tasks.items()]
-        aisle = category_and_aisle(self.signals.products)[1][:known]
-        for method, scores in quality.peers(self.signals.counts, known).items():
-            for task, focals in (("top", top), ("tail", tail)):
-                rows.append(
-                    {"task": task, "method": method} | self.later.measure(quality.peer_lists(scores, focals, aisle))
-                )
-        return pd.DataFrame(rows).sort_values("task", key=lambda task: task.map(list(tasks).index), kind="stable")
+
+        def measured(task: str, method: str, pairs: pd.DataFrame) -> dict[str, object]:
+            return {"task": task, "method": method, **self.later.measure(pairs)}
+
+        rows, peers = [], quality.peers(self.earlier, self.signals.together)
+        for task, focals in (("top", self.top), ("tail", self.tail)):
+            ours = self.listed[self.listed.focal.isin(focals)]
+            rows.append(measured(task, "affinity", quality.first_partners(ours, self.aisle)))
+            for method, scores in peers.items():
+                rows.append(measured(task, method, quality.peer_lists(scores, focals, self.aisle)))
+        never_bought = self.listed[self.listed.focal.isin(self.top) & (self.listed.seen == 0)]
+        rows.append(measured("never", "affinity", quality.first_partners(never_bought, self.aisle)))
+        return pd.DataFrame(rows)
 
     def calibration(self) -> pd.DataFrame:
         """For each band of confidence, what it predicted of the later days and what they brought.
 
-        A pair's true lift is never seen, so the check is on what is: whether new shoppers beat TOGETHER times chance.
+        A pair's true lift is never seen, so the check is on what is: whether its new buyers beat chance by the margin.
         """
-        frames = []
-        for half, fit in self.halves:
-            shape, mean, needed = fit.shapes(half), half.new_chance * fit.lift(half), TOGETHER * half.new_chance
-            predicted = special.betainc(np.floor(needed) + 1, shape, mean / (shape + mean))
-            frames.append(half[["new", "new_chance"]].assign(mean=mean, foretold=predicted, seen=half.new > needed))
-        pairs = self.published().join(pd.concat(frames)).query("new_chance > 0")
+        pairs = self.listed[self.listed.new_chance > 0]
         bands = pairs.groupby(pd.cut(pairs.confidence, BANDS), observed=True)
-        sums, means = bands[["new", "new_chance", "mean"]].sum(), bands[["confidence", "foretold", "seen"]].mean()
-        table = means.assign(
-            pairs=bands.size(), lift_foretold=sums["mean"] / sums.new_chance, lift_seen=sums.new / sums.new_chance
+        sums = bands[["new", "new_chance", "expected_buyers"]].sum()
+        table = pd.DataFrame(
+            {
+                "confidence": bands.confidence.mean(),
+                "foretold": bands.predicted_to_beat.mean(),
+                "seen": bands.did_beat.mean(),
+                "lift_foretold": sums.expected_buyers / sums.new_chance,
+                "lift_seen": sums.new / sums.new_chance,
+            },
+            dtype=float,
         )
-        return (
-            table[sums.new.clip(lower=sums["mean"]) >= self.settings.min_shoppers].astype(float).astype({"pairs": int})
-        )
+        has_enough = np.maximum(sums.new, sums.expected_buyers) >= self.config.bundles.min_shoppers
+        return table.assign(pairs=bands.size())[has_enough].reset_index(drop=True)

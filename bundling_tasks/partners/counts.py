@@ -1,105 +1,81 @@
-"""The pair counts of `sql/transforms/` as arrays. A household's weekly habit counts once."""
+"""The pair counts of `sql/transforms/pairs.sql`, by rows of the products."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import sparse
 
-from bundling_tasks.clickstream import Counted
-from bundling_tasks.core.blocks import places_in
+from bundling_tasks.catalog import complement_groups, rows_of_numbers
+from bundling_tasks.core import tables
+from bundling_tasks.core.baskets import members
+from bundling_tasks.core.blocks import SparseLookup, on_every_core, pieces
+from bundling_tasks.core.lake import Night
+from bundling_tasks.embeddings import TINY
 
-EARLIER = "earlier_"  # starts the names of the counts that leave out the held-out days
-TINY = 1e-9  # in place of a divisor of zero
-
-
-@dataclass(frozen=True)
-class GroupCounts:
-    """Symmetric tables of groups by groups."""
-
-    pairs: np.ndarray  # of products, one from each group, that shared a basket
-    # Kish's effective sample size: the number of shoppers if all bought equally many pairs, and nearer to one the
-    # more a few of them dominate.
-    shoppers: np.ndarray
-
-    @classmethod
-    def of(cls, rows: pa.Table, groups: int, prefix: str = "") -> "GroupCounts":
-        def square(column: str) -> np.ndarray:
-            a, b = rows["a"].to_numpy(), rows["b"].to_numpy()
-            table = np.zeros((groups, groups), np.float32)
-            table[a, b] = table[b, a] = rows[prefix + column].to_numpy()
-            return table
-
-        pairs = square("pairs")
-        return cls(pairs, shoppers=pairs * pairs / np.maximum(square("squares"), 1))
+CHUNK = 100_000  # pairs that are looked up at once
 
 
-@dataclass(frozen=True)
-class Counts:
-    """One entry for each two sellable products that shared a basket, in order of `first`, which is the lower number."""
+class PairCounts:
+    """Its matrices are of focals by add-ons."""
 
-    size: int  # the product numbers, and a spare last one
-    first: np.ndarray
-    second: np.ndarray
-    baskets: np.ndarray
-    shoppers: np.ndarray
-    faded: np.ndarray  # shoppers, each weighted down by the mean age of their baskets with the pair
-    category_pairs: pa.Table
-    aisle_pairs: pa.Table
-    prefix: str  # of the columns that these are from
+    def __init__(self, products: pd.DataFrame, pairs: pa.Table) -> None:
+        """`pairs` is the table PAIRS."""
+        size, self.category = len(products), complement_groups(products)
+        a, b = (rows_of_numbers(products, pairs[side].to_numpy()) for side in "ab")
+        on_sale = (a >= 0) & (b >= 0)
+
+        def a_by_b(counts: pa.ChunkedArray) -> sparse.csr_matrix:
+            values = counts.to_numpy()
+            kept = on_sale & (values > 0)
+            return sparse.csr_matrix((values[kept], (a[kept], b[kept])), (size, size))
+
+        repeats = pc.subtract(pairs["baskets"], pairs["shoppers"])  # far fewer cells than the shoppers have
+        columns = pairs["baskets"], repeats, pairs["a_viewed"], pairs["b_viewed"]
+        baskets, repeated, a_viewed, b_viewed = on_every_core(a_by_b, columns)
+        self.together, self.repeats = baskets + baskets.T, repeated + repeated.T
+        self.from_page = a_viewed + b_viewed.T
+        self.shoppers_one_way = baskets - repeated  # each pair is in it once
+        of_product = self.shoppers_one_way.sum(axis=1).A1 + self.shoppers_one_way.sum(axis=0).A1
+        self.chance = (of_product / np.sqrt(max(of_product.sum(), TINY))).astype(np.float32)  # of shoppers
 
     @classmethod
-    def of(cls, counted: Counted, prefix: str = "") -> "Counts":
-        pairs, size = counted.pairs, len(counted.demand) + 1
-        first, second = pairs["a"].to_numpy(), pairs["b"].to_numpy()
-        sellable = counted.demand.sellable.to_numpy()
-        kept = np.flatnonzero(sellable[first] & sellable[second] & (pairs[f"{prefix}baskets"].to_numpy() > 0))
-        kept = kept[np.argsort(first[kept].astype(np.int64) * size + second[kept])]
-        baskets, shoppers, faded = (
-            pairs[prefix + name].to_numpy()[kept].astype(np.float32) for name in ("baskets", "shoppers", "faded")
-        )
-        return cls(
-            size,
-            first[kept],
-            second[kept],
-            baskets,
-            shoppers,
-            faded,
-            counted.category_pairs,
-            counted.aisle_pairs,
-            prefix,
-        )
+    def load(cls, night: Night, products: pd.DataFrame) -> "PairCounts":
+        return cls(products, night.arrow(tables.PAIRS))
 
     @cached_property
-    def _keys(self) -> np.ndarray:
-        return self.first.astype(np.int64) * self.size + self.second
+    def _lookups(self) -> list[SparseLookup]:
+        in_category = members(self.category).astype(np.int32)
+        of_categories = on_every_core(
+            lambda matrix: SparseLookup(matrix @ in_category), [self.together, self.from_page]
+        )
+        return [*map(SparseLookup, (self.together, self.repeats, self.from_page)), *of_categories]
 
-    def at(self, first: np.ndarray, second: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
-        """Each of `values`, which have one number for each entry, at these pairs; zero where there is no entry."""
-        keys = np.minimum(first, second).astype(np.int64) * self.size + np.maximum(first, second)
-        found, place = places_in(self._keys, keys)
-        results = [np.zeros(len(keys), each.dtype) for each in values]
-        for result, each in zip(results, values, strict=True):
-            result[found] = each[place]
-        return results
+    def of(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
+        """The COUNTED columns, with the pair's `shoppers` and those that chance would give."""
+        together, repeats, from_page, category_lines, page_category_lines = self._lookups
 
-    def chance(self, values: np.ndarray) -> np.ndarray:
-        """For each product, a number whose product with another's is the pair's share of `values` by chance."""
-        upper, ones = self._upper(values.astype(float)), np.ones(self.size)
-        total = upper @ ones + ones @ upper
-        return (total / np.sqrt(max(total.sum(), TINY))).astype(np.float32)
+        def count(part: slice) -> pd.DataFrame:
+            first, second = focal[part], addon[part]
+            co_purchases = together.at(first, second)
+            counts = {
+                "co_purchases": co_purchases,
+                "category_lines": category_lines.at(first, self.category[second]),
+                "page_co_purchases": from_page.at(first, second),
+                "page_category_lines": page_category_lines.at(first, self.category[second]),
+                "shoppers": co_purchases - repeats.at(first, second),
+                "shoppers_by_chance": self.chance[first] * self.chance[second],
+            }
+            return pd.DataFrame(counts)
 
-    def matrix(self, values: np.ndarray) -> sparse.csr_matrix:
-        upper = self._upper(values)
-        return (upper + upper.T).tocsr()
+        return pd.concat(on_every_core(count, pieces(len(focal), cells=CHUNK)), ignore_index=True)
 
-    def _upper(self, values: np.ndarray) -> sparse.csr_matrix:
-        starts = np.searchsorted(self.first, np.arange(self.size + 1, dtype=self.first.dtype))
-        return sparse.csr_matrix((values, self.second, starts), (self.size, self.size))
-
-
-def by_chance(seen: np.ndarray) -> np.ndarray:
-    """What a symmetric table of counts would hold if its rows and columns were independent."""
-    total = seen.sum(axis=1)
-    return np.outer(total, total / max(total.sum(), TINY))
+    def bought_by(self, min_shoppers: int) -> pd.DataFrame:
+        """`first`, `second`, `shoppers` and `lift` of each pair that has so many, one way round."""
+        cells = self.shoppers_one_way.tocoo()
+        kept = cells.data >= min_shoppers
+        first, second, shoppers = cells.row[kept], cells.col[kept], cells.data[kept]
+        lift = shoppers / (self.chance[first] * self.chance[second])
+        return pd.DataFrame({"first": first, "second": second, "shoppers": shoppers, "lift": lift})

@@ -5,94 +5,96 @@ partner, `excess` is the hits beyond what popularity predicts, and `lift` their 
 `fresh_lift` are the same for new buyers alone: a shopper and a pair count once, and only if never seen before.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from bundling_tasks.core.blocks import Block, best, each_block
-from bundling_tasks.partners.counts import Counts
+from bundling_tasks.core.baskets import Baskets, members
+from bundling_tasks.core.blocks import Block, SparseLookup, best, each_block
+from bundling_tasks.embeddings import TINY, chance_of
+from bundling_tasks.partners.signals import CoCounts
 
-PARTNERS, TOP_FOCALS, TAIL_FOCALS = 5, 2000, 500
+PARTNERS = 5
 
 
-@dataclass(frozen=True)
 class Later:
-    """What was bought between the `earlier` counts and the `whole` ones."""
+    """What was bought in the `later` baskets. Both sides must number their shoppers and products alike."""
 
-    earlier: Counts
-    whole: Counts
+    def __init__(self, earlier: Baskets, later: Baskets) -> None:
+        self.hits, self.chance = SparseLookup(later.matrix.T @ later.matrix), chance_of(later.matrix)
+        new_buyers = _new_buyers(earlier, later)
+        totals = new_buyers.sum(axis=1).A1
+        self.new_buyers, self.new_chance = SparseLookup(new_buyers), totals / np.sqrt(max(totals.sum(), TINY))
 
-    @cached_property
-    def baskets(self) -> np.ndarray:
-        """For each entry of the whole."""
-        (before,) = self.earlier.at(self.whole.first, self.whole.second, self.earlier.baskets)
-        return self.whole.baskets - before
+    def of(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
+        counts = {
+            "hits": self.hits.at(focal, addon),
+            "chance": self.chance[focal] * self.chance[addon],
+            "new": self.new_buyers.at(focal, addon),
+            "new_chance": self.new_chance[focal] * self.new_chance[addon],
+        }
+        return pd.DataFrame(counts, pairs.index, dtype=float)
 
-    @cached_property
-    def new_shoppers(self) -> np.ndarray:
-        (before,) = self.earlier.at(self.whole.first, self.whole.second, self.earlier.shoppers)
-        return self.whole.shoppers - before
-
-    @cached_property
-    def chance(self) -> np.ndarray:
-        return self.whole.chance(self.baskets)
-
-    @cached_property
-    def new_chance(self) -> np.ndarray:
-        return self.whole.chance(self.new_shoppers)
-
-    def of(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
-        hits, new = self.whole.at(focal, addon, self.baskets, self.new_shoppers)
-        chance = self.chance[focal] * self.chance[addon]
-        new_chance = self.new_chance[focal] * self.new_chance[addon]
-        return pd.DataFrame({"hits": hits, "chance": chance, "new": new, "new_chance": new_chance}, dtype=float)
-
-    def measure(self, lists: pd.DataFrame) -> dict[str, float]:
-        """Of the pairs `row` and `column`."""
-        hits, chance, new, new_chance = self.of(lists.row.to_numpy(), lists.column.to_numpy()).sum()
+    def measure(self, pairs: pd.DataFrame) -> dict[str, float]:
+        hits, chance, new, new_chance = self.of(pairs).sum()
         figures = {"hits": int(hits), "excess": hits - chance, "lift": hits / chance if chance else np.nan}
         return figures | {"fresh": new - new_chance, "fresh_lift": new / new_chance if new_chance else np.nan}
 
 
-def spread_focals(bought: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The best sellers, which are half of the products at most, and an even sample of the rest."""
-    order = np.argsort(-bought, kind="stable")[: np.count_nonzero(bought)]
-    top, tail = np.split(order, [min(TOP_FOCALS, -(-len(order) // 2))])
-    return np.sort(top), np.sort(tail[:: -(-len(tail) // TAIL_FOCALS) or 1])
+def _new_buyers(earlier: Baskets, later: Baskets) -> sparse.csr_matrix:
+    """Products by products: the shoppers who bought the two together later, and never earlier."""
+    width = later.matrix.shape[1]
+
+    def shoppers_products(baskets: Baskets) -> np.ndarray:
+        return (
+            np.repeat(baskets.shopper.astype(np.int64), np.diff(baskets.matrix.indptr)) * width + baskets.matrix.indices
+        )
+
+    # With a column for each shopper's product, a cell of the square is one shopper's pair.
+    columns = pd.Index(np.unique(shoppers_products(later)))
+
+    def shoppers_pairs(baskets: Baskets) -> sparse.csr_matrix:
+        column = columns.get_indexer(shoppers_products(baskets))
+        lines = sparse.csr_matrix(
+            (column >= 0, column.clip(0), baskets.matrix.indptr.copy()), (len(baskets), len(columns))
+        )
+        lines.eliminate_zeros()
+        return sparse.triu(lines.T @ lines, k=1, format="csr")
+
+    first_times = (shoppers_pairs(later) > shoppers_pairs(earlier)).astype(np.float32)
+    product = members(columns.to_numpy() % width, width)
+    one_way = product.T @ first_times @ product
+    return (one_way + one_way.T).tocsr()
 
 
 def first_partners(ranked: pd.DataFrame, aisle: np.ndarray) -> pd.DataFrame:
     """Of pairs that come best first, each focal's first few from other aisles."""
-    return ranked[aisle[ranked.row] != aisle[ranked.column]].groupby("row").head(PARTNERS)
+    return ranked[aisle[ranked.focal] != aisle[ranked.addon]].groupby("focal").head(PARTNERS)
 
 
 def peer_lists(scores: Block, focals: np.ndarray, aisle: np.ndarray) -> pd.DataFrame:
-    def pick(rows: np.ndarray) -> pd.DataFrame:
-        row, _, column, _ = best(np.where(aisle[rows, None] == aisle, -np.inf, scores(rows)), PARTNERS)
-        return pd.DataFrame({"row": rows[row], "column": column})
+    def pick(block: np.ndarray) -> pd.DataFrame:
+        row, _, addon, _ = best(np.where(aisle[block, None] == aisle, -np.inf, scores(block)), PARTNERS)
+        return pd.DataFrame({"focal": block[row], "addon": addon})
 
-    return pd.concat(each_block(focals, len(aisle), pick) or [pd.DataFrame({"row": focals, "column": focals})])
+    return pd.concat(each_block(focals, len(aisle), pick) or [pd.DataFrame({"focal": focals, "addon": focals})])
 
 
-def z_score(counts: Counts, values: np.ndarray, width: int) -> Block:
-    matrix, chance = counts.matrix(values)[:width, :width], counts.chance(values)[:width]
-
-    def scores(rows: np.ndarray) -> np.ndarray:
-        expected = np.multiply.outer(chance[rows], chance)
-        return (matrix[rows].toarray() - expected) / np.sqrt(expected + 1)
+def z_score(counts: CoCounts) -> Block:
+    def scores(focals: np.ndarray) -> np.ndarray:
+        expected = np.multiply.outer(counts.chance[focals], counts.chance)
+        return (counts.with_all(focals).toarray() - expected) / np.sqrt(expected + 1)
 
     return scores
 
 
-def peers(counts: Counts, width: int) -> dict[str, Block]:
-    """Ways to choose among the first `width` products by counting."""
-    together, popularity = counts.matrix(counts.baskets)[:width, :width], counts.chance(counts.baskets)[:width]
+def peers(baskets: Baskets, weighted: CoCounts) -> dict[str, Block]:
+    """Ways to choose partners by counting."""
+    plain = CoCounts(baskets.matrix)
     return {
-        "popularity": lambda rows: np.tile(popularity, (len(rows), 1)),
-        "co-count": lambda rows: together[rows].toarray(),
-        "z-score": z_score(counts, counts.baskets, width),
-        "z-score of shoppers": z_score(counts, counts.shoppers, width),
-        "z-score of recent shoppers": z_score(counts, counts.faded, width),
+        "popularity": lambda focals: np.tile(plain.chance, (len(focals), 1)),
+        "co-count": lambda focals: plain.with_all(focals).toarray(),
+        "z-score": z_score(plain),
+        "z-score of recent shoppers": z_score(weighted),
     }

@@ -1,99 +1,57 @@
 """The pairs that get a closer look: a few dozen for each product, of the thousands that it could have."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from bundling_tasks.catalog import complement_groups
-from bundling_tasks.core.baskets import members
 from bundling_tasks.core.blocks import best, each_block
-from bundling_tasks.core.config.ranking import SELLING, SPECIFIC
+from bundling_tasks.core.config import Affinity, ranking
+from bundling_tasks.partners.lift import affinity
 from bundling_tasks.partners.signals import Signals
 
-Cells = tuple[np.ndarray, np.ndarray]
 
+@dataclass(frozen=True)
+class Shortlister:
+    """It ranks all pairs by a quick affinity, in which the vectors stand for the other three signals too."""
 
-def shortlist(signals: Signals, rows: np.ndarray, depth: int, discoveries: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Focals and add-ons, all in the vocabulary. `discoveries` more for each were never bought with it."""
-    picker = _Picker(signals, depth)
+    signals: Signals
+    settings: Affinity
+    category: np.ndarray  # of each of the signals' products
+    aisle: np.ndarray
+    addons: int  # only the first so many of them can be add-ons
 
-    def pick(block: np.ndarray) -> np.ndarray:
-        found, bought = [], signals.faded[block][:, : signals.known]
-        for part, lift in signals.rough_lifts(block):
-            rows = block[part]
-            lift[np.arange(len(rows)), rows] = -np.inf
-            picks = [picker.within(lift, rows), *picker.beyond(lift, rows)]
-            if discoveries:
-                lift[_cells(bought, np.arange(len(block))[part])] = -np.inf
-                picks.append(best(picker.score(lift, signals.settings.min_lift), discoveries)[::2])
-            found += [rows[row].astype(np.int64) * signals.known + at for row, at in picks]
-        return np.unique(np.concatenate(found))
+    def of(self, focals: np.ndarray, depth: int, discoveries: int) -> pd.DataFrame:
+        """`focal` and `addon`: so many from other categories, a few from its own, and some that were never bought with it."""
 
-    return np.divmod(np.concatenate([np.zeros(0, int), *each_block(rows, signals.known, pick)]), signals.known)
+        def pick(block: np.ndarray) -> np.ndarray:
+            scores, bought = self._quick_affinity(block)
+            same_category = self.category[block, None] == self.category[: self.addons]
+            own = best(np.where(same_category, scores, -np.inf), ranking.FROM_OWN_CATEGORY)
+            np.copyto(scores, -np.inf, where=same_category)
+            others = best(scores, depth)
+            np.copyto(scores, -np.inf, where=self.aisle[block, None] == self.aisle[: self.addons])
+            scores[bought] = -np.inf
+            never_bought = best(scores, discoveries)
+            keys = [block[row] * self.addons + addon for row, _, addon, _ in (own, others, never_bought)]
+            return np.unique(np.concatenate(keys))
 
+        focal, addon = np.divmod(np.concatenate([focals[:0], *each_block(focals, self.addons, pick)]), self.addons)
+        return pd.DataFrame({"focal": focal, "addon": addon})
 
-def shortlist_outside(signals: Signals, rows: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
-    """The same for new and rare products. Those of one category share a shortlist, which keeps half a million cheap."""
-    picker = _Picker(signals, depth)
-    category = signals.products.iloc[rows].groupby(["category_code", "aisle"], sort=False).ngroup().to_numpy()
-    typical = members(category).T @ signals.vectors(rows) / np.bincount(category)[:, None].astype(np.float32)
-    first = rows[np.unique(category, return_index=True)[1]]
+    def _quick_affinity(self, focals: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """Focals by add-ons, and the cells of the pairs that have been bought together."""
+        signals, settings, chance = self.signals, self.settings, self.signals.together.chance
+        weight = ranking.QUICK_VECTORS_WEIGHT * bool(settings.embedding_weight)
+        lift = (np.float32(weight) * signals.space.v[focals]) @ signals.space.u[: self.addons].T
+        np.exp(np.minimum(lift, ranking.HIGHEST_LOG_LIFT, out=lift), out=lift)
 
-    def pick(categories: np.ndarray) -> pd.DataFrame:
-        found = [
-            (categories[part][row], at)
-            for part, lift in signals.rough_lifts(first[categories], typical[categories])
-            for row, at in picker.beyond(lift, first[categories[part]])
-        ]
-        return pd.DataFrame(np.hstack(found).T, columns=["category", "addon"])
+        seen = signals.together.with_all(focals).tocoo()
+        bought, strength = (seen.row, seen.col), settings.prior_strength
+        expected = chance[focals][seen.row] * chance[seen.col]
+        lift[bought] = (strength + seen.data) / (strength / lift[bought] + expected)
 
-    picks = pd.concat(each_block(np.arange(len(first)), signals.known, pick)).drop_duplicates()
-    pairs = pd.DataFrame({"focal": rows, "category": category}).merge(picks)
-    return pairs.focal.to_numpy(), pairs.addon.to_numpy()
-
-
-def category_and_aisle(products: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Each product's category and aisle; or a code of its own, where the catalogue has only one."""
-    aisle = products.aisle_code.to_numpy()
-    several = len(np.unique(aisle[products.in_vocabulary])) > 1
-    return complement_groups(products), aisle if several else np.arange(len(aisle))
-
-
-class _Picker:
-    """Its methods take rough lifts and their rows, and give the places and columns of their picks."""
-
-    def __init__(self, signals: Signals, depth: int) -> None:
-        self.popularity, self.depth = signals.popularity[: signals.known], depth
-        self.category, self.aisle = category_and_aisle(signals.products)
-        # Lists of each category's and each aisle's products, which are far fewer cells than a mask of all.
-        self.in_category, self.in_aisle = (
-            members(codes)[: signals.known].T.tocsr() for codes in (self.category, self.aisle)
-        )
-
-    def score(self, lift: np.ndarray, above: float) -> np.ndarray:
-        scores = lift - np.float32(above)
-        scores *= self.popularity
-        return scores
-
-    def within(self, lift: np.ndarray, rows: np.ndarray) -> Cells:
-        """From each one's own category."""
-        row, column = _cells(self.in_category, self.category[rows])
-        starts = np.searchsorted(row, np.arange(len(rows)))
-        place = np.arange(len(row)) - starts[row]
-        scores = np.full((len(rows), place.max(initial=0) + 1), -np.inf, np.float32)
-        scores[row, place] = (lift[row, column] - np.float32(SELLING)) * self.popularity[column]
-        row, _, place, _ = best(scores, -(-self.depth // 4))
-        return row, column[starts[row] + place]
-
-    def beyond(self, lift: np.ndarray, rows: np.ndarray) -> list[Cells]:
-        """From other aisles, and from other categories. It leaves only other aisles in `lift`."""
-        lift[_cells(self.in_category, self.category[rows])] = -np.inf
-        specific = best(self.score(lift, SPECIFIC), -(-self.depth // 2))
-        lift[_cells(self.in_aisle, self.aisle[rows])] = -np.inf
-        return [best(self.score(lift, SELLING), self.depth)[::2], specific[::2]]
-
-
-def _cells(matrix: sparse.csr_matrix, rows: np.ndarray) -> Cells:
-    """As `matrix[rows].nonzero()`, which costs more than the work on a few rows does."""
-    lists = [matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]] for row in rows]
-    return np.repeat(np.arange(len(rows)), list(map(len, lists))), np.concatenate(lists)
+        scores = affinity(lift, signals.popularity[: self.addons])
+        can_be_addon = np.flatnonzero(focals < self.addons)
+        scores[can_be_addon, focals[can_be_addon]] = -np.inf
+        return scores, bought

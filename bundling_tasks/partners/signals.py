@@ -1,160 +1,96 @@
-"""What hints at a pair's lift: how many times as often as chance new shoppers will buy the two together.
-
-Each signal is zero where it knows nothing. Most are the logarithm of a lift that is shrunk towards one.
-"""
-
-from collections.abc import Iterator
-from functools import cached_property
+"""What hints at a pair's lift: how many times as often as chance new shoppers will buy the two together."""
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bundling_tasks.catalog import Groups, name_vectors
-from bundling_tasks.core import config
+from bundling_tasks.catalog import name_vectors
 from bundling_tasks.core.baskets import Baskets, members
-from bundling_tasks.core.blocks import at_pairs, on_every_core, pieces
-from bundling_tasks.core.config import ranking
-from bundling_tasks.embeddings import Space, paired_dot
-from bundling_tasks.partners.counts import TINY, Counts, by_chance
-from bundling_tasks.partners.evidence import add_up_by_aisle
-from bundling_tasks.partners.metadata import Lookalikes
-
-WILDEST = 5  # the furthest from zero that the vectors' log lift is believed
-CHUNK = 100_000  # pairs
+from bundling_tasks.core.blocks import at_pairs
+from bundling_tasks.core.config import Config, ranking
+from bundling_tasks.embeddings import TINY, Space, Weighted, chance_of, paired_dot
 
 
 class Signals:
-    """Methods take rows of `products`. The baskets' columns are product numbers, and the vocabulary leads both."""
+    """The products are the rows of the space and the columns of the baskets. Methods take their places."""
 
-    def __init__(
-        self,
-        baskets: Baskets,
-        counts: Counts,
-        groups: Groups,
-        products: pd.DataFrame,
-        space: Space,
-        settings: config.Affinity,
-    ) -> None:
-        self.baskets, self.counts, self.groups = baskets, counts, groups
-        self.products, self.space, self.settings = products, space, settings
-        self.known = len(space.v)  # the size of the vocabulary
-        self.column = products.number.to_numpy() % counts.size  # -1 becomes the spare last one
-        self.faded = counts.matrix(counts.faded)
-        self.chance = counts.chance(counts.faded)[self.column]
-        self.popularity = self._popularity()
+    def __init__(self, products: pd.DataFrame, space: Space, baskets: Baskets, config: Config) -> None:
+        self.space, self.size = space, len(products)
+        weighted = Weighted.of(baskets, config)
+        self.together = CoCounts(weighted.baskets)
+        self.popularity = _popularity(baskets, self.together.chance, config.affinity.half_life_days)
+        self.words = name_vectors(products.name)
 
-        in_category = members(groups.category_of_column)
-        self.category_term = _log_category_lifts((in_category.T @ self.faded @ in_category).toarray(), groups)
-        self.words, self.price = name_vectors(products.name), products.price.to_numpy(float)
+        self.category = _best_selling_categories(products.category_code.to_numpy(), self.together.chance)
+        by_category = weighted.baskets @ members(self.category)
+        own_cells = (
+            members(self.category).T @ weighted.baskets.power(2).sum(axis=0).A1
+        )  # a product with itself is no pair
+        self.category_pairs = (by_category.T @ by_category).toarray() - np.diag(own_cells)
+        self.category_chance = np.bincount(self.category, self.together.chance).astype(np.float32)
 
-    def _popularity(self) -> np.ndarray:
-        """Pairs lean on the largest baskets and lines do not, so the geometric mean of the two predicts sales best."""
-
-        def relative(sales: np.ndarray) -> np.ndarray:
-            return sales / max(sales[: self.known].mean(), TINY) + ranking.POPULARITY_FLOOR
-
-        basket_weights = 0.5 ** (ranking.LINES_FADE * self.baskets.age / self.settings.half_life_days)
-        lines = (self.baskets.matrix.T @ basket_weights)[self.column]
-        return (np.sqrt(relative(self.chance) * relative(lines)) ** ranking.POPULARITY_POWER).astype(np.float32)
-
-    @cached_property
-    def lookalikes(self) -> Lookalikes:
-        return Lookalikes.learn(self.products.iloc[: self.known], self.space)
-
-    def vectors(self, rows: np.ndarray) -> np.ndarray:
-        """Their input vectors; borrowed outside the vocabulary."""
-        vectors, outside = self.space.v[np.minimum(rows, self.known - 1)], rows >= self.known
-        if outside.any():
-            vectors[outside] = self.lookalikes.vectors(self.products.iloc[rows[outside]]).v
-        return vectors
-
-    def rough_lifts(self, rows: np.ndarray, vectors: np.ndarray | None = None) -> Iterator[tuple[slice, np.ndarray]]:
-        """A quick lift of `rows` with the whole vocabulary, for choosing the pairs that get a closer look.
-
-        It comes a few rows at a time, each with their place in `rows`.
-        """
-        settings, group = self.settings, self.groups.category
-        vectors_of_rows = self.vectors(rows) if vectors is None else vectors
-        logs = (np.float32(settings.embedding_weight) * vectors_of_rows) @ self.space.u.T
-        by_group = np.float32(settings.category_weight) * self.category_term[group[rows]]
-        strength = np.float32(settings.prior_strength)
-        seen = self.faded[self.column[rows]][:, : self.known].tocoo()
-        for part in pieces(len(rows), self.known):
-            lift = logs[part]
-            lift += np.take(by_group[part], group[: self.known], axis=1, mode="clip")
-            np.exp(np.minimum(lift, WILDEST, out=lift), out=lift)
-            if vectors is None:
-                expected = np.multiply.outer(self.chance[rows[part]] / strength, self.chance[: self.known])
-                expected *= lift
-                expected += 1
-                lift /= expected
-                cells = slice(*np.searchsorted(seen.row, [part.start, part.stop]))
-                lift[seen.row[cells] - part.start, seen.col[cells]] *= 1 + seen.data[cells] / strength
-            yield part, lift
+        sizes = weighted.ever_bought.getnnz(axis=1).astype(float)
+        history_weights = 1 / np.sqrt(sizes + ranking.HISTORY_SIZE_OFFSET)
+        self.on_any_trips = CoCounts(sparse.diags(np.sqrt(history_weights, dtype=np.float32)) @ weighted.ever_bought)
+        usual_weight = (history_weights @ sizes**2 + TINY) / (sizes @ sizes + TINY)  # of the shopper of a usual pair
+        self.taste_prior = float(ranking.TASTE_PRIOR * usual_weight)
 
     def of(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
-        """The signals of these pairs, with `shoppers`, `baskets`, `faded` shoppers and `same_aisle`."""
-        if max(focal.max(initial=0), addon.max(initial=0)) >= self.known:
-            _ = self.lookalikes  # now, so that threads do not each learn it
-        frames = on_every_core(lambda part: self._of(focal[part], addon[part]), pieces(len(focal), cells=CHUNK))
-        return pd.concat(frames, ignore_index=True).assign(taste=self._taste(focal, addon))
-
-    def _log_lifts(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
-        """v·u is the same both ways round, so the product that is in the vocabulary lends its u."""
-        inner, outer = np.minimum(focal, addon), np.maximum(focal, addon)
-        (outers, outer_place), (inners, inner_place) = (np.unique(each, return_inverse=True) for each in (outer, inner))
-        u = self.space.u[np.minimum(inners, self.known - 1)]
-        if (outside := inners >= self.known).any():
-            u[outside] = self.lookalikes.vectors(self.products.iloc[inners[outside]]).u
-        return paired_dot(self.vectors(outers), outer_place, u, inner_place).clip(-WILDEST, WILDEST)
-
-    def _of(self, focal: np.ndarray, addon: np.ndarray) -> pd.DataFrame:
-        counts, settings, group = self.counts, self.settings, self.groups.category
-        values = counts.shoppers, counts.baskets, counts.faded
-        shoppers, baskets, faded = counts.at(self.column[focal], self.column[addon], *values)
-        embeddings, categories = self._log_lifts(focal, addon), self.category_term[group[focal], group[addon]]
-        rough_lift = np.exp(settings.embedding_weight * embeddings + settings.category_weight * categories)
-        expected = self.chance[focal] * self.chance[addon] * rough_lift
-        aisle = self.groups.aisle_of_category
+        """The four signals, each zero where it knows nothing; and the counts behind them, beside chance's."""
+        seen, expected = self.together.of(focal, addon)
+        both_bought, both_by_chance = self.on_any_trips.of(focal, addon)
+        first, second = self.category[focal], self.category[addon]
+        has_categories = (first > 0) & (second > 0)
+        category_seen = self.category_pairs[first, second] * has_categories
+        category_expected = self.category_chance[first] * self.category_chance[second] * has_categories
         signals = {
-            "embeddings": embeddings,
-            "categories": categories,
+            "vectors": paired_dot(self.space.v, focal, self.space.u, addon),
+            "categories": _log_lift(category_seen, category_expected, ranking.CATEGORY_PRIOR),
+            "taste": _log_lift(both_bought, both_by_chance, self.taste_prior),
             "names": np.asarray(self.words[focal].multiply(self.words[addon]).sum(axis=1)).ravel(),
-            "same_price": np.abs(self.price[focal] - self.price[addon]) < ranking.SAME_PRICE * self.price[focal],
-            "counts": np.log((faded + settings.prior_strength) / (expected + settings.prior_strength)),
         }
-        facts = {"shoppers": shoppers, "baskets": baskets, "faded": faded}
-        facts["same_aisle"] = (aisle[group[focal]] == aisle[group[addon]]) & self.groups.has_several_aisles
-        return pd.DataFrame(signals | facts, dtype=np.float32)
-
-    @cached_property
-    def _bought_by(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix, np.ndarray, float]:
-        """Shoppers by products; its transpose, in which a shopper who buys much weighs less; chance; the prior."""
-        ever = (members(self.baskets.shopper).T @ self.baskets.matrix[:, : self.known]).tocsr().sign()
-        size = np.diff(ever.indptr).astype(np.float32)
-        weight = 1 / np.sqrt(size + 10)
-        total = ever.T @ (weight * (size - 1))
-        prior = ranking.TASTE_STRENGTH * float(weight @ size**2 / max(size @ size, 1)) + 1e-9
-        return ever, (ever.T @ sparse.diags(weight)).tocsr(), total / np.sqrt(max(total.sum(), 1e-9)), prior
-
-    def _taste(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
-        """Whether the same shoppers buy both, on any trips."""
-        taste, known = np.zeros(len(focal), np.float32), np.maximum(focal, addon) < self.known
-        if known.any() and len(self.baskets):
-            ever, weighted, chance, prior = self._bought_by
-            focal, addon = focal[known], addon[known]
-            seen = at_pairs(lambda rows: (weighted[rows] @ ever).toarray(), self.known, focal, addon)
-            taste[known] = np.log((seen + prior) / (chance[focal] * chance[addon] + prior))
-        return taste
+        counts = {"seen": seen, "expected": expected}
+        counts |= {"category_seen": category_seen, "category_expected": category_expected}
+        popularity = self.popularity[focal] * self.popularity[addon]
+        return pd.DataFrame(signals | counts | {"popularity": popularity}, dtype=np.float32)
 
 
-def _log_category_lifts(between_categories: np.ndarray, groups: Groups) -> np.ndarray:
-    """Each two categories' lift is shrunk towards that of their aisles."""
-    between_aisles = add_up_by_aisle(between_categories, groups)
-    aisle_lift = (between_aisles + ranking.GROUP_STRENGTH) / (by_chance(between_aisles) + ranking.GROUP_STRENGTH)
-    prior = aisle_lift[np.ix_(groups.aisle_of_category, groups.aisle_of_category)]
-    lift = (between_categories + ranking.GROUP_STRENGTH) / (
-        by_chance(between_categories) + ranking.GROUP_STRENGTH / prior
-    )
-    return np.log(lift, dtype=np.float32)
+class CoCounts:
+    """How often two columns of a matrix of weights share a row."""
+
+    def __init__(self, rows: sparse.csr_matrix) -> None:
+        self.rows, self.by_column = rows.tocsr(), rows.T.tocsr()
+        self.chance = chance_of(self.rows)
+
+    def with_all(self, columns: np.ndarray) -> sparse.csr_matrix:
+        return self.by_column[columns] @ self.rows
+
+    def of(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The counts of these pairs, and what chance would give."""
+        seen = at_pairs(lambda columns: self.with_all(columns).toarray(), len(self.chance), first, second)
+        return seen, self.chance[first] * self.chance[second]
+
+
+def _log_lift(seen: np.ndarray, expected: np.ndarray, prior: float) -> np.ndarray:
+    return np.log((seen + prior) / (expected + prior))
+
+
+def _popularity(baskets: Baskets, chance: np.ndarray, half_life: float) -> np.ndarray:
+    """Pairs lean on the largest baskets and lines do not, so the geometric mean of the two predicts sales best."""
+
+    def relative(sales: np.ndarray) -> np.ndarray:
+        mean = sales.sum() / max(np.count_nonzero(chance), 1)
+        return sales / max(mean, TINY) + ranking.POPULARITY_FLOOR
+
+    recent_lines = baskets.matrix.T @ 0.5 ** (ranking.POPULARITY_FADE * baskets.age / half_life)
+    return (np.sqrt(relative(chance) * relative(recent_lines)) ** ranking.POPULARITY_POWER).astype(np.float32)
+
+
+def _best_selling_categories(codes: np.ndarray, sales: np.ndarray) -> np.ndarray:
+    """Each product's category, numbered from 1 by its sales; 0 if it has sold too little to have a lift."""
+    category = pd.factorize(codes)[0]
+    totals = np.bincount(category, sales)
+    number = np.zeros(len(totals), int)
+    largest = np.argsort(-totals, kind="stable")[: min(ranking.MOST_CATEGORIES, np.count_nonzero(totals))]
+    number[largest] = np.arange(1, len(largest) + 1)
+    return number[category]

@@ -6,12 +6,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from bundling_tasks import __version__
-from bundling_tasks.bundles import decisions
-from bundling_tasks.catalog import history
+from bundling_tasks.catalog import decisions, history
 from bundling_tasks.core import inbox
 from bundling_tasks.core.lake import Night, digest
 from bundling_tasks.core.showing import goes_on_show, published_night
-from bundling_tasks.core.tuned import current_settings
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.pipeline.stages import Stage
@@ -39,8 +37,6 @@ def _of_outside(night: Night, kind: str) -> Any:
             return [plan for plan in load_plans(config) if plan.start <= str(night.day)]
         case "inbox":
             return inbox.files(config, inbox.EXPOSURES), inbox.files(config, inbox.ORDERS)
-        case "half_life":
-            return current_settings(night)["affinity"]["half_life_days"]
         case "on_show":
             on_show = published_night(config) if goes_on_show(night) else None
             return on_show and on_show.committed("score")["token"], goes_on_show(night)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bundling_tasks.bundles import Offer
+from bundling_tasks.bundles import load_terms
 from bundling_tasks.catalog import load_products
 from bundling_tasks.checkpoints import changes
 from bundling_tasks.checkpoints.runner import CheckpointFailed, validate
@@ -41,10 +41,11 @@ def run(night: Night, out: Output) -> None:
 
 def _withdraw(on_show: Night, held: Night, stock_is_believed: bool) -> None:
     """Publish the night that is on show again, less what the `held` night has as sold out, excluded or blocked."""
-    offer = Offer.of(held, load_products(held))
-    is_gone = offer.excluded | (~offer.in_stock & stock_is_believed)
+    products = load_products(held)
+    terms = load_terms(held, products)
+    is_gone = terms.rules.excluded | (~terms.in_stock & stock_is_believed)
     listed = held.read(tables.PRODUCTS, ["product_id"]).product_id  # one that a cut file lacks is not sold out
-    gone = offer.products.product_id[is_gone & offer.products.product_id.isin(listed)]
+    gone = products.product_id[is_gone & products.product_id.isin(listed)]
     blocked = held.read(tables.BLOCKED)
     rules = held.read(tables.RULES).query("in_force and rule == 'block'").dropna(subset=["product_id", "addon_id"])
     by_id = [

@@ -10,8 +10,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from bundling_tasks.bundles import rules
-from bundling_tasks.catalog import list_price_over_paid
+from bundling_tasks.catalog import list_price_over_paid, rules
 from bundling_tasks.catalog.building import Catalog, build
 from bundling_tasks.catalog.history import list_prices_on
 from bundling_tasks.catalog.sales import Sales, unstored_sales

@@ -8,7 +8,7 @@ from datetime import date
 
 import pandas as pd
 
-from bundling_tasks.bundles import decisions
+from bundling_tasks.catalog import decisions
 from bundling_tasks.checkpoints import changes
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
@@ -23,8 +23,8 @@ from bundling_tasks.warehouse import publish
 
 log = logging.getLogger(__name__)
 
-READING = APPLY[: APPLY.index("candidates")]
-SCORING = APPLY[APPLY.index("candidates") : APPLY.index("check_changes")]
+READING = APPLY[: APPLY.index("score")]
+SCORING = APPLY[APPLY.index("score") : APPLY.index("check_changes")]
 
 
 def apply(config: Config, day: date | None, accept_changes: bool = False, with_report: bool = True) -> None:

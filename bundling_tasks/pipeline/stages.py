@@ -19,14 +19,16 @@ class Stage:
     borrows: tuple[str, ...] = ()  # needs that come from the newest night to have finished the first of them
     minutes: int = 30
     engine: str = ""  # "sql" or "tensorflow"
+    within: str = ""  # the stage in whose Airflow task it runs, if it is too quick to be worth a process of its own
 
     @property
     def upstream(self) -> list[str]:
         return list(dict.fromkeys(name.split(":")[0] for name in self.needs + self.after))
 
 
-_BARS = ("bundles.min_shoppers", "bundles.page_bar")
-_OFFERED = ("catalog:structure", "catalog:prices", "catalog:stock", "rules:rules")
+_PURCHASE = ("embeddings", "affinity.half_life_days", "bundles.min_shoppers", "evaluation")
+_LISTS = ("neighbours", "affinity", "bundles.focals", "bundles.per_product", "bundles.page_bar")
+_TERMS = ("catalog:prices", "catalog:stock", "rules:rules")
 
 # fmt: off
 _NIGHTLY = (
@@ -35,9 +37,11 @@ _NIGHTLY = (
     Stage("catalog", "catalog.stage:run", "Read the catalogue", ("ingest:events",),
           ("input.reading", "input.catalog", "input.exclude", "input.merchandise", "input.currency", "input.vat",
            "input.prices", "window"), reads=("catalog",), source=True),
-    Stage("rules", "bundles.rules:run", "Read the merchandiser's rules", (), ("input.reading",), reads=("rules",), source=True),
+    Stage("rules", "catalog.rules:run", "Read the merchandiser's rules", (), ("input.reading",), reads=("rules",),
+          source=True, within="catalog"),
     Stage("exposures", "experiment.exposures:run", "Read what shoppers did with the bundles on test", ("catalog:sessions",),
-          ("input.reading", "model.days"), reads=("exposures", "inbox", "plans"), source=True, borrows=("catalog",)),
+          ("input.reading", "model.days"), reads=("exposures", "inbox", "plans"), source=True, borrows=("catalog",),
+          within="catalog"),
     Stage("check_input", "checkpoints.intake:check_input", "Check the rejected rows and the day's volume",
           ("ingest:events", "catalog", "exposures"), ("checks", "input.closed_days", "window"),
           reads=("accept_volume",), after=("rules",), rereads=True),
@@ -45,46 +49,32 @@ _NIGHTLY = (
           ("ingest:events", "catalog:sessions", "exposures:sold"),
           ("window", "sessions"), after=("check_input",), minutes=120, engine="sql"),
     Stage("pairs", "clickstream.pairs:run", "Choose the vocabulary and count co-purchases",
-          ("sessionize", "catalog:structure"), ("vocabulary", "evaluation"), reads=("half_life",), minutes=120, engine="sql"),
+          ("sessionize", "catalog:structure"), ("vocabulary",), minutes=120, engine="sql"),
     Stage("check_baskets", "checkpoints.intake:check_baskets", "Check that there is enough to learn from", ("pairs",)),
-    Stage("choose_settings", "core.tuned:run", "Take the configured settings, or the tuned ones",
-          after=("check_baskets",), always=True, source=True),
-    Stage("embed_purchase", "embeddings.embed:purchase", "Learn what is bought together",
-          ("pairs", "choose_settings:embeddings", "choose_settings:affinity"), minutes=180, engine="tensorflow"),
-    Stage("embed_search", "embeddings.embed:search", "Learn what is browsed together",
-          ("pairs", "choose_settings:embeddings"), minutes=180, engine="tensorflow"),
+    Stage("embed_purchase", "embeddings.embed:purchase", "Learn what is bought together", ("pairs",), _PURCHASE,
+          after=("check_baskets",), minutes=180, engine="tensorflow"),
+    Stage("embed_search", "embeddings.embed:search", "Learn what is browsed together", ("pairs",), ("embeddings",),
+          after=("check_baskets",), minutes=180, engine="tensorflow"),
     Stage("check_embeddings", "checkpoints.suites:check_embeddings", "Check that training did not diverge",
           ("embed_purchase", "embed_search")),
-    Stage("find_aisles", "catalog.found_aisles:run", "Find aisles for products that have none",
-          ("pairs", "catalog:structure", "catalog:behaviour"), ("vocabulary",), after=("check_baskets",)),
-    Stage("traits", "catalog.traits:run", "Learn what fits what, and which products are versions of one another",
-          ("find_aisles",)),
-    Stage("evaluate", "partners.evaluate:run", "Fit the score to the latest days, and measure the lists on them",
-          ("pairs", "choose_settings:embeddings", "choose_settings:affinity", "catalog:prices"), ("evaluation", *_BARS),
-          after=("check_embeddings", "traits"), minutes=180, engine="tensorflow"),
     Stage("neighbours", "partners.neighbours:run", "Find each product's partners",
-          ("evaluate", "traits", "embed_purchase", "embed_search"),
-          ("neighbours", "bundles.focals", "bundles.per_product"), minutes=60, engine="sql"),
-    Stage("pool", "partners.pool:run", "Measure the pairs worth scoring", ("neighbours",)),
-    Stage("candidates", "bundles.candidates:run", "Pick the four arms for each focal product", ("pool", *_OFFERED),
-          ("bundles.discount",)),
-    Stage("readout", "experiment.readout:run", "Read the tests", ("exposures", "pool", "catalog:prices", "rules:discounts"),
-          ("experiment",), reads=("plans",), borrows=("pool", "catalog", "rules")),
+          ("embed_purchase", "embed_search", "catalog:behaviour"), _LISTS, after=("check_embeddings",), minutes=120),
+    Stage("readout", "experiment.readout:run", "Read the tests", ("exposures", "neighbours", "catalog:prices", "rules:discounts"),
+          ("experiment",), reads=("plans",), borrows=("neighbours", "catalog", "rules")),
     Stage("fit_aisle_model", "aisle_model.nightly:run", "Learn what sells in each aisle", ("readout",),
           ("model", "bundles.discount"), minutes=90),
     Stage("check_model", "checkpoints.suites:check_model", "Check that the fit converged", ("fit_aisle_model",)),
-    Stage("score", "bundles.score:run", "Score and rank the bundles", ("candidates", "fit_aisle_model"), ("bundles", "bundles.discount_is_written"),
-          after=("check_model",)),
+    Stage("score", "bundles.score:run", "Score and rank the bundles", ("neighbours", "fit_aisle_model", *_TERMS),
+          ("bundles", "bundles.discount_is_written"), after=("check_model",)),
     Stage("check_bundles", "checkpoints.suites:check_bundles", "Check the bundles", ("score",)),
     Stage("check_changes", "pipeline.holding:run", "Compare the night with the one that is on show", ("score",),
           reads=("on_show",), after=("check_bundles",)),
     Stage("adapt", "experiment.offering:run", "Price the tests' bundles, and move an adaptive test's shoppers to the better ones",
-          after=("check_changes",), always=True),
-    Stage("publish", "warehouse.publish:run", "Publish the night in one transaction", ("score", "evaluate"),
+          after=("check_changes",), always=True, within="publish"),
+    Stage("publish", "warehouse.publish:run", "Publish the night in one transaction", ("score",),
           after=("adapt",), always=True),
     Stage("exhibits", "report.exhibits:run", "Work out the report's maps and samples",
-          ("fit_aisle_model", "catalog:structure"),
-          after=("publish",)),
+          ("neighbours", "fit_aisle_model"), after=("publish",)),
     Stage("report", "report.page:run", "Draw the report", ("exhibits", "score"), always=True),
     Stage("expire", "pipeline.retention:run", "Remove old nights from the lake", after=("publish",), always=True),
 )
@@ -96,17 +86,15 @@ _EXPERIMENT = (
           ("compare_models", "value_ranking"), always=True),
     Stage("redraw_report", "report.page:redraw", "Add the readout to the report", after=("publish_experiment",), always=True),
 )
-_TUNE = Stage("tune", "partners.tuning:run", "Search the settings on held-out days", always=True, engine="tensorflow")
 # fmt: on
 
-STAGES = {stage.name: stage for stage in (*_NIGHTLY, *_EXPERIMENT, _TUNE)}
+STAGES = {stage.name: stage for stage in (*_NIGHTLY, *_EXPERIMENT)}
 NIGHTLY = [stage.name for stage in _NIGHTLY]
 EXPERIMENT = ["exposures", "readout", *(stage.name for stage in _EXPERIMENT)]
-TUNING = ["tune"]
 # The first stage of each of the nightly DAG's task groups.
-GROUPS = {"ingest": "input", "sessionize": "baskets", "choose_settings": "learning", "candidates": "ranking", "publish": "publishing"}  # fmt: skip
+GROUPS = {"ingest": "input", "sessionize": "baskets", "embed_purchase": "learning", "readout": "ranking", "publish": "publishing"}  # fmt: skip
 INGEST_ONLY = NIGHTLY[: NIGHTLY.index("check_input") + 1]
-APPLY = ["catalog", "rules", "candidates", "score", "check_bundles", "check_changes", "adapt", "publish", "report"]
+APPLY = ["catalog", "rules", "score", "check_bundles", "check_changes", "adapt", "publish", "report"]
 COSMETIC = ("exhibits", "report", "redraw_report")  # their failure does not undo or fail a published night
 BEFORE_REPORT = NIGHTLY[: NIGHTLY.index(COSMETIC[0])]
 
@@ -120,7 +108,21 @@ def ancestors(name: str, order: Sequence[str] = NIGHTLY) -> list[str]:
     return [earlier for earlier in before if earlier in needed]
 
 
-def parents(name: str, order: Sequence[str] = NIGHTLY) -> list[str]:
-    """The fewest of them that a task must wait for."""
-    above = ancestors(name, order)
-    return [each for each in above if not any(each in ancestors(other, order) for other in above)]
+def tasks(order: Sequence[str] = NIGHTLY) -> dict[str, list[str]]:
+    """Each Airflow task, with the stages of `order` that it runs."""
+    found: dict[str, list[str]] = {}
+    for name in order:
+        host = STAGES[name].within
+        found.setdefault(host if host in order else name, []).append(name)
+    return found
+
+
+def parents(task: str, order: Sequence[str] = NIGHTLY) -> list[str]:
+    """The fewest other tasks that a task must wait for."""
+    stages_of = tasks(order)
+
+    def above(task: str) -> list[str]:
+        needed = {earlier for name in stages_of[task] for earlier in ancestors(name, order)}
+        return [other for other, names in stages_of.items() if other != task and needed.intersection(names)]
+
+    return [each for each in above(task) if not any(each in above(other) for other in above(task))]

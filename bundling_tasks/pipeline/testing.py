@@ -26,7 +26,7 @@ def start_test(
     """It returns what the person should be told."""
     levels, arms = sorted(set(discounts)), {"four arms": 4, "five arms": 5}.get(kind, 2)
     if kind == "adaptive":
-        choose = partial(adaptive.tonights_deal, night, levels, name)
+        choose = partial(adaptive.tonights_allocation, night, levels, name)
     elif kind == "approved":
         choose = partial(trial.approved_plan_bundles, night, levels)
     else:

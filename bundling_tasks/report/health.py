@@ -49,7 +49,7 @@ def health(night: Night, stages: Sequence[str]) -> list[Exhibit]:
         rules,
         Exhibit(
             "Timings",
-            f"How long each stage took when it last ran. The settings were {night.facts('choose_settings')['source']}.",
+            "How long each stage took when it last ran.",
             charts=[("", figures.timings({name: manifest["seconds"] for name, manifest in manifests.items()}))],
         ),
     ]

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from bundling_tasks.aisle_model import describe
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
 from bundling_tasks.partners import ARMS
@@ -30,10 +29,12 @@ def learning(night: Night, products: pd.DataFrame) -> list[Exhibit]:
             table = shown(rows, method=("Method", ""), fresh=("Extra new buyers", ",.0f"), fresh_lift=("Lift", ".1f"))
             quality.tables.append((tasks[str(task)], table))
     candidates = night.read(tables.CANDIDATES)
-    described = describe(candidates, products)
-    arms = candidates.assign(
-        category=described.same_category, aisle=described.same_category + described.same_aisle
-    ).groupby("arm")
+    by_id = products.set_index("product_id")
+    shared = {
+        level: candidates.focal_id.map(by_id[f"{level}_code"]) == candidates.addon_id.map(by_id[f"{level}_code"])
+        for level in ("category", "aisle")
+    }
+    arms = candidates.assign(**shared).groupby("arm")
     means = arms.mean(numeric_only=True).assign(bundles=arms.size()).reindex(list(ARMS)).reset_index()
     arm_table = shown(
         means, arm=("Arm", ""), bundles=("Bundles", ",.0f"), complementarity=("Complementarity", ".2f"),
@@ -69,13 +70,13 @@ def _confidence(night: Night) -> Exhibit:
     exhibit = Exhibit(
         "Can the confidence be trusted?",
         "Pairs were judged without the latest days, and grouped by confidence. If it can be trusted, what was predicted "
-        "is close to what was seen. Few pairs sell often enough in those days to beat chance by half, even good ones.",
+        "is close to what was seen. Few pairs sell often enough in those days to be seen to beat chance, even good ones.",
         missing="There are too few baskets to check it on days kept aside.",
     )
     if night.has(tables.CALIBRATION) and len(rows := night.read(tables.CALIBRATION)):
         table = shown(
             rows, confidence=("Confidence", ".0%"), pairs=("Pairs", ","), lift_foretold=("Times chance: predicted", ".1f"),
-            lift_seen=("seen", ".1f"), foretold=("Beat chance by half: predicted", ".0%"), seen=("and seen", ".0%"),
+            lift_seen=("seen", ".1f"), foretold=("Beat chance: predicted", ".0%"), seen=("and seen", ".0%"),
         )  # fmt: skip
         exhibit.tables = [(f"New buyers in the latest {rows.days.iloc[0]} days", table)]
     return exhibit

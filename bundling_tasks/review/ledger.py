@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bundling_tasks.bundles import decisions, todays_rules
-from bundling_tasks.catalog import day_in_force, parent_ids
+from bundling_tasks.catalog import day_in_force, decisions, parent_ids, todays_rules
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, lock
 from bundling_tasks.core.tables import PAIR_RULES

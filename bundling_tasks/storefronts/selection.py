@@ -6,8 +6,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bundling_tasks.bundles import clicks, load_rules, todays_rules
-from bundling_tasks.catalog import PRICES, Snapshot, day_in_force, parent_ids, snapshots
+from bundling_tasks.catalog import (
+    PRICES,
+    Snapshot,
+    clicks,
+    day_in_force,
+    load_rules,
+    parent_ids,
+    snapshots,
+    todays_rules,
+)
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import APPROVING, PAIR, PAIR_RULES

@@ -245,7 +245,7 @@ def _load_tests(database: Database, config: Config, night: Night | None) -> None
 
 def _run_row(night: Night, stages: Sequence[str]) -> pd.DataFrame:
     manifests = night.manifests(stages)
-    rows, settings = night.facts("check_baskets")["rows"], night.facts("choose_settings")
+    rows, settings = night.facts("check_baskets")["rows"], night.facts("neighbours")["settings"]
     row = {
         "as_of_date": night.day,
         "basis": night.facts("score")["basis"],

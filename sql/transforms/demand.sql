@@ -2,26 +2,26 @@
 --
 -- stored_sessions   The `sessions` of sessions.sql, read back from the lake.
 --
--- Everything is counted as it stood on $last_day. A session's age is the days from its end until then.
+-- Only the sessions that ended from $start until just before $end are counted.
 
-CREATE VIEW aged_sessions AS
-SELECT session_id, visitor, purchase, search, viewed_and_bought, days_between(shop_date(ended_at), $last_day) AS age
+CREATE VIEW counted_sessions AS
+SELECT session_id, visitor, purchase, search, viewed_and_bought
 FROM stored_sessions
-WHERE set_aside IS NULL AND days_between(shop_date(ended_at), $last_day) >= 0;
+WHERE set_aside IS NULL AND ended_at >= $start AND ended_at < $end;
 
 -- `viewed` tells a purchase from the product's own page, where a bundle would be met.
 CREATE VIEW purchase_lines AS
 WITH lines AS (
-    SELECT session_id, visitor, age, item_count(purchase) AS basket_size, viewed_and_bought, unnest(purchase) AS product_id
-    FROM aged_sessions
+    SELECT session_id, visitor, item_count(purchase) AS basket_size, viewed_and_bought, unnest(purchase) AS product_id
+    FROM counted_sessions
 )
-SELECT session_id, visitor, age, basket_size, product_id, list_contains(viewed_and_bought, product_id) AS viewed FROM lines;
+SELECT session_id, visitor, basket_size, product_id, list_contains(viewed_and_bought, product_id) AS viewed FROM lines;
 
 CREATE VIEW demand AS
 WITH sightings AS (
-    SELECT unnest(search) AS product_id, 1 AS views, 0 AS purchases, 0 AS page_purchases FROM aged_sessions
+    SELECT unnest(search) AS product_id, 1 AS views, 0 AS purchases, 0 AS page_purchases FROM counted_sessions
     UNION ALL
-    SELECT unnest(viewed_and_bought), 1, 0, 0 FROM aged_sessions
+    SELECT unnest(viewed_and_bought), 1, 0, 0 FROM counted_sessions
     UNION ALL
     SELECT product_id, 0, 1, CASE WHEN viewed THEN 1 ELSE 0 END FROM purchase_lines
 )
@@ -32,7 +32,7 @@ SELECT product_id,
 FROM sightings GROUP BY product_id;
 
 CREATE VIEW basket_sizes AS
-SELECT item_count(purchase) AS purchase, item_count(search) AS search, count(*) AS sessions FROM aged_sessions GROUP BY 1, 2;
+SELECT item_count(purchase) AS purchase, item_count(search) AS search, count(*) AS sessions FROM counted_sessions GROUP BY 1, 2;
 
 CREATE VIEW visitor_count AS
-SELECT count(DISTINCT visitor) AS visitors FROM aged_sessions;
+SELECT count(DISTINCT visitor) AS visitors FROM counted_sessions;

@@ -3,10 +3,10 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from bundling_tasks.bundles.offer import RESTRICTED, Offer
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bundling_tasks.bundles.offer import RESTRICTED, Offer
 from bundling_tasks.catalog.products import with_codes
 from bundling_tasks.catalog.restricted import restricted_kinds
 from bundling_tasks.core.money import Currency, discounted

@@ -6,10 +6,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+from bundling_tasks.catalog.groups import Groups, group_products
+from bundling_tasks.partners.evidence import LEVEL_NAMES, benjamini_hochberg, significant
+from bundling_tasks.partners.weights import TOGETHER, Weights
 from scipy import sparse, stats
 
 from benchmarks.counting import count_baskets
-from bundling_tasks.catalog.groups import Groups, group_products
 from bundling_tasks.catalog.products import with_codes
 from bundling_tasks.core import blocks, config
 from bundling_tasks.core.baskets import Baskets
@@ -17,10 +19,8 @@ from bundling_tasks.core.engines.duckdb import DuckDB
 from bundling_tasks.embeddings.space import Space
 from bundling_tasks.partners.backtest import Backtest
 from bundling_tasks.partners.counts import EARLIER, Counts, GroupCounts
-from bundling_tasks.partners.evidence import LEVEL_NAMES, benjamini_hochberg, significant
 from bundling_tasks.partners.quality import Later
 from bundling_tasks.partners.signals import Signals
-from bundling_tasks.partners.weights import TOGETHER, Weights
 
 PRODUCTS = 60
 

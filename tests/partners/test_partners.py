@@ -4,15 +4,15 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from bundling_tasks.core.tuned import current_settings, tuning_uri
+from bundling_tasks.partners.metadata import fill_untrained
 
 from bundling_tasks.catalog.products import load_products, with_codes
 from bundling_tasks.core import storage
-from bundling_tasks.core.tuned import current_settings, tuning_uri
 from bundling_tasks.demo.simulated import FAMILY, LAST_DAY
 from bundling_tasks.embeddings.space import Space
 from bundling_tasks.partners import tuning
 from bundling_tasks.partners.measuring import Measurer
-from bundling_tasks.partners.metadata import fill_untrained
 from bundling_tasks.pipeline.runner import run_stages
 from tests.shops import notes
 

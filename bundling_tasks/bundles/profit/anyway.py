@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from bundling_tasks.bundles.profit.baseline import SMOOTHING
 
@@ -52,6 +52,8 @@ class Overlap:
     def fit(cls, tested: pd.DataFrame, rates: pd.DataFrame, response: np.ndarray) -> "Overlap":
         """Each buyer of a bundle who would have bought anyway is an order missing from those that hold the add-on at
         full price. So the shortfall in those, beside the baseline, counts them; and likewise for like products."""
+        from scipy import optimize  # slow to import, and needed only with a test
+
         orders, bought = tested.orders.to_numpy(float), tested.bought.to_numpy(float)
         seen, expected = tested[["own", "like"]].to_numpy(float).T, orders * rates[["own", "like"]].to_numpy().T
         error = np.sqrt((expected + 1) * (1 + orders / (rates.page_orders.to_numpy() + SMOOTHING)))

@@ -1,6 +1,6 @@
 """What a bundle adds to the shop's margin, beside offering none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +14,12 @@ from bundling_tasks.core.money import Currency, net_of_tax
 
 CHECKOUT, CHECKOUT_WEIGHT = 503 / 2847, 20  # purchases for each add-to-cart in the paper's test, and its worth in carts
 FEWEST_ORDERS = 5  # of the focal, for a share of them to be quoted
-PER_VIEWER = ["addon", "own", "like", "usual", "slope"]  # the columns that `per_viewer` reads
 LOSES = "this shop's tests say that its discount would cost more than its extra sales earn"
 
 
 @dataclass(frozen=True)
 class Profit:
-    """Methods take bundles with `focal` and `addon` as rows of the products, their baseline rates, and what `prepare` adds."""
+    """Methods take bundles with `addon` as a row of the products, their baseline rates and their logits."""
 
     measure: str  # profit, or revenue in a shop with no costs
     price: np.ndarray  # net of VAT
@@ -42,7 +41,7 @@ class Profit:
         if seen.bought.any():
             slope = posterior.discount_slopes(products.aisle.iloc[seen.focal])[0]
             response = slope * (seen.discount.astype(float).fillna(usual).to_numpy() - usual)
-            overlap = Overlap.fit(seen, baseline.rates(seen.focal.to_numpy(), seen.addon.to_numpy()), response)
+            overlap = Overlap.fit(seen, baseline.rates(seen), response)
 
         costed = products.cost.notna().any()
         price, cost = (
@@ -61,22 +60,23 @@ class Profit:
         )
 
     @cached_property
-    def usual_cost_share(self) -> float:
-        return float(pd.Series(self.cost / self.price).median())
+    def with_every_cost(self) -> "Profit":
+        """A product with no cost is taken to have the shop's usual margin."""
+        usual_share = pd.Series(self.cost / self.price).median()
+        return replace(self, cost=np.where(np.isnan(self.cost), self.price * usual_share, self.cost))
 
-    def prepare(self, bundles: pd.DataFrame, logits: pd.DataFrame) -> pd.DataFrame:
-        """Add what the other methods need, and the published figures at each bundle's own discount."""
-        addon = bundles.addon.to_numpy()
-        bundles = bundles.join(logits[["usual", "usual_sd", "slope", "slope_sd"]])
+    def figures(self, bundles: pd.DataFrame, discount: np.ndarray) -> dict[str, pd.Series]:
+        """The published ones, at each bundle's own discount."""
+        addon, known = bundles.addon.to_numpy(), 1 if self.measure == "profit" else np.nan
         anyway = bundles.counted.where(bundles.orders >= FEWEST_ORDERS)
-        given, known = 100 * anyway * bundles.discount * self.price[addon], 1 if self.measure == "profit" else np.nan
-        left = pd.Series(self.price[addon] * (1 - bundles.discount) - self.cost[addon]) * known
-        return bundles.assign(
-            bought_anyway=anyway.round(4),
-            given_away=self.currency.rounded(given),
-            break_even_sales=(given / left.where(left > 0)).round(2),
-            extra_margin=1000 * self.per_viewer(bundles, bundles.discount.to_numpy()) * known,
-        )
+        given = 100 * anyway * discount * self.price[addon]
+        left = pd.Series(self.price[addon] * (1 - discount) - self.cost[addon], bundles.index) * known
+        return {
+            "bought_anyway": anyway.round(4),
+            "given_away": self.currency.rounded(given),
+            "break_even_sales": (given / left.where(left > 0)).round(2),
+            "extra_margin": pd.Series(1000 * self.per_viewer(bundles, discount) * known, bundles.index),
+        }
 
     def loses(self, bundles: pd.DataFrame) -> pd.Series:
         """A loss that is only guessed at ranks last, but is not held against a bundle."""
@@ -108,7 +108,7 @@ class Profit:
                 "p_add_to_cart": self.chance(bundles, level),
                 "per_1000_viewers": 1000 * self.per_viewer(bundles, level),
             }
-            by_aisle = pd.DataFrame(found, bundles.index).groupby(bundles.aisle).mean().dropna()
+            by_aisle = pd.DataFrame(found, bundles.index).groupby(bundles.aisle, observed=True).mean().dropna()
             rows.append(by_aisle.reset_index().assign(discount=level, measure=self.measure))
         columns = ["aisle", "discount", "measure", "p_add_to_cart", "per_1000_viewers"]
         table = pd.concat(rows, ignore_index=True)[columns] if rows else pd.DataFrame(columns=columns)

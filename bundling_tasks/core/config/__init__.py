@@ -17,7 +17,6 @@ from bundling_tasks.core.config.learning import (
     Embeddings,
     Evaluation,
     Neighbours,
-    Tuning,
     Vocabulary,
 )
 from bundling_tasks.core.config.running import Airflow, Checks, DuckDB, Lake, Serving, Spark, Warehouse
@@ -38,7 +37,6 @@ class Config(Section):
     model: Model
     experiment: Experiment
     evaluation: Evaluation
-    tuning: Tuning
     checks: Checks
     lake: Lake
     warehouse: Warehouse
@@ -83,7 +81,8 @@ def _explain(problem: Any) -> str:
     known = list(setting_names())
     same_name = [name for name in known if name.rsplit(".", 1)[-1] == problem["loc"][-1]]
     close = same_name or difflib.get_close_matches(key, known, n=1, cutoff=0.6)
-    return f"{key} is not a setting. " + (f"Did you mean {close[0]}?" if close else "docs/settings.md lists them.")
+    advice = f"Did you mean {close[0]}?" if close else "docs/settings.md lists them."
+    return f"{key} is not a setting. {advice} If an earlier release had it, CHANGELOG.md says what to do."
 
 
 def setting_names(section: type[BaseModel] = Config, prefix: str = "") -> list[str]:

@@ -35,12 +35,12 @@ class Embeddings(Section):
 
 
 class Affinity(Section):
-    half_life_days: Positive = 75
-    prior_strength: Positive = 4
-    embedding_weight: Annotated[float, Field(ge=0)] = 0.65
+    half_life_days: Positive = 100
+    prior_strength: Positive = 8
+    embedding_weight: Annotated[float, Field(ge=0)] = 0.55
     category_weight: Annotated[float, Field(ge=0)] = 0.25
-    shopper_weight: Share = 0.3
-    min_lift: Positive = 1.3
+    shopper_weight: Share = 0.35
+    min_lift: Positive = 1.1  # the margin of `confidence`; a staple, such as rice with a curry, sells at about 1.2
 
 
 class Neighbours(Section):
@@ -57,7 +57,7 @@ class Bundles(Section):
     max_aisles_per_addon: Count = 5
     max_variety: Annotated[int, Field(ge=0)] = 3
     min_confidence: Share = 0.8
-    min_page_confidence: Share = 0.3
+    min_page_confidence: Share = 0.5
     min_shoppers: Count = 5
 
     @property
@@ -67,14 +67,9 @@ class Bundles(Section):
 
     @property
     def page_bar(self) -> float:
-        """A product page shows all that an aisle's list may, and nothing that has no evidence."""
-        return max(min(self.min_page_confidence, self.min_confidence), 1e-6)
+        """A product page shows all that an aisle's list may."""
+        return min(self.min_page_confidence, self.min_confidence)
 
 
 class Evaluation(Section):
     days: Count = 28
-
-
-class Tuning(Section):
-    minutes: Positive = 30
-    min_gain: Annotated[float, Field(ge=0)] = 0.01

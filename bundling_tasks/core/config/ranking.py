@@ -1,29 +1,54 @@
-"""The constants that order a product's partners, each with its origin. The settings among them are in `learning.py`.
+"""Every constant that orders a list, with its reason. The settings that do are in `learning.py`.
 
-"Ablation" means that `benchmarks.ablation` takes it away on six shops, on days before their cuts, and at least one
-shop's list gets 1% worse. docs/benchmarks.md has the figures.
+A gain is in new buyers beyond chance, as a geometric mean over seven public shops, on days before the cuts of
+docs/benchmarks.md.
 """
 
+# Baskets
+BASKET_SIZE_POWER = 0.5  # a basket's weight falls as its size to this power, or the largest would decide; gains 3%
+HISTORY_SIZE_OFFSET = 10  # products; a shopper's history weighs 1/√(its size + this), so that short ones weigh alike
+
 # The purchase space
-TRAINING_STEPS = 60  # half as many lose 6% of the vectors' own new buyers, and more gain nothing in the blend
-NEGATIVE_DIMENSIONS = 1 / 6  # that enter with a minus sign, so that two like products need not be partners; a choice
-BASKET_SIZE_POWER = 0.25  # a basket's weight falls as its size to this power; ablation
-TASTE_SHARE = 1.0  # the weight of a shopper's whole history, beside that of their baskets; ablation
+MOST_DIMENSIONS = 48  # two thirds as many lose 2%, and twice as many gain nothing
+TRAINING_STEPS = 40  # a quarter fewer lose 0.5%
+NEGATIVE_DIMENSIONS = 1 / 6  # that enter with a minus sign, so that two like products need not be partners
+SAMPLED_PRODUCTS = 512  # that stand for all in a step; half as many lose 0.5%
 
-# The signals
-GROUP_STRENGTH = 10  # shoppers that the prior of two categories' lift is worth; ablation
-TASTE_STRENGTH = 5  # the same for the lift among those who buy both on any trips; ablation
-SAME_PRICE = 0.02  # the gap within which two prices count as one, as in a range of cards or mugs; ablation
-POPULARITY_POWER = 0.85  # below one, so that a best seller needs a real lift too; ablation
-POPULARITY_FLOOR = 0.05  # of the mean, so that a product with no sales yet can still be a partner
-LINES_FADE = 3  # popularity fades this many times as fast as pairs do; ablation
+# The signals of a pair's lift. The starting weights of the other three are settings.
+NAMES_WEIGHT = 0.3  # of the cosine of two names, which finds the members of one range; gains 1.5%
+CATEGORY_PRIOR = 10  # pairs at a lift of one, that are added to two categories' own
+TASTE_PRIOR = 5  # shoppers, likewise, for the lift among those who buy both on any trips
+MOST_CATEGORIES = 3000  # the best selling ones get a lift of their own, which bounds their table
+HIGHEST_LOG_LIFT = 5  # nothing but a pair's own count may claim more than 150 times chance
 
-# Their weights
-STARTING = {"level": 0.05, "names": 0.3, "same_price": 0.2, "counts": 0.35}  # rounded means of the six shops' fits
-PULL = 60  # towards the starting weights, in new purchases, so that a young shop stays near them
-MOST_PURCHASES = 20_000  # that a fit counts; more come from large baskets, and are not as many separate facts
-SAME_AISLE_SHARE = 0.25  # the weight of such pairs in the fit; they sell most and would decide it, but matter least
+# The weekly fit. Each parameter is pulled towards its start by a normal prior with the SD given.
+WEIGHT_SD = 0.15  # about how much the weights differ between shops
+SPREAD_SD = 1.0  # of the logarithms of the prior's strength and of the drift
+DRIFT = 0.02  # the relative variance of a true lift that no count removes, since tastes change
+DOUBT = 8.0  # log-odds against a pair being related: enough that the luckiest of thousands of unrelated ones fails
+DOUBT_SD = 3.0  # wide, so that a few hundred held-out purchases can overrule it
 
-# The shortlist; tests/partners checks that it holds the best of all pairs
-DEPTH = 40  # partners from other aisles that get a closer look
-SELLING, SPECIFIC = 1.2, 3.0  # lifts above which a partner scores: the first finds best sellers, the second niches
+# Affinity is (lift - 1) times the popularity of both products.
+POPULARITY_POWER = 0.75  # under one, so that a best seller needs a real lift too; best for the worst shop
+POPULARITY_FLOOR = 0.05  # of the mean, so that a product with no sales yet still has an order among its partners
+POPULARITY_FADE = 3  # it fades this many times as fast as pairs do, since fashions move faster than uses
+
+# The partners that are kept for each product
+QUICK_VECTORS_WEIGHT = 0.85  # in the quick lift that finds them, where the vectors stand for all the signals
+FROM_OTHER_CATEGORIES = 30  # tests/partners checks that they hold the best of all pairs
+FROM_OWN_CATEGORY = 6
+SPARE_ADDONS = 2  # beyond a page's length, for a product that takes its category's list
+MOST_BORROWED_NEIGHBOURS = 10  # of each kind, for such a product
+ARM_CANDIDATES, ARM_RUNNERS_UP = 24, 6  # of each arm: those that are judged, and those that are kept
+
+# Substitutability without views. Like company alone would mix substitutes up with shared taste.
+LIKE_COMPANY, SAME_AISLE, SAME_CATEGORY, BOUGHT_TOGETHER = 0.6, 0.2, 0.2, -1.5
+HALF_TRUSTED = 30  # search baskets at which a vector is half the product's own, and half its category's
+
+# Affinity as a term of the aisle model
+AFFINITY_UNIT = 10  # its arcsinh tells pairs apart best around this
+# Two from one category or aisle often share a basket because a shopper stocks up, which a bundle adds little to.
+AFFINITY_WITHIN_CATEGORY, AFFINITY_WITHIN_AISLE = 0.6, 0.65
+
+# A test's own result
+ENOUGH_VIEWERS = 100  # for it to be quoted, and the weight of the tests' average beside it

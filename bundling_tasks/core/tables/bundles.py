@@ -1,34 +1,21 @@
 """What is offered, and the report's exhibits."""
 
 from bundling_tasks.core.tables.declaring import BOOL, FLOAT, INT, TEXT, Table, of_type
-from bundling_tasks.core.tables.partners import MEASURED
 
 CANDIDATES = Table(
-    "candidates",
+    "score",
     "candidates",
     "The four arms that may be offered tonight.",
     {
         **of_type(TEXT, "arm", "focal_id", "addon_id"),
-        # as in the pool
-        **of_type(
-            FLOAT, "discount", "list_price", "bundle_price", "margin", "complementarity", "substitutability", "affinity"
-        ),
-        "appeal": FLOAT,  # affinity again, under a name that readers of the export use
+        **of_type(FLOAT, "discount", "list_price", "bundle_price", "margin"),
+        **of_type(FLOAT, "complementarity", "substitutability", "affinity"),
         # repeats: baskets whose shopper had bought the pair before
         **of_type(INT, "co_purchases", "repeats", "shoppers"),
         "confidence": FLOAT,
         "evidence": TEXT,
-        **of_type(FLOAT, "times_chance", "evidence_shoppers"),
-        **of_type(TEXT, "currency", "clue"),
-    },
-)
-PINNED = Table(
-    "candidates",
-    "pinned",
-    "The pairs that rules pin, which the pool need not hold.",
-    {
-        **of_type(TEXT, "focal_id", "addon_id"),
-        **MEASURED,
+        "times_chance": FLOAT,
+        "currency": TEXT,
     },
 )
 
@@ -53,7 +40,7 @@ DISCOVERIES = Table("score", "discoveries", "Each aisle's best pairs that nobody
 OUTCOMES = Table(
     "score",
     "outcomes",
-    "Each scored pair: offered, or why not.",
+    "Each pair of a product's page, and each strong one: offered in its aisle, or why not.",
     {
         **of_type(TEXT, "focal_id", "addon_id", "outcome"),
         "worth": FLOAT,  # what the lists are ordered by

@@ -49,32 +49,6 @@ PAIRS = Table(
     {
         **of_type(INT, "a", "b"),  # product numbers, a < b
         **of_type(INT, "baskets", "shoppers"),  # baskets that hold both, and the different shoppers whose they are
-        "faded": FLOAT,  # those shoppers, weighted down by the age of their baskets
-        # the same three, as they stood before the held-out days
-        **of_type(INT, "earlier_baskets", "earlier_shoppers"),
-        "earlier_faded": FLOAT,
-        # those of the baskets in whose session that product's page was opened
-        **of_type(INT, "a_viewed", "b_viewed"),
+        **of_type(INT, "a_viewed", "b_viewed"),  # those of the baskets in whose session that product's page was opened
     },
 )
-
-GROUPS = Table(
-    "pairs",
-    "groups",
-    "The groups in which each product's purchases are counted.",
-    {
-        "product_id": TEXT,
-        "number": INT,  # as in demand; -1 if it is in no event
-        **of_type(INT, "category_group", "aisle_group"),
-        **of_type(BOOL, "own_category", "own_aisle"),  # false if the group pools several small ones
-    },
-)
-
-_GROUP_PAIRS = {
-    **of_type(INT, "a", "b"),  # groups, a <= b
-    # pairs of products that shared a basket, and the sum of the square of each shopper's
-    **of_type(INT, "pairs", "squares"),
-    **of_type(INT, "earlier_pairs", "earlier_squares"),  # the same, before the held-out days
-}
-CATEGORY_PAIRS = Table("pairs", "category_pairs", "Each two categories that have shared a basket.", _GROUP_PAIRS)
-AISLE_GROUP_PAIRS = Table("pairs", "aisle_pairs", "Each two of the catalogue's aisles that have.", _GROUP_PAIRS)

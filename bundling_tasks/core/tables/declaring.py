@@ -40,7 +40,9 @@ class Table:
         columns = {}
         for name, wanted in self.types.items():
             found = rows.schema.field(name).type if name in rows.column_names else "missing"
-            if _kind(found) == _kind(wanted):
+            if isinstance(found, pa.DictionaryType) or found == pa.list_(pa.null()):  # a category, or empty lists
+                columns[name] = rows[name].cast(wanted)
+            elif _kind(found) == _kind(wanted):
                 columns[name] = rows[name]
             elif found in (pa.null(), pa.float64()) and rows[name].null_count == len(
                 rows

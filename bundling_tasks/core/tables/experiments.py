@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 from bundling_tasks.core.tables.declaring import BOOL, DATE, FLOAT, INT, TEXT, TIME, Table, of_type
+from bundling_tasks.core.tables.partners import COUNTED
 
 SCORES = ["complementarity", "substitutability"]
 STANDARDISED = [
@@ -84,6 +85,7 @@ SHOWN_BUNDLES = Table(
         "discount": FLOAT,
         **of_type(INT, "orders", "bought"),  # its viewers' orders of the focal, and those that took the bundle
         # their lines of the add-on at full price, and of other products of its category
+        **COUNTED,
         **of_type(INT, "own", "like"),
     },
 )

@@ -4,6 +4,8 @@ from bundling_tasks.core.tables.declaring import BOOL, FLOAT, INT, TEXT, TIME, T
 
 SCOPE = ["product_id", "brand", "category", "aisle", "department"]
 ADDON_SCOPE = ["addon_id", "addon_brand", "addon_category", "addon_aisle", "addon_department"]
+NO_AISLE = "Other"
+FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
 APPROVING = ("pin", "approve")
 PAIR_RULES = ("block", *APPROVING)
 

@@ -1,56 +1,52 @@
-"""The `traits` stage: what names and orders show of each product, from which `Sense` judges a pair."""
+"""What names and orders show of each product, from which `Sense` judges a pair."""
 
 from collections.abc import Hashable, Sequence
 from functools import cache
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from scipy import sparse
 
-from bundling_tasks.catalog import fit
+from bundling_tasks.catalog import NO_AISLE, has_category
 from bundling_tasks.catalog.kinds import stem_of
 from bundling_tasks.catalog.name_parts import VAGUE, Parts, parts_of, parts_of_products, plain_text
-from bundling_tasks.catalog.products import NO_AISLE, has_category, listed_products
-from bundling_tasks.catalog.sense import Sense
-from bundling_tasks.core import tables
-from bundling_tasks.core.baskets import Baskets, load_baskets, members
-from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.baskets import Baskets, members
+from bundling_tasks.core.lake import Output
+from bundling_tasks.partners.counts import PairCounts
+from bundling_tasks.partners.judging import fit
+from bundling_tasks.partners.judging.sense import NUMBERS, Sense
 
 PRIOR_ORDERS = 5  # a share is pulled towards a wider one's, as if so many more orders had shown that
-PROVEN_SHOPPERS, PROVEN_LIFT = 5, 2  # of a pair's own, and times chance
 MOST_VERSIONS = 10  # products with one name, beyond which it may be only their category's
 MOST_PAIRS = 200_000  # an even sample of them shows a habit as well as all do
 NAMED = 8  # keys, in the log
 
 
-def run(night: Night, out: Output) -> None:
-    products = listed_products(night).query("number >= 0").reset_index(drop=True)
-    kinds = products.product_id.map(night.read(tables.KINDS).set_index("product_id").kind)
-    parts, baskets = parts_of_products(products), load_baskets(night, "purchase")
-    traits = describe(products, parts, kinds, baskets)
+def learn_traits(
+    products: pd.DataFrame, kinds: pd.Series, baskets: Baskets, counts: PairCounts, out: Output
+) -> pd.DataFrame:
+    """The table TRAITS. The rows that `kinds` has are described in full, and the others only by their specs."""
+    described = products.loc[kinds.index].reset_index(drop=True)
+    parts = parts_of_products(described)
+    traits = describe(described, parts, kinds, baskets)
 
-    pairs = _bought_together(night, products)
     ranges = fit.ranges_of_models(parts)
     specs = [fit.specs_of(each, ranges) for each in parts]
-    sample = pairs.iloc[:: len(pairs) // MOST_PAIRS + 1]
-    sense = Sense(products, traits.assign(specs=None), tables.PROVEN.empty())
-    is_alike = sense.are_one_kind(sample["first"].to_numpy(), sample.second.to_numpy())
-    keys = fit.binding_keys(specs, sample[~is_alike])
+    pairs = _sample_of_pairs(counts, kinds.index)
+    sense = Sense(described, traits.assign(specs=None))
+    keys = fit.binding_keys(specs, pairs[~sense.are_one_kind(pairs["first"].to_numpy(), pairs.second.to_numpy())])
     traits["specs"] = [fit.as_texts(each, keys) for each in specs]
-    out.write(tables.TRAITS, pa.Table.from_pandas(traits, tables.TRAITS.schema))
+    if not keys:
+        return traits
 
-    proven, ids = (
-        pairs[(pairs.shoppers >= PROVEN_SHOPPERS) & (pairs.lift >= PROVEN_LIFT)],
-        products.product_id.to_numpy(),
-    )
-    out.write(
-        tables.PROVEN,
-        pd.DataFrame({"product_id": ids[proven["first"]], "other_id": ids[proven.second]}, dtype="string"),
-    )
-    if keys:
-        named = ", ".join(sorted(key.removeprefix(fit.FAMILY) for key in keys)[:NAMED])
-        out.note(f"Shoppers' baskets show that two products must agree on the numbers that go with: {named}.")
+    named = ", ".join(sorted(key.removeprefix(fit.FAMILY) for key in keys)[:NAMED])
+    out.note(f"Shoppers' baskets show that two products must agree on the numbers that go with: {named}.")
+    others = products.drop(index=kinds.index)
+    others = others[others.name.astype("string[pyarrow]").str.contains(fit.sign_of(keys), case=False)]
+    their_specs = [fit.as_texts(fit.specs_of(each, ranges), keys) for each in parts_of_products(others)]
+    unknown = dict.fromkeys(NUMBERS, -1)
+    more = pd.DataFrame({"product_id": others.product_id, "specs": their_specs}).assign(**unknown)
+    return pd.concat([traits, more], ignore_index=True) if len(more) else traits
 
 
 def describe(products: pd.DataFrame, parts: list[Parts], kinds: pd.Series, baskets: Baskets) -> pd.DataFrame:
@@ -115,12 +111,10 @@ def _variety(family: np.ndarray, bought: sparse.csr_matrix, products: pd.DataFra
     return ((several - returned).clip(0) / (orders + PRIOR_ORDERS))[family]
 
 
-def _bought_together(night: Night, products: pd.DataFrame) -> pd.DataFrame:
-    """`first` and `second` are rows of the products."""
-    pairs = night.read(tables.PAIRS, ["a", "b", "shoppers"])
-    row = np.full(night.rows(tables.DEMAND), -1, np.int32)
-    row[products.number] = products.index
-    totals = np.bincount(pairs.a, pairs.shoppers, len(row)) + np.bincount(pairs.b, pairs.shoppers, len(row))
-    lift = pairs.shoppers * totals.sum() / (totals[pairs.a] * totals[pairs.b])
-    found = pd.DataFrame({"first": row[pairs.a], "second": row[pairs.b], "shoppers": pairs.shoppers, "lift": lift})
-    return found[(found["first"] >= 0) & (found.second >= 0)]
+def _sample_of_pairs(counts: PairCounts, rows: pd.Index) -> pd.DataFrame:
+    """Of those that were bought together: their `shoppers`, with `first` and `second` as places among the `rows`."""
+    cells = counts.shoppers_one_way.tocoo()
+    sample = slice(None, None, cells.nnz // MOST_PAIRS + 1)
+    first, second = rows.get_indexer(cells.row[sample]), rows.get_indexer(cells.col[sample])
+    pairs = pd.DataFrame({"first": first, "second": second, "shoppers": cells.data[sample]})
+    return pairs[(first >= 0) & (second >= 0)]

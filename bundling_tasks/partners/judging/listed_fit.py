@@ -23,7 +23,7 @@ class ListedFit:
         self._wants: list[frozenset[str]] = [frozenset()]
         self._is: list[frozenset[str]] = [frozenset()]
         self._is_device = [False]
-        self._profile = np.zeros(len(products), np.int32)
+        self.profile = np.zeros(len(products), np.int32)
         if lists.empty:
             return
         named = _named(products.drop(index=lists.index), set().union(*lists))
@@ -35,14 +35,14 @@ class ListedFit:
         profiles = {(frozenset[str](), frozenset[str](), False): 0}
         for row in lists.index.union(devices):
             profile = lists.get(row, frozenset()), named.get(row, frozenset()), row not in lists.index
-            self._profile[row] = profiles.setdefault(profile, len(profiles))
+            self.profile[row] = profiles.setdefault(profile, len(profiles))
         self._wants, self._is, self._is_device = map(list, zip(*profiles, strict=True))
 
     def fits(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
-        return by_distinct_pairs(self._match, self._profile[focal], self._profile[addon])
+        return by_distinct_pairs(self._match, self.profile[focal], self.profile[addon])
 
     def conflicts(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
-        return by_distinct_pairs(self._conflict, self._profile[focal], self._profile[addon])
+        return by_distinct_pairs(self._conflict, self.profile[focal], self.profile[addon])
 
     def _match(self, first: int, second: int) -> bool:
         wants, is_a = self._wants, self._is

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from bundling_tasks.catalog import fit
-from bundling_tasks.catalog.products import complement_groups, has_category, median_line_price, rows_of
-from bundling_tasks.core import tables
-from bundling_tasks.core.blocks import by_distinct_pairs, places_in
-from bundling_tasks.core.lake import Night
+from bundling_tasks.catalog import NO_AISLE, complement_groups, has_category, median_line_price
+from bundling_tasks.core.blocks import by_distinct_pairs
+from bundling_tasks.offers import Objection
+from bundling_tasks.partners.counts import PairCounts
+from bundling_tasks.partners.judging import fit
 
+PROVEN_SHOPPERS, PROVEN_LIFT = 5, 2  # of a pair's own, and times chance; no guess from names can then refuse it
 # The share of a family's orders that must hold two of it, and keep them, for two of it to be a bundle.
 VARIETY_OF_COLOURS = 0.5  # for names that differ in a colour, or only in a number
 VARIETY_OF_KIND = 0.25  # for two flavours, or two things from one category
@@ -26,28 +27,24 @@ FAR_CHEAPER = np.log(0.5)  # such an add-on is one, whatever else of its categor
 BOUGHT_ALONE = 0.5  # the weight of the log-odds of being bought alone, beside that of the log price
 ALONE_BY_CHANCE = 0.7  # a smaller gap between two products' log-odds says nothing
 
-SAME_THING = "they are one product in two sizes, colours or models, and shoppers do not keep several of it"
-ALTERNATIVES = "they are two of a kind, and shoppers choose one or the other"
-NO_FIT = "their names show that they are made for different models or sizes"
-WRONG_WAY = "the add-on is what shoppers come for, so the pair belongs the other way round"
-
-NUMBERS = ("stem", "kind", "group", "sizes", "colours")
+NUMBERS = ("stem", "kind", "sizes", "colours")
 
 
 class Sense:
-    """Methods take rows of `products`: focals `focal` and add-ons `addon`, in any shapes that broadcast.
+    """Methods take rows of `products`: focals `focal` and add-ons `addon`.
 
     Prices are those that shoppers paid, so a new price changes no verdict.
     """
 
-    def __init__(self, products: pd.DataFrame, traits: pd.DataFrame, proven: pd.DataFrame) -> None:
+    def __init__(self, products: pd.DataFrame, traits: pd.DataFrame, counts: PairCounts | None = None) -> None:
         known = traits.set_index("product_id").reindex(products.product_id)
         self.number = {name: known[name].fillna(-1).to_numpy(int) for name in NUMBERS}
+        self.number["group"] = products.category_code.where(products.category != NO_AISLE, -1).to_numpy(int)
         self.variety = {name: known[f"{name}_variety"].to_numpy(float) for name in ("stem", "kind", "group")}
         self.category, self.has_category = complement_groups(products), has_category(products).to_numpy()
         self.words = _as_matrix(known.words)
         self.log_odds_alone = special.logit(known.alone.to_numpy(float).clip(0.1, 0.9))
-        self.log_price = np.log(products.usual_price.to_numpy(float)) if len(traits) else np.zeros(len(products))
+        self.log_price = np.log(products.usual_price.to_numpy(float))
         family = np.where(self.number["group"] >= 0, self.number["group"], -2 - self.number["kind"])
         self.usual_log_price = _mean_within(family, self.log_price, products.purchases.to_numpy())
 
@@ -65,19 +62,12 @@ class Sense:
         self.spec[known.specs.notna()] = specs
         self.specs = [fit.from_texts(texts) for texts in distinct]
 
-        first, second = rows_of(products, proven.product_id), rows_of(products, proven.other_id)
-        self.proven = np.sort(self._keys(first, second)[(first >= 0) & (second >= 0)])
+        self.title = products.groupby(["name", "category_code"], sort=False).ngroup().to_numpy()
 
-    @classmethod
-    def load(cls, night: Night, products: pd.DataFrame) -> "Sense":
-        if not night.has(tables.TRAITS):
-            return cls.unlearnt(products)
-        return cls(products, night.read(tables.TRAITS), night.read(tables.PROVEN))
-
-    @classmethod
-    def unlearnt(cls, products: pd.DataFrame) -> "Sense":
-        """It objects to nothing."""
-        return cls(products, tables.TRAITS.empty(), tables.PROVEN.empty())
+        self.proven = np.zeros(0, int)
+        if counts:
+            proven = counts.bought_by(PROVEN_SHOPPERS).query(f"lift >= {PROVEN_LIFT}")
+            self.proven = self._keys(proven["first"].to_numpy(), proven.second.to_numpy())
 
     def _keys(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.minimum(first, second).astype(np.int64) * len(self.spec) + np.maximum(first, second)
@@ -91,7 +81,6 @@ class Sense:
 
     def are_one_kind(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         """Where the catalogue has categories, they tell a bath bomb from a cherry bomb."""
-        focal, addon = np.broadcast_arrays(focal, addon)
         apart = self.has_category[focal] & self._differ("group", focal, addon)
         one_kind = self._same("kind", focal, addon) & ~apart
         unsure = ~one_kind & ~apart & ~(np.abs(self.log_price[focal] - self.log_price[addon]) > LIKE_PRICE)
@@ -119,33 +108,19 @@ class Sense:
         told_apart = ~self.has_category[focal] & (kind[focal] >= 0) & (kind[addon] >= 0)
         return self.are_one_kind(focal, addon) | ((self.category[focal] == self.category[addon]) & ~told_apart)
 
-    def share_a_plain_aisle(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
-        """One that has no categories in it."""
-        return ~self.has_category[focal] & (self.category[focal] == self.category[addon])
-
-    def kinds(self) -> np.ndarray:
-        """A number for each product, which those of one kind share."""
-        kind = self.number["kind"]
-        return pd.factorize(np.where(kind >= 0, kind, -1 - np.arange(len(kind))))[0]
-
-    def models(self, row: int) -> list[str]:
-        """What the product is or is made for, such as "orbit 5"."""
-        specs = self.specs[self.spec[row]]
-        return [f"{key[1:]} {value}" for key in specs if key.startswith(fit.FAMILY) for value in specs[key]]
-
     def objections(
-        self, focal: np.ndarray, addon: np.ndarray, known_to_fit: np.ndarray | bool = False
-    ) -> Iterator[tuple[str, np.ndarray]]:
-        keys = self._keys(focal, addon)
-        unproven = np.ones(keys.shape, bool)
-        unproven.flat[places_in(self.proven, keys.ravel())[0]] = False
-        yield SAME_THING, self._is_same_thing(focal, addon)
-        yield ALTERNATIVES, self._are_alternatives(focal, addon, unproven)
-        fitting = by_distinct_pairs(
+        self, focal: np.ndarray, addon: np.ndarray, known_to_fit: np.ndarray
+    ) -> Iterator[tuple[Objection, np.ndarray]]:
+        unproven = ~pd.Series(self._keys(focal, addon)).isin(self.proven).to_numpy()
+        yield Objection.NO_FIT, unproven & ~(self.fit(focal, addon) | known_to_fit)
+        yield Objection.SAME_THING, self._is_same_thing(focal, addon) | (self.title[focal] == self.title[addon])
+        yield Objection.ALTERNATIVES, self._are_alternatives(focal, addon, unproven)
+        yield Objection.WRONG_WAY, self._is_wrong_way(focal, addon)
+
+    def fit(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        return by_distinct_pairs(
             lambda f, a: fit.fits(self.specs[f], self.specs[a]), self.spec[focal], self.spec[addon]
         )
-        yield NO_FIT, unproven & ~(fitting | known_to_fit)
-        yield WRONG_WAY, self._is_wrong_way(focal, addon)
 
     def _is_same_thing(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         seldom_several = self.variety["stem"][focal] < VARIETY_OF_COLOURS
@@ -169,8 +144,8 @@ class Sense:
 
 def _as_matrix(words: pd.Series) -> sparse.csr_matrix:
     """Products by words. The first column stands for no word, and is empty."""
-    lists = [() if each is np.nan else each for each in words]
-    columns = np.concatenate([np.zeros(0, int), *filter(len, lists)]) + 1
+    lists = [np.asarray(each if np.iterable(each) else (), int) for each in words]
+    columns = np.concatenate([np.zeros(0, int), *lists]) + 1
     starts = np.r_[0, np.cumsum(list(map(len, lists)))]
     return sparse.csr_matrix((np.ones(len(columns), bool), columns, starts), (len(lists), columns.max(initial=0) + 1))
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.bundles.rulebook import Rulebook
 from bundling_tasks.core.money import Currency, net_of_tax, saved_units
+from bundling_tasks.offers.rulebook import Rulebook
 
 LEAST_SAVING = 3  # minor units; a saving of a cent or two is no offer
 DEEPEST = 0.5  # the discount that a rule on savings, steps or endings may go to
@@ -22,9 +22,7 @@ class Priced:
     discount: np.ndarray
     listed: np.ndarray
     saving: np.ndarray
-    takings: np.ndarray  # what the shop keeps of the price, after VAT
-    margin: np.ndarray
-    addon_margin: np.ndarray
+    margin: np.ndarray  # of the variants whose prices are shown
 
     @property
     def charged(self) -> np.ndarray:
@@ -34,12 +32,24 @@ class Priced:
 class Prices:
     """Methods take rows of `products`, as `Rulebook`'s do."""
 
-    def __init__(self, products: pd.DataFrame, rules: Rulebook, currency: Currency) -> None:
+    def __init__(self, products: pd.DataFrame, variants: pd.DataFrame, rules: Rulebook, currency: Currency) -> None:
         self.rules, self.currency = rules, currency
         self.price = currency.to_units(products.price.to_numpy(float))
         self.cost = products.cost.to_numpy(float) * 10**currency.decimals  # a cost may have more decimals than a price
         self.tax_rate = products.tax_rate.to_numpy(float)
         self.ending_step = 10**currency.decimals if currency.decimals else ENDING_WITHOUT_DECIMALS
+
+        # A variant takes from its product what it lacks.
+        variants = variants.sort_values("row")
+        row = variants.row.to_numpy(int)
+        self.variants_of = np.bincount(row, minlength=len(products))
+        self.first_variant = self.variants_of.cumsum() - self.variants_of
+        price, cost = (
+            currency.to_units(variants.price.to_numpy(float)),
+            variants.cost.to_numpy(float) * 10**currency.decimals,
+        )
+        self.variant_price = np.where(np.isnan(price), self.price[row], price)
+        self.variant_cost = np.where(np.isnan(cost), self.cost[row], cost)
 
     def of(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None, advised: Any = None) -> Priced:
         """At the discount given, or else at the pair's own. That is the `advised` one, if nobody has set it."""
@@ -52,10 +62,29 @@ class Prices:
             discount=np.broadcast_to(discount, listed.shape),
             listed=listed,
             saving=saving,
-            takings=from_focal + from_addon,
             margin=np.round(from_focal + from_addon - self.cost[focal] - self.cost[addon]),
-            addon_margin=np.round(from_addon - self.cost[addon]),
         )
+
+    def least_margin(self, focal: np.ndarray, addon: np.ndarray, discount: Any, beyond: Any = 0.0) -> np.ndarray:
+        """The bundle's margin with the worst variant of each, `beyond` a share of what the shop takes for it."""
+        return np.round(self.worst_variant(focal, 0.0, beyond) + self.worst_variant(addon, discount, beyond))
+
+    def worst_variant(self, rows: np.ndarray, discount: Any, beyond: Any = 0.0) -> np.ndarray:
+        """The least margin that any variant of each product leaves. A product that has none is its own."""
+        discount, beyond = np.broadcast_to(discount, rows.shape), np.broadcast_to(beyond, rows.shape)
+
+        def margins(places: Any, price: np.ndarray, cost: np.ndarray) -> np.ndarray:
+            takings = net_of_tax(price - saved_units(price, discount[places]), self.tax_rate[rows[places]])
+            return takings * (1 - beyond[places]) - cost
+
+        least = margins(slice(None), self.price[rows], self.cost[rows])
+        varied = np.flatnonzero(self.variants_of[rows])
+        counts = self.variants_of[rows[varied]]
+        starts = counts.cumsum() - counts
+        variant = np.repeat(self.first_variant[rows[varied]] - starts, counts) + np.arange(counts.sum())
+        of_variants = margins(np.repeat(varied, counts), self.variant_price[variant], self.variant_cost[variant])
+        least[varied] = np.fmin.reduceat(of_variants, starts)
+        return least
 
     def least_saving(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         return self.currency.to_units(self.rules.value("min_saving", focal, addon))

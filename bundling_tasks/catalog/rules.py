@@ -5,14 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from bundling_tasks.bundles import decisions
-from bundling_tasks.catalog import content_of, day_in_force, keep_snapshot, say_if_too_early, snapshot_for
+from bundling_tasks.catalog import decisions
+from bundling_tasks.catalog.history import content_of, day_in_force, keep_snapshot, say_if_too_early, snapshot_for
+from bundling_tasks.catalog.products import parent_ids
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import ADDON_SCOPE, APPROVING, PAIR_RULES, SCOPE
 from bundling_tasks.inputs import RULES, Gathered, gather, plain
+from bundling_tasks.offers import APART
 
 # For these, 99 is read as 0.99, as 15 is read as 15%.
 SHARE_RULES = ("min_margin", "discount", "max_discount", "price_ending", *APPROVING)
@@ -39,12 +41,22 @@ def run(night: Night, out: Output) -> None:
     else:
         rules = todays_rules(night.config)
         keep_snapshot(night, "rules", content_of(rules), {"rules": rules})
-    # Bundles are offered from the morning after their night, but a rule's dates are those of `as_of_date`.
     day = str(day_in_force(night))
     rules["in_force"] = ((rules.start.fillna(day) <= day) & (day <= rules.end.fillna(day))).astype(bool)
     out.write(tables.RULES, rules)
     out.digests["rules"] = content_of(rules)
     out.digests["discounts"] = content_of(rules[rules.rule.isin(["discount", *APPROVING]) & rules.value.notna()])
+
+
+def load_rules(night: Night) -> pd.DataFrame:
+    """The merchandiser's rules, and an unnumbered one for each kit and part that the catalogue keeps apart."""
+    rules = night.read(tables.RULES)
+    if len(apart := night.read(tables.APART)):
+        kits = pd.DataFrame({"rule": APART, "product_id": apart.product_id, "addon_id": apart.other_id})
+        rules = pd.concat([rules, kits.assign(number=0, in_force=True)], ignore_index=True)
+    texts = [*SCOPE, *ADDON_SCOPE]
+    rules[texts] = rules[texts].astype(object).where(rules[texts].notna(), None)
+    return rules.assign(product_id=parent_ids(night, rules.product_id), addon_id=parent_ids(night, rules.addon_id))
 
 
 def todays_rules(config: Config) -> pd.DataFrame:

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.catalog import FOUND, NO_AISLE, parent_ids, rows_of
-from bundling_tasks.core import tables
-from bundling_tasks.core.lake import Night
-from bundling_tasks.core.tables import ADDON_SCOPE, APPROVING, PAIR_RULES, SCOPE
+from bundling_tasks.core.tables import ADDON_SCOPE, APPROVING, FOUND, NO_AISLE, PAIR, PAIR_RULES, SCOPE
 
 APART = "apart"
 UNSET = {
@@ -21,17 +18,6 @@ UNSET = {
     "price_ending": np.nan,
     "price_step": np.nan,
 }
-
-
-def load_rules(night: Night) -> pd.DataFrame:
-    """The merchandiser's rules, and an unnumbered one for each kit and part that the catalogue keeps apart."""
-    rules = night.read(tables.RULES)
-    if len(apart := night.read(tables.APART)):
-        kits = pd.DataFrame({"rule": APART, "product_id": apart.product_id, "addon_id": apart.other_id})
-        rules = pd.concat([rules, kits.assign(number=0, in_force=True)], ignore_index=True)
-    texts = [*SCOPE, *ADDON_SCOPE]
-    rules[texts] = rules[texts].astype(object).where(rules[texts].notna(), None)
-    return rules.assign(product_id=parent_ids(night, rules.product_id), addon_id=parent_ids(night, rules.addon_id))
 
 
 def in_scope(products: pd.DataFrame, rule: Any, cells: list[str] = SCOPE) -> np.ndarray:
@@ -67,14 +53,19 @@ class TwoSided:
 
 
 class Rulebook:
-    """Methods take rows of `products`: focals `focal` and add-ons `addon`, in any shapes that broadcast."""
+    """Methods take rows of `products`: focals `focal` and add-ons `addon`."""
 
     def __init__(self, products: pd.DataFrame, rules: pd.DataFrame, discount: float) -> None:
         size = self.size = len(products)
         rules = rules[rules.in_force].reset_index(drop=True)
         pairs = rules[names_a_pair(rules)]
-        pairs = pairs.assign(focal=rows_of(products, pairs.product_id), addon=rows_of(products, pairs.addon_id))
+        ids = pd.Index(products.product_id)
+        pairs = pairs.assign(focal=ids.get_indexer(pairs.product_id), addon=ids.get_indexer(pairs.addon_id))
         self.pairs = pairs[(pairs.focal >= 0) & (pairs.addon >= 0)]
+
+        self._keys = {name: (rows.focal * size + rows.addon).to_numpy() for name, rows in self.pairs.groupby("rule")}
+        decided = self.pairs[self.pairs.rule.isin(APPROVING)].dropna(subset="value")
+        self._own_discounts = decided.value.groupby(decided.focal * size + decided.addon).last()
 
         self.excluded, self._boost = np.zeros(size, bool), np.ones(size)
         self.allows = {"allow": np.zeros(size, bool), "allow_below_cost": np.zeros(size, bool)}
@@ -98,6 +89,11 @@ class Rulebook:
             self.values[rule.rule][scope] = rule.value
             self._set_by[rule.rule][scope] = place
 
+    @property
+    def pinned_ids(self) -> pd.DataFrame:
+        pins = self.pairs[self.pairs.rule == "pin"].drop_duplicates(["focal", "addon"])
+        return pins[["product_id", "addon_id"]].set_axis(PAIR, axis=1)
+
     def _named(self, name: str) -> list[TwoSided]:
         return [rule for rule in self._two_sided if rule.name == name]
 
@@ -110,16 +106,12 @@ class Rulebook:
 
     def discount(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         """A pair's own, from its approval or pin, comes before any rule's."""
-        discounts, decided = (
-            self.value("discount", focal, addon),
-            self.pairs[self.pairs.rule.isin(APPROVING)].dropna(subset="value"),
-        )
-        if decided.empty:
+        discounts, own = self.value("discount", focal, addon), self._own_discounts
+        if own.empty:
             return discounts
-        of_pair = decided.value.groupby(decided.focal * self.size + decided.addon).last()
-        keys = focal * self.size + addon
-        own = of_pair.reindex(keys.ravel()).to_numpy().reshape(keys.shape)
-        return np.where(np.isnan(own), discounts, own)
+        keys, decided = focal * self.size + addon, own.index.to_numpy()
+        place = decided.searchsorted(keys).clip(max=len(own) - 1)
+        return np.where(decided[place] == keys, own.to_numpy()[place], discounts)
 
     def sets_price(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         """Whether someone has written or approved the pair's discount, or a rule that presumes one."""
@@ -136,8 +128,9 @@ class Rulebook:
 
     def covers(self, name: str, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         """Whether a rule of that name is about each pair, this way round, by its ids or by its two scopes."""
-        named = self.pairs[self.pairs.rule == name]
-        covered = np.isin(focal * self.size + addon, named.focal * self.size + named.addon)
+        covered = np.zeros(len(focal), bool)
+        if name in self._keys:
+            covered = pd.Index(focal * self.size + addon).isin(self._keys[name])
         for rule in self._named(name):
             covered |= rule.covers(focal, addon)
         return covered

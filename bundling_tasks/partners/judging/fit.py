@@ -92,6 +92,12 @@ def _binds(bought: list[tuple[frozenset[str], frozenset[str], int]]) -> bool:
     return by_chance_share < 1 and (agreeing - by_chance_share) / (1 - by_chance_share) >= LEAST_KAPPA
 
 
+def sign_of(keys: set[str]) -> str:
+    """A regular expression that finds, at little cost, the names that may have a spec with one of the keys."""
+    words = sorted({re.escape(key.removeprefix(FAMILY).split()[0]) for key in keys})
+    return rf"(?:^|[^a-z])(?:{'|'.join(words)})(?:$|[^a-z])|[^\x00-\x7f]"  # accents could hide a word
+
+
 def as_texts(specs: Specs, keys: set[str]) -> list[str]:
     return sorted(f"{key}={value}" for key in specs.keys() & keys for value in specs[key] or {""})
 
