@@ -29,7 +29,7 @@ from bundling_tasks.core.config import load_config
 from bundling_tasks.core.lake import Night
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.experiment import adaptive, planning, trial
-from bundling_tasks.experiment.offering import KEPT_ONLY, record_deals
+from bundling_tasks.experiment.offering import KEPT_ONLY, record_allocations
 from bundling_tasks.experiment.plans import draws
 from bundling_tasks.experiment.viewings import SLOT
 
@@ -88,7 +88,7 @@ class Storefront:
         self.run_night(LAST_DAY)
 
     def run_night(self, day: date) -> Night:
-        record_deals(night := run_night(self.folder, day))
+        record_allocations(night := run_night(self.folder, day))
         self.offers = night.read(tables.TEST_OFFERS).query(f"slot != {KEPT_ONLY}")
         return night
 

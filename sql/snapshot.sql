@@ -13,7 +13,7 @@ CREATE TABLE offers (
     approved INTEGER NOT NULL, pinned INTEGER NOT NULL, PRIMARY KEY (focal_id, place)
 ) WITHOUT ROWID;
 
--- Each test's bundles. One that an adaptive test no longer deals, but that a shopper may keep, has the slot -1.
+-- Each test's bundles. One that an adaptive test no longer allocates, but that a shopper may keep, has the slot -1.
 CREATE TABLE test_offers (
     experiment TEXT NOT NULL, focal_id TEXT NOT NULL, slot INTEGER NOT NULL, slots INTEGER NOT NULL,
     discount_slot INTEGER NOT NULL, addon_id TEXT NOT NULL, discount REAL NOT NULL, allowed INTEGER NOT NULL

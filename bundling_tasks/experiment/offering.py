@@ -1,6 +1,6 @@
-"""The `adapt` stage: what each test offers under today's prices and checks, and an adaptive test's next deal.
+"""The `adapt` stage: what each test offers under today's terms, and an adaptive test's next allocation.
 
-The deal is only proposed here. Publishing records it, since until then no shopper gets it.
+The allocation is only proposed here. Publishing records it, since until then no shopper gets it.
 """
 
 import pandas as pd
@@ -15,7 +15,7 @@ from bundling_tasks.experiment.adaptive import tonights_allocation
 from bundling_tasks.experiment.plans import Plan, load_plans
 from bundling_tasks.offers import Terms
 
-KEPT_ONLY = -1  # the slot of a bundle that is no longer dealt
+KEPT_ONLY = -1  # the slot of a bundle that is no longer allocated
 
 
 def run(night: Night, out: Output) -> None:
@@ -26,28 +26,30 @@ def run(night: Night, out: Output) -> None:
     terms = load_terms(night, products)
     out.facts["deals"], offers = {}, []
     for plan in plans:
-        deals = {day: plan.bundles(night.config, day) for day in _deals_that_count(plan, night)}
-        if _deals_again(plan, night) and max(deals) < str(night.day):
-            deals[str(night.day)] = tonights_allocation(night, plan.discounts, plan.salt)
-            write_table(f"{out.folder}/deal-{plan.name}", deals[str(night.day)])
-        out.facts["deals"][plan.name] = max(deals)
-        offers.append(_offers(plan, list(deals.values()), products, terms, night))
+        allocations = {day: plan.bundles(night.config, day) for day in _allocations_that_count(plan, night)}
+        if _reallocates(plan, night) and max(allocations) < str(night.day):
+            allocations[str(night.day)] = tonights_allocation(night, plan.discounts, plan.salt)
+            write_table(f"{out.folder}/deal-{plan.name}", allocations[str(night.day)])
+        out.facts["deals"][plan.name] = max(allocations)
+        offers.append(_offers(plan, list(allocations.values()), products, terms, night))
     out.write(tables.TEST_OFFERS, pd.concat(offers))
 
 
-def _deals_again(plan: Plan, night: Night) -> bool:
+def _reallocates(plan: Plan, night: Night) -> bool:
     return plan.adaptive and plan.goes_on_after(night.day)
 
 
-def _deals_that_count(plan: Plan, night: Night) -> list[str]:
-    """While a test runs, a shopper may have kept a bundle from any of its deals."""
-    nights = plan.deal_nights(night.config)
-    return nights if _deals_again(plan, night) else nights[-1:]
+def _allocations_that_count(plan: Plan, night: Night) -> list[str]:
+    """While a test runs, a shopper may have kept a bundle from any of its allocations."""
+    nights = plan.allocation_nights(night.config)
+    return nights if _reallocates(plan, night) else nights[-1:]
 
 
-def _offers(plan: Plan, deals: list[pd.DataFrame], products: pd.DataFrame, terms: Terms, night: Night) -> pd.DataFrame:
+def _offers(
+    plan: Plan, allocations: list[pd.DataFrame], products: pd.DataFrame, terms: Terms, night: Night
+) -> pd.DataFrame:
     """A plan froze each pair and its discount. Their price, and whether they may be offered, are today's."""
-    *earlier, newest = deals
+    *earlier, newest = allocations
     rows = plan.slotted(newest)
     if earlier:
         kept = pd.concat(earlier).drop_duplicates([*PAIR, "discount"]).assign(slot=KEPT_ONLY, discount_slot=0)
@@ -62,11 +64,11 @@ def _offers(plan: Plan, deals: list[pd.DataFrame], products: pd.DataFrame, terms
     return rows.assign(experiment=plan.name, bundle_price=price, allowed=allowed)[list(tables.TEST_OFFERS.types)]
 
 
-def record_deals(night: Night) -> None:
-    """Once the night is on show. No deal is ever replaced, or slipped in before another."""
+def record_allocations(night: Night) -> None:
+    """Once the night is on show. No allocation is ever replaced, or slipped in before another."""
     manifest = night.manifest("adapt")
     with lock(night.config, "plans"):
         for plan in load_plans(night.config) if manifest else ():
             proposed = f"{night.folder}/adapt/{night.committed('adapt')['token']}/deal-{plan.name}"
-            if storage.exists(proposed) and plan.deal_nights(night.config)[-1] < str(night.day):
-                plan.record_deal(night.config, night.day, storage.read_bytes(proposed))
+            if storage.exists(proposed) and plan.allocation_nights(night.config)[-1] < str(night.day):
+                plan.record_allocation(night.config, night.day, storage.read_bytes(proposed))

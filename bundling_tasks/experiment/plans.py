@@ -17,7 +17,7 @@ MEND = (
     "It records what shoppers were shown, and cannot be rebuilt. "
     "Restore it from a backup; or move the test's folder out of the lake, which ends the test."
 )
-ADAPTIVE_SLOTS = 40  # an adaptive plan deals each focal's shoppers out in this many equal shares
+ADAPTIVE_SLOTS = 40  # an adaptive plan splits each focal's shoppers into this many equal shares
 # For a test that has no planned size, these make its always-valid intervals tightest at some thousands of held-out
 # shoppers, and at some hundreds of add-to-carts in an arm.
 EARNINGS_TUNING, CART_TUNING = 500, 20
@@ -33,7 +33,7 @@ class Plan:
     discounts: list[float]  # randomised; empty if each bundle has its own
     token: str
     holdout: float = 0.0  # the share of shoppers who see no bundle
-    adaptive: bool = False  # later nights deal its slots out again
+    adaptive: bool = False  # later nights allocate its slots again
     approved: bool = False  # its bundles are the merchandisers' own, and each ends when its approval does
     earnings_tuning: float = EARNINGS_TUNING  # frozen, since an interval holds only if it is chosen beforehand
     cart_tuning: float = CART_TUNING
@@ -57,14 +57,14 @@ class Plan:
         return f"{self.folder(config)}/{name}.parquet"
 
     def bundles(self, config: Config, night: str | None = None) -> pd.DataFrame:
-        """As they were frozen, or as one of `deal_nights` dealt them."""
+        """As they were frozen, or as one of `allocation_nights` allocated them."""
         uri = self.bundles_uri(config, night)
         try:
             return read_table(uri).to_pandas()
         except (OSError, ValueError):
             raise storage.Damaged(f"{uri} is damaged or missing. {MEND}") from None
 
-    def deal_nights(self, config: Config) -> list[str]:
+    def allocation_nights(self, config: Config) -> list[str]:
         """The nights that set what shoppers see, oldest first."""
         files = storage.listing(f"{self.folder(config)}/deals").values() if self.adaptive else []
         return [self.night, *sorted(file.base_name[:10] for file in files if file.base_name[10:] == ".parquet")]
@@ -81,14 +81,14 @@ class Plan:
     def ends_at(self, timezone: str) -> datetime | None:
         return day_start(timezone, date.fromisoformat(self.end) + timedelta(days=1)) if self.end else None
 
-    def record_deal(self, config: Config, night: date, dealt: bytes) -> None:
-        """Call it once shoppers are being given the deal. It is a record of that, so it is never replaced."""
+    def record_allocation(self, config: Config, night: date, parquet: bytes) -> None:
+        """Call it once shoppers are being given the allocation. It is a record of that, so it is never replaced."""
         uri = self.bundles_uri(config, night)
         storage.write_json(f"{uri}.json", {"served_from": datetime.now(UTC).isoformat()})
-        storage.write_bytes(uri, dealt)
+        storage.write_bytes(uri, parquet)
 
     def served_from(self, config: Config, night: str) -> datetime:
-        """Where that was not recorded, the deal is taken to have been published within a day."""
+        """Where that was not recorded, the allocation is taken to have been published within a day."""
         if recorded := storage.read_json(f"{self.bundles_uri(config, night)}.json"):
             return datetime.fromisoformat(recorded["served_from"])
         return day_start(config.input.timezone, date.fromisoformat(night) + timedelta(days=2))

@@ -22,61 +22,61 @@ class Served:
     """A plan, and the bundles that it gave the storefront from each night that set them. A fixed plan has one."""
 
     plan: Plan
-    deals: dict[str, pd.DataFrame]
-    served_from: dict[str, datetime] = field(default_factory=dict)  # when each deal was really published
+    allocations: dict[str, pd.DataFrame]
+    served_from: dict[str, datetime] = field(default_factory=dict)  # when each allocation was really published
 
     @classmethod
     def load(cls, plan: Plan, config: Config, before: str) -> "Served":
-        nights = [night for night in plan.deal_nights(config) if night < before or night == plan.night]
-        deals = {night: plan.bundles(config, night) for night in nights}
-        return cls(plan, deals, {night: plan.served_from(config, night) for night in nights})
+        nights = [night for night in plan.allocation_nights(config) if night < before or night == plan.night]
+        allocations = {night: plan.bundles(config, night) for night in nights}
+        return cls(plan, allocations, {night: plan.served_from(config, night) for night in nights})
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
         """Each pair as it was first offered, so with features from before any shopper saw it."""
-        return pd.concat(self.deals.values()).drop_duplicates(PAIR)
+        return pd.concat(self.allocations.values()).drop_duplicates(PAIR)
 
-    def deal_of(self, days: pd.Series) -> np.ndarray:
-        """The number of the deal in force on each day."""
-        return (pd.to_datetime(list(self.deals)).searchsorted(days) - 1).clip(0)
+    def allocation_of(self, days: pd.Series) -> np.ndarray:
+        """The number of the allocation in force on each day."""
+        return (pd.to_datetime(list(self.allocations)).searchsorted(days) - 1).clip(0)
 
-    def slots(self, deal: int) -> pd.DataFrame:
+    def slots(self, number: int) -> pd.DataFrame:
         """`chance` is that of a slot, and `share` that of its add-on, among the shoppers who are shown any bundle."""
-        rows = self.plan.slotted(list(self.deals.values())[deal])
+        rows = self.plan.slotted(list(self.allocations.values())[number])
         rows = rows[[*SLOT, "arm", "addon_id", "discount"]]
         rows = rows.assign(chance=1 / rows.groupby("focal_id").slot.transform("size"))
         return rows.assign(share=rows.groupby(PAIR).chance.transform("sum"))
 
     def due(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """What the plan gave each exposure's shopper, under the deal that was being served when they first met its focal."""
+        """What the plan gave each exposure's shopper, by the allocation in force when they first met its focal."""
         first = rows.groupby(["user_id", "focal_id"])[["day", "event_time"]].transform("min")
-        named = pd.Index(list(self.deals)).get_indexer(rows.deal)  # our own service says which it was
-        deal = np.where(named >= 0, named, self.deal_of(first.day))
-        due = self._under(rows, deal)
+        named = pd.Index(list(self.allocations)).get_indexer(rows.deal)  # our own service says which it was
+        number = np.where(named >= 0, named, self.allocation_of(first.day))
+        due = self._under(rows, number)
 
-        # A deal stays in force until a later night is published, which may be days late.
-        served_from = pd.to_datetime([self.served_from.get(night) for night in self.deals], utc=True)
+        # An allocation stays in force until a later night is published, which may be days late.
+        served_from = pd.to_datetime([self.served_from.get(night) for night in self.allocations], utc=True)
         first_met = pd.DatetimeIndex(pd.to_datetime(first.event_time, utc=True))
         while True:
-            not_yet_served = served_from[deal] > first_met
-            doubtful = (due.addon_id != rows.addon_id).to_numpy() & not_yet_served & (named < 0) & (deal > 0)
+            not_yet_served = served_from[number] > first_met
+            doubtful = (due.addon_id != rows.addon_id).to_numpy() & not_yet_served & (named < 0) & (number > 0)
             if not doubtful.any():
                 return due
-            deal = deal - doubtful
-            earlier = self._under(rows[doubtful], deal[doubtful])
+            number = number - doubtful
+            earlier = self._under(rows[doubtful], number[doubtful])
             matches = earlier[earlier.addon_id == rows.addon_id[doubtful]]
             due.loc[matches.index] = matches
 
-    def _under(self, rows: pd.DataFrame, deals: np.ndarray) -> pd.DataFrame:
-        parts = rows[SLOT].groupby(deals)
+    def _under(self, rows: pd.DataFrame, numbers: np.ndarray) -> pd.DataFrame:
+        parts = rows[SLOT].groupby(numbers)
         found = [part.merge(self.slots(int(n)), on=SLOT, how="left").set_index(part.index) for n, part in parts]
         return pd.concat(found).loc[rows.index]
 
     def intended(self, days: pd.DataFrame) -> pd.DataFrame:
         """Each arm's `share` and add-on, for each `focal_id` and `day`."""
         parts = []
-        for deal, part in days.groupby(self.deal_of(days.day)):
-            arms = self.slots(int(deal)).groupby(["focal_id", "arm"], as_index=False)
+        for number, part in days.groupby(self.allocation_of(days.day)):
+            arms = self.slots(int(number)).groupby(["focal_id", "arm"], as_index=False)
             parts.append(part.merge(arms.agg(share=("chance", "sum"), addon_id=("addon_id", "first"))))
         return pd.concat(parts)
 

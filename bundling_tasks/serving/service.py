@@ -65,7 +65,7 @@ class Service:
             "addon": bundle.addon,
             "discount": bundle.discount,
             "test": bundle.test,
-            "deal": bundle.deal,
+            "deal": bundle.allocation,
         }
 
 

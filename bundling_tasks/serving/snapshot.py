@@ -45,7 +45,7 @@ class Test:
     salt: str
     holdout: float
     discount_slots: int
-    deal: str
+    deal: str  # the night of its allocation, under the name that snapshots store
     starts: float  # seconds since 1970
     ends: float | None
 

@@ -28,7 +28,7 @@ class Bundle:
     addon: str
     discount: float
     test: str | None = None
-    deal: str | None = None  # the night whose shares of the test assigned it
+    allocation: str | None = None  # the night whose shares of the test assigned it
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Signer:
     def sign(self, bundle: Bundle, shopper: str | None, held_out: bool = False) -> str:
         claims: dict[str, Any] = {"main": bundle.main, "addon": bundle.addon, "discount": bundle.discount}
         claims["exp"] = int(time.time()) + LIFETIME_SECONDS
-        optional = {"sub": shopper, "test": bundle.test, "deal": bundle.deal, "held_out": held_out}
+        optional = {"sub": shopper, "test": bundle.test, "deal": bundle.allocation, "held_out": held_out}
         claims |= {name: value for name, value in optional.items() if value}
         # PyJWT's encode inspects the key each time, which took a third of a request. PyJWT still reads every token.
         signed_part = self.header + b"." + _base64(to_json(claims))

@@ -37,9 +37,9 @@ def write_snapshot(night: Night) -> str:
     """The new file's name. Nobody reads it until `serve_snapshot` is called."""
     config = night.config
     currency = shop_currency(night)
-    dealt = night.facts("adapt")["deals"] if night.has(tables.TEST_OFFERS) else {}
+    allocated = night.facts("adapt")["deals"] if night.has(tables.TEST_OFFERS) else {}
     day_before = night.day - timedelta(days=1)
-    plans = [plan for plan in load_plans(config) if plan.name in dealt and plan.goes_on_after(day_before)]
+    plans = [plan for plan in load_plans(config) if plan.name in allocated and plan.goes_on_after(day_before)]
     offers, test_offers = _offers(night), _test_offers(night, plans)
     named = pd.concat([rows[side] for rows in (offers, test_offers[test_offers.allowed]) for side in PAIR]).unique()
     products = night.arrow(tables.PRODUCTS, SHOWN_OF_A_PRODUCT, _among("product_id", named))

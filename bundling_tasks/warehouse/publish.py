@@ -18,7 +18,7 @@ from bundling_tasks.core.process import give_back
 from bundling_tasks.core.showing import Showing, as_published, mark_showing, remember_published
 from bundling_tasks.core.showing import showing as showing_in_lake
 from bundling_tasks.core.tables import PAIR
-from bundling_tasks.experiment.offering import KEPT_ONLY, record_deals
+from bundling_tasks.experiment.offering import KEPT_ONLY, record_allocations
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.storefronts import serve_only_approved, serve_snapshot, write_snapshot
 from bundling_tasks.warehouse.database import Database, shown, transaction
@@ -95,7 +95,7 @@ def run(night: Night, out: Output) -> None:
         mark_showing(config, now)
         if is_loaded:
             serve_snapshot(config, snapshot, on_show.day)
-            record_deals(on_show)
+            record_allocations(on_show)
     log.info("Published %s to %s", night.day, shown(config.warehouse))
     if night.day in now.withdrawn:
         log.warning("A rollback holds, so readers still see %s. %s", now.day, HOW_TO_LIFT)
@@ -158,7 +158,7 @@ def publish_tests(config: Config, night: Night | None) -> None:
         if night and night.manifest("publish"):
             serve_snapshot(config, write_snapshot(night), night.day)
             remember_published(night)
-            record_deals(night)
+            record_allocations(night)
 
 
 def night_to_restore(config: Config, day: date | None) -> date:

@@ -84,16 +84,20 @@ def test_a_pair_with_no_plan_is_described_from_a_day_no_later_than_its_first():
     assert (found.day - found.cut).dt.days.between(0, 60).all()
 
 
-def test_an_adaptive_test_holds_a_shopper_to_the_deal_of_their_first_day():
-    def deal(*addons):
+def test_an_adaptive_test_holds_a_shopper_to_the_allocation_of_their_first_day():
+    def allocation(*addons):
         slots = [list(range(30)), list(range(30, 40))]
         return pd.DataFrame(
             {"focal_id": "f", "addon_id": addons, "slot": slots, "arm": "BEST", "discount": 0.1} | FEATURES
         )
 
     plan = Plan("t", "s", "2026-03-01", "2026-03-02", None, [], "", adaptive=True)
-    deals = {"2026-03-01": deal("x", "y"), "2026-03-02": deal("y", "z"), "2026-03-03": deal("z", "x")}
-    on_time = {night: pd.Timestamp(night, tz="UTC") + pd.Timedelta(hours=27) for night in deals}
+    allocations = {
+        "2026-03-01": allocation("x", "y"),
+        "2026-03-02": allocation("y", "z"),
+        "2026-03-03": allocation("z", "x"),
+    }
+    on_time = {night: pd.Timestamp(night, tz="UTC") + pd.Timedelta(hours=27) for night in allocations}
     rows = [
         ("ann", 0, "x"), ("ann", 2, "x"), ("bob", 2, "z"),
         ("cat", 1, "x"),  # after midnight, before the night was published
@@ -102,13 +106,13 @@ def test_an_adaptive_test_holds_a_shopper_to_the_deal_of_their_first_day():
     ]  # fmt: skip
     rows = pd.DataFrame(rows, columns=["user_id", "day", "addon_id"])
     rows = logged(rows, day=START + pd.to_timedelta(rows.day, "D"), focal_id="f", slot=3, ticket=rows.user_id.map(hash))
-    found = attribute(rows, [Served(plan, deals, on_time)])
+    found = attribute(rows, [Served(plan, allocations, on_time)])
     assert found.misassigned.tolist() == [False] * 4 + [True] * 2 and (found.share[:4] == 0.75).all()
     assert kept(found)[["user_id", "addon_id"]].values.tolist() == [["ann", "x"], ["cat", "x"], ["bob", "z"]]
 
-    # If publishing failed for a week, the first deal was still being served when Eve came.
-    late = dict.fromkeys(deals, pd.Timestamp("2026-03-10", tz="UTC"))
-    assert not attribute(rows, [Served(plan, deals, late)]).misassigned.iloc[-1]
+    # If publishing failed for a week, the first allocation was still being served when Eve came.
+    late = dict.fromkeys(allocations, pd.Timestamp("2026-03-10", tz="UTC"))
+    assert not attribute(rows, [Served(plan, allocations, late)]).misassigned.iloc[-1]
 
 
 def test_flawed_exposures_are_counted_and_left_out():

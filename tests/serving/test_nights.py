@@ -97,15 +97,17 @@ def test_the_services_log_is_read_beside_a_file_of_exposures(seller, pairs, fini
     assert night.rows(tables.EXPOSURES) == finished.night().rows(tables.EXPOSURES) + 1
 
 
-def test_a_deal_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(seller, pairs, truth):
+def test_a_allocation_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(
+    seller, pairs, truth
+):
     seller.bundling("experiment", "start", "t", "--adaptive")
     (seller.shop.path / "exposures/test.csv").unlink()  # which spares the next night a fit
     truth.write_day(seller.shop.path, NEXT_DAY)
     night = seller.shop.run("adapt", NEXT_DAY)
     [plan] = load_plans(night.config)
-    assert plan.deal_nights(night.config) == [str(LAST_DAY)]
+    assert plan.allocation_nights(night.config) == [str(LAST_DAY)]
     run_stages(night, ["publish"])
-    assert plan.deal_nights(night.config) == [str(LAST_DAY), str(NEXT_DAY)]
+    assert plan.allocation_nights(night.config) == [str(LAST_DAY), str(NEXT_DAY)]
 
     seller.decide(("approve", *pairs[0]))
     assert seller.get("/healthz").json()["night"] == str(NEXT_DAY)

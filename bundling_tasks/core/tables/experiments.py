@@ -117,7 +117,7 @@ TEST_OFFERS = Table(
     "Each test's frozen pairs and discounts, under today's prices and checks.",
     {
         **of_type(TEXT, "experiment", "focal_id", "arm", "addon_id"),
-        # the slot is -1 for a bundle of an earlier deal, which a shopper may have kept
+        # the slot is -1 for a bundle of an earlier allocation, which a shopper may have kept
         **of_type(INT, "slot", "slots", "discount_slot"),
         **of_type(FLOAT, "discount", "bundle_price"),
         "allowed": BOOL,
