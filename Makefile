@@ -8,8 +8,9 @@ PORT ?= 8080
 demo: .venv/core
 	@$(BIN)/bundling demo
 
+# Files run in their folders' order, so that the longest, with its live Airflow, starts first.
 test: install
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-quick: install
 	$(BIN)/pytest -n 2 -m "not heavy and not release"

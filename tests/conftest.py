@@ -4,6 +4,7 @@ import uuid
 from datetime import timedelta
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from bundling_tasks.demo.simulated import LAST_DAY, Shop
@@ -35,12 +36,31 @@ def truth():
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory, truth):
+def built_once(tmp_path_factory):
+    """The first worker to ask for a shop builds it. Each gets a copy, since even publishing writes to the lake."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+    def get(name, build):
+        original, done = Folder(shared / f"{name}-original"), shared / f"{name}.done"
+        with FileLock(shared / f"{name}.lock"):
+            if not done.exists():
+                build(original)
+                done.touch()
+        return original.copy(own / name)
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def finished(built_once, truth):
     """A simulated shop with views and a test, run to the end. Tests that change it take `copied`."""
-    folder = Folder(tmp_path_factory.mktemp("finished"))
-    truth.write(folder.path)
-    folder.add(QUICK_FIT).run("expire")
-    return folder
+
+    def build(folder):
+        truth.write(folder.path)
+        folder.add(QUICK_FIT).run("expire")
+
+    return built_once("finished", build)
 
 
 @pytest.fixture
@@ -49,12 +69,15 @@ def copied(finished, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def two_nights(tmp_path_factory):
+def two_nights(built_once):
     """A tiny shop with orders but no views, costs, prices, brands or test, with two nights in its lake."""
-    folder = Folder(tmp_path_factory.mktemp("two_nights")).orders_only(TINY)
-    for day in (LAST_DAY - timedelta(days=1), LAST_DAY):
-        folder.run("check_bundles", day)
-    return folder
+
+    def build(folder):
+        folder.orders_only(TINY)
+        for day in (LAST_DAY - timedelta(days=1), LAST_DAY):
+            folder.run("check_bundles", day)
+
+    return built_once("two_nights", build)
 
 
 @pytest.fixture(autouse=True)
@@ -122,10 +145,7 @@ def browser():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests of one finished night go to one worker, so that it is built once. So do the tests of one file."""
+    """A whole night needs TensorFlow."""
     for item in items:
-        night = next((name for name in ("finished", "two_nights") if name in item.fixturenames), None)
-        if not item.get_closest_marker("xdist_group"):
-            item.add_marker(pytest.mark.xdist_group(night or item.path.stem))
-        if night:
+        if "built_once" in item.fixturenames:
             item.add_marker(pytest.mark.heavy)
