@@ -36,7 +36,8 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def each_block(rows: np.ndarray, width: int, work: Callable[[np.ndarray], T]) -> list[T]:
-    return on_every_core(work, (rows[part] for part in pieces(len(rows), width, CELLS) if len(rows)))
+    """There is always one block, if only an empty one, so that the results can be joined."""
+    return on_every_core(work, (rows[part] for part in pieces(len(rows), width, CELLS)))
 
 
 def pieces(rows: int, width: int = 1, cells: int = CACHED) -> list[slice]:
@@ -104,7 +105,8 @@ def at_pairs(block: Block, width: int, first: np.ndarray, second: np.ndarray) ->
         pairs = order[np.searchsorted(ordered, rows[0]) : np.searchsorted(ordered, rows[-1], side="right")]
         values[pairs] = block(rows)[np.searchsorted(rows, first[pairs]), second[pairs]]
 
-    each_block(np.unique(first), width, fill)
+    if len(first):
+        each_block(np.unique(first), width, fill)
     return values
 
 

@@ -78,7 +78,7 @@ def peer_lists(scores: Block, focals: np.ndarray, aisle: np.ndarray) -> pd.DataF
         row, _, addon, _ = best(np.where(aisle[block, None] == aisle, -np.inf, scores(block)), PARTNERS)
         return pd.DataFrame({"focal": block[row], "addon": addon})
 
-    return pd.concat(each_block(focals, len(aisle), pick) or [pd.DataFrame({"focal": focals, "addon": focals})])
+    return pd.concat(each_block(focals, len(aisle), pick))
 
 
 def z_score(counts: CoCounts) -> Block:

@@ -36,7 +36,7 @@ class Shortlister:
             keys = [block[row] * self.addons + addon for row, _, addon, _ in (own, others, never_bought)]
             return np.unique(np.concatenate(keys))
 
-        focal, addon = np.divmod(np.concatenate([focals[:0], *each_block(focals, self.addons, pick)]), self.addons)
+        focal, addon = np.divmod(np.concatenate(each_block(focals, self.addons, pick)), self.addons)
         return pd.DataFrame({"focal": focal, "addon": addon})
 
     def _quick_affinity(self, focals: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
