@@ -1,32 +1,24 @@
 """What a shop could use instead of us: counting, EASE and item2vec, each at several settings."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
 
-from benchmarks.counting import count_baskets
 from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.blocks import CORES, Block
-from bundling_tasks.embeddings import unit
+from bundling_tasks.core.config import Config
+from bundling_tasks.embeddings import Weighted, unit
 from bundling_tasks.partners import quality
-from bundling_tasks.partners.counts import Counts
+from bundling_tasks.partners.signals import CoCounts
 
-HALF_LIFE = 75
 ITEM2VEC_LINES = 8_000_000  # that it sees in all, within 5 to 60 epochs
 
 
-def counts_of(baskets: Baskets, half_life: float = HALF_LIFE) -> Counts:
-    """Ages are counted from the latest basket."""
-    with_spare = sparse.hstack([baskets.matrix, sparse.csr_matrix((len(baskets), 1))], format="csr")
-    return Counts.of(count_baskets(replace(baskets, matrix=with_spare, age=baskets.age - baskets.age.min()), half_life))
-
-
-def peers(earlier: Baskets, counts: Counts, focals: int) -> Iterator[tuple[str, np.ndarray]]:
+def peers(earlier: Baskets, config: Config, focals: int) -> Iterator[tuple[str, np.ndarray]]:
     """Each peer's name, once for each setting, with its scores of the first `focals` products with all."""
-    rows, width = np.arange(focals), earlier.matrix.shape[1]
-    for name, scorer in quality.peers(counts, width).items():
+    rows, weighted = np.arange(focals), CoCounts(Weighted.of(earlier, config).baskets)
+    for name, scorer in quality.peers(earlier, weighted).items():
         yield name, scorer(rows)
     for half_life in (90, 30, 14):
         yield "z-score of recent orders", _recent_z_score(earlier, half_life)(rows)
