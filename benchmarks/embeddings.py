@@ -1,27 +1,39 @@
-"""Our trainer beside gensim's Word2Vec, on the same baskets and cores."""
+"""The search space's skip-gram trainer, on the simulated shop's views.
 
+Its parts are a race with `gensim`'s Word2Vec on the same baskets and cores; the loss of a night's search space beside
+the last `release`'s; and one epoch at the `paper`'s size.
+"""
+
+import argparse
 import os
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from datetime import timedelta
 from functools import cache
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from benchmarks import shops
-from benchmarks.measuring import finish, peak, watch
+from benchmarks.measuring import finish, peak, release, watch
+from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import Baskets
 from bundling_tasks.core.config import Embeddings
-from bundling_tasks.demo.simulated import PAPER, Size
+from bundling_tasks.demo.simulated import LAST_DAY, PAPER, Shop, Size
 from bundling_tasks.embeddings import devices, trainer
 from bundling_tasks.embeddings.heldout import HeldOutPairs
 from bundling_tasks.embeddings.packing import pack
-from bundling_tasks.embeddings.space import Space
+from bundling_tasks.embeddings.space import Space, as_space
 
 SETTINGS = Embeddings()
+PARTS = ("gensim", "release", "paper")
+LATER_DAYS = 7  # that neither release has seen
+PAPER_DAYS = 270  # for as many lines as the paper's, whose baskets are longer
 OUR_RATES = (0.06, 0.1)
 GENSIM_RATES, GENSIM_SAMPLES, GENSIM_EPOCHS = (0.025, 0.05), (0, 1e-3, 1e-4), (1, 2, 3)
 
@@ -77,7 +89,7 @@ def race(baskets: Baskets, matmul_rate: float) -> dict[str, float | None]:
         print("gensim", epochs, rate, sample, "(validation, test, seconds)", np.round(found, 4), file=sys.stderr)
         return found
 
-    # One setting at a time, since each of gensim's runs takes a minute an epoch.
+    # One setting at a time, since each of gensim's runs is slow.
     rate = min(GENSIM_RATES, key=lambda rate: gensim(1, rate, 0))
     step = 2 if rate == max(GENSIM_RATES) else 0.5
     while gensim(1, rate * step, 0) < gensim(1, rate, 0):  # until its best has a worse one on each side
@@ -123,27 +135,51 @@ def best_matmul_rate() -> float:
     return 2 * 2048**3 / min(times)
 
 
-def paper_epoch(path: str) -> None:
+def beside_release(size: Size, folder: Path) -> dict[str, float]:
+    """The loss of each release's stored vectors on the same pairs, from the days after the night."""
+    shop, stored = Shop(size), {}
+    shop.write(folder)
+    for name, source in (("ours", None), ("release", release(folder / "source"))):
+        (config := folder / f"{name}.toml").write_text(
+            f'{(folder / "bundling.toml").read_text()}[lake]\npath = "{name}"\n'
+        )
+        vectors = shops.night_of(config, LAST_DAY, "embed_search", source).arrow(tables.VECTORS["search"])
+        stored[name] = vectors.filter(vectors["trained"])
+    ids = {name: pd.Index(vectors["product_id"].to_pandas()) for name, vectors in stored.items()}
+    in_both = ids["ours"].intersection(ids["release"])
+    later = shops.simulated_search(shop, LATER_DAYS, LAST_DAY + timedelta(days=LATER_DAYS), in_both).matrix
+    pairs = HeldOutPairs.draw(later, trainer.unigram(later), SETTINGS.negatives, pairs=100_000, spare_self=True)
+    ours, theirs = (pairs.loss(as_space(stored[name]).take(ids[name].get_indexer(in_both))) for name in stored)
+    return {"night_loss": ours, "release_night_loss": theirs}
+
+
+def one_epoch(path: str) -> None:
     next(our_epochs(sparse.load_npz(path)))
 
 
+def paper_epoch(folder: Path) -> dict[str, float]:
+    matrix, file = shops.simulated_search(Shop(PAPER), PAPER_DAYS).matrix, folder / "baskets.npz"
+    sparse.save_npz(file, matrix, compressed=False)
+    seconds, samples = watch(["-c", f"from benchmarks.embeddings import one_epoch; one_epoch('{file}')"])
+    return {"paper_epoch_seconds": seconds, "paper_epoch_gb": peak(samples), "paper_lines": matrix.nnz}
+
+
 def main() -> None:
-    rate = best_matmul_rate()
-    figures = race(shops.complete_journey(), rate)
-    figures |= {f"search_{name}": value for name, value in race(shops.simulated_search(Size(), 28), rate).items()}
-    with tempfile.TemporaryDirectory() as folder:
-        matrix = shops.simulated_search(PAPER, 270).matrix  # as many lines as the paper's, whose baskets are longer
-        sparse.save_npz(f"{folder}/baskets.npz", matrix, compressed=False)
-        seconds, samples = watch(
-            ["-c", f"from benchmarks.embeddings import paper_epoch; paper_epoch('{folder}/baskets.npz')"]
-        )
-    finish(
-        **figures,
-        paper_epoch_seconds=seconds,
-        paper_epoch_gb=peak(samples),
-        paper_lines=matrix.nnz,
-        matmul_gflops=rate / 1e9,
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--sessions", type=int, default=30_000, help="in the shop of the first two parts")
+    args = parser.parse_args()
+    size = Size(sessions=args.sessions, days=28, viewers=0)
+    figures: dict[str, float | None] = {}
+    with tempfile.TemporaryDirectory(prefix="bundling-embeddings-") as scratch:
+        if "gensim" in args.parts:
+            rate = best_matmul_rate()
+            figures |= race(shops.simulated_search(Shop(size), size.days), rate) | {"matmul_gflops": rate / 1e9}
+        if "release" in args.parts:
+            figures |= beside_release(size, Path(scratch))
+        if "paper" in args.parts:
+            figures |= paper_epoch(Path(scratch))
+    finish(**figures)
 
 
 if __name__ == "__main__":

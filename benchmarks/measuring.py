@@ -1,5 +1,6 @@
 """What the benchmarks share: timing a command with its memory, and the closing line."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -12,7 +13,7 @@ from typing import Any
 
 import psutil
 
-RELEASE = "6742eef"  # 0.3.1
+RELEASE = "354f57c"  # 0.4
 
 
 def finish(**figures: Any) -> None:
@@ -24,6 +25,7 @@ def release(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     archive = subprocess.run(["git", "archive", RELEASE], stdout=subprocess.PIPE, check=True).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    compileall.compile_dir(folder / "bundling_tasks", quiet=1)  # or its first run would be timed doing so
     return folder
 
 

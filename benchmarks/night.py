@@ -1,6 +1,7 @@
-"""A small shop's first and next night, and the real demo through Airflow, beside release 0.3.1.
+"""The two demos through Airflow, as `bundling demo` runs them, beside release 0.4.
 
-A shop is a folder with events.parquet and catalog.csv in our columns. Without one, the demo is timed.
+Given a shop, which is a folder with events.parquet and catalog.csv in our columns, it times that shop's last two
+nights instead.
 """
 
 import argparse
@@ -10,7 +11,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.measuring import finish, release, watch
+from benchmarks.measuring import finish, watch
+from benchmarks.timings import Timings, add_choices
+
+DEMOS = ("real", "simulated")
 
 
 def two_nights(shop: Path, folder: Path, source: Path | None) -> dict[str, float]:
@@ -25,28 +29,30 @@ def two_nights(shop: Path, folder: Path, source: Path | None) -> dict[str, float
     for name, night, rows in (("first", before, day <= before), ("next", last, day == last)):
         events[rows].to_parquet(folder / f"events/{night}.parquet", index=False, coerce_timestamps="us")
         command = ["-m", "bundling_tasks", "run", "--config", config, "--date", night, "--accept-volume"]
-        seconds[name] = watch(command, source)[0]
+        seconds[f"{name}_seconds"] = watch(command, source)[0]
     return seconds
+
+
+def demo(name: str, folder: Path, source: Path | None) -> dict[str, float]:
+    seconds, _ = watch(["-m", "bundling_tasks", "demo", "--shop", name, "--dir", folder], source)
+    return {f"{name}_demo_seconds": seconds}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shop", nargs="?", type=Path)
-    parser.add_argument("--keep", type=Path, help="a new folder to work in and leave behind")
-    shop, keep = (args := parser.parse_args()).shop, args.keep
+    add_choices(parser, DEMOS)
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="bundling-night-") as scratch:
-        root = (keep or Path(scratch)).absolute()
-        ours, theirs = (
-            two_nights(shop, root / name, source)
-            if shop
-            else {"demo": watch(["-m", "bundling_tasks", "demo", "--dir", root / name], source)[0]}
-            for name, source in (("ours", None), ("theirs", release(root / "release")))
-        )
-    finish(
-        **{f"{name}_ratio": ours[name] / theirs[name] for name in ours},
-        **{f"{name}_seconds": seconds for name, seconds in ours.items()},
-        **{f"release_{name}_seconds": seconds for name, seconds in theirs.items()},
-    )
+        root = (args.keep or Path(scratch)).absolute() / (f"shop-{args.shop.name}" if args.shop else "demos")
+        timings = Timings(root)
+        for part in ["nights"] if args.shop else args.parts:
+            for version in args.of:
+                folder, source = root / f"{version}-{part}", timings.source(version)
+                shutil.rmtree(folder, ignore_errors=True)
+                seconds = two_nights(args.shop, folder, source) if args.shop else demo(part, folder, source)
+                timings.record(version, **seconds)
+    finish(**timings.with_ratios())
 
 
 if __name__ == "__main__":

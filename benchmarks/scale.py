@@ -1,23 +1,38 @@
-"""The simulated shop at the paper's size on each engine, beside release 0.3.1 and plain SQL."""
+"""The simulated shop at the paper's size, beside release 0.4 and plain SQL.
+
+Its parts are the `first` night; `apply` after a change of stock; a later night through `airflow`; the `next` one
+without it; the data stages on `spark`; and the same sessions and pairs in plain `sql`. All but `spark` go on from the
+lake that `first` left.
+"""
 
 import argparse
+import json
+import os
+import shutil
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 
 import duckdb
 import numpy as np
+import pandas as pd
 
-from benchmarks.measuring import finish, peak, release, watch
+from benchmarks.measuring import finish, peak, watch
+from benchmarks.timings import OURS, Timings, add_choices
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.lake import Night
-from bundling_tasks.demo.simulated import PAPER, Shop
-from bundling_tasks.pipeline.stages import NIGHTLY
+from bundling_tasks.demo.simulated import LAST_DAY, PAPER, Shop, Size
 
+PARTS = ("first", "apply", "airflow", "next", "spark", "sql")
+OURS_ALONE = ("next", "sql")
 DATA_STAGES = ("ingest", "sessionize", "pairs")
+SPARK = '\n[spark]\nmaster = "local[*]"\n'
+RESTOCKED_EVERY = 50  # products
+SHOWN_FROM = 2  # seconds, for a stage
 THROUGH_AIRFLOW = """import datetime, pathlib, sys
 from bundling_tasks.pipeline.local_airflow import run_dag
 run_dag(pathlib.Path(sys.argv[1]), "bundling_nightly", datetime.date.fromisoformat(sys.argv[2]))"""
@@ -35,44 +50,31 @@ SELECT a.product AS a, b.product AS b, count(*) AS baskets FROM lines a JOIN lin
 WHERE a.product < b.product GROUP BY ALL"""
 
 
-@dataclass(frozen=True)
-class Timed:
-    seconds: float
-    peak_gb: float
-    stages: dict[str, tuple[float, float]]  # the same two for each
-
-    @property
-    def data_seconds(self) -> float:
-        return sum(self.stages[name][0] for name in DATA_STAGES)
+def scaled(share: float) -> Size:
+    """The paper's shop with that share of its products and shoppers."""
+    counts = ("products", "categories", "sessions", "focals", "viewers")
+    return replace(PAPER, **{name: max(round(share * getattr(PAPER, name)), PAPER.aisles) for name in counts})
 
 
-def run_night(config: Path, day: date, source: Path | None = None, until: str = NIGHTLY[-1]) -> Timed:
-    """With `source`, on the release in that folder."""
-    seconds, samples = watch(
-        ["-m", "bundling_tasks", "run", "--config", config, "--date", day, "--until", until], source
-    )
-    stages = {}
-    for name, manifest in Night(load_config(config), day).manifests(NIGHTLY).items():
-        end = datetime.fromisoformat(manifest["finished_at"]).timestamp()
-        stages[name] = manifest["seconds"], peak(samples, end - manifest["seconds"], end)
-    return Timed(seconds, peak(samples), stages)
+def stage_seconds(folder: Path, day: date, samples: list[tuple[float, float]]) -> dict[str, float]:
+    """From the night's manifests, whichever release wrote them. It prints the longer stages with their memory."""
+    files = {file.stem: json.loads(file.read_text()) for file in folder.glob(f"lake/nights/{day}/*.json")}
+    manifests = {name: manifest for name, manifest in files.items() if "finished_at" in manifest}
+    for name, manifest in sorted(manifests.items(), key=lambda item: item[1]["finished_at"]):
+        end, seconds = datetime.fromisoformat(manifest["finished_at"]).timestamp(), manifest["seconds"]
+        if seconds >= SHOWN_FROM and end >= samples[0][0]:
+            print(f"  {name}: {seconds:.0f} s, {peak(samples, end - seconds, end):.1f} GB")
+    return {name: manifest["seconds"] for name, manifest in manifests.items()}
 
 
-def beside(config: Path, name: str, more: str = "") -> Path:
-    """Another config of the same shop, with a lake and a warehouse of its own."""
-    other = config.with_name(f"{name}.toml")
-    other.write_text(f'{config.read_text()}\n[lake]\npath = "{name}"\n[warehouse]\nurl = "{name}.duckdb"\n{more}')
-    return other
-
-
-def plain_duckdb(folder: Path, night: Night) -> float:
+def plain_sql(events: Path, night: Night) -> float:
     """Seconds for the same sessions and pairs in plain SQL, whose counts must agree with ours.
 
     They agree to one in a thousand, since the plain SQL knows nothing of guests or of sales of our own bundles.
     """
     started = time.perf_counter()
     with duckdb.connect() as database:
-        database.execute(PLAIN_QUERY, {"files": f"{folder}/events/*.csv"})
+        database.execute(PLAIN_QUERY, {"files": f"{events}/*.csv"})
         database.execute(PLAIN_PAIRS)
         seconds = time.perf_counter() - started
         counts = database.execute(
@@ -88,65 +90,110 @@ def plain_duckdb(folder: Path, night: Night) -> float:
     return seconds
 
 
-def measure(root: Path, later_nights: bool, with_peers: bool) -> None:
-    shop, folder = Shop(PAPER), root / "shop"
-    day, config = shop.write(folder), folder / "bundling.toml"
-    first = run_night(config, day)
-    night = Night(load_config(config), day)
-    plain = plain_duckdb(folder, night)
-    columns = {"DuckDB": first}
-    if with_peers:
-        earlier_release, theirs_config = release(root / "release"), beside(config, "release")
-        columns["release 0.3.1"] = theirs = run_night(theirs_config, day, earlier_release)
-        spark_config = beside(config, "spark", '[spark]\nmaster = "local[*]"\n')
-        columns["Spark"] = on_spark = run_night(spark_config, day, until=DATA_STAGES[-1])
+class Race:
+    """Each version works in a copy of the shop's files, which are written once."""
 
-    shop.catalog.assign(in_stock=shop.catalog.index % 50 > 0).to_csv(folder / "catalog.csv", index=False)
-    restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", config])
-    figures = {
-        "first_run_seconds": first.seconds,
-        "peak_gb": first.peak_gb,
-        "apply_seconds": restock,
-        "duckdb_seconds": plain,
-        "duckdb_ratio": first.data_seconds / plain,
-        "events": night.facts("check_baskets")["rows"]["read"],
-        "sessions": night.facts("sessionize")["sessions"],
-        "vocabulary": night.facts("pairs")["vocabulary"],
-    }
-    if with_peers:
-        their_restock, _ = watch(["-m", "bundling_tasks", "apply", "--config", theirs_config], earlier_release)
-        figures |= {
-            "first_run_ratio": first.seconds / theirs.seconds,
-            "release_peak_gb": theirs.peak_gb,
-            "apply_ratio": restock / their_restock,
-            "spark_over_duckdb": on_spark.data_seconds / plain,
-            "spark_ratio": on_spark.data_seconds / theirs.data_seconds,
-        }
-    if later_nights:
-        shop.write_day(folder, day + timedelta(days=1))
-        columns["next night"] = later = run_night(config, day + timedelta(days=1))
-        shop.write_day(folder, day + timedelta(days=2))
-        through_airflow, _ = watch(["-c", THROUGH_AIRFLOW, config, day + timedelta(days=2)])
-        figures |= {"next_night_seconds": later.seconds, "airflow_next_night_seconds": through_airflow}
-        figures["peak_gb"] = max(first.peak_gb, later.peak_gb)
+    def __init__(self, root: Path, size: Size) -> None:
+        self.root, self.size, self.timings = root, size, Timings(root)
+        self.files = root / "shop"
+        if not (self.files / "bundling.toml").exists():  # it is written last
+            self.shop.write(self.files)
 
-    print(f"| stage | {' | '.join(columns)} |\n|---|{'---|' * len(columns)}")
-    for name in (name for name in NIGHTLY if first.stages[name][0] >= 2):
-        cells = (
-            "{:.0f} s, {:.1f} GB".format(*run.stages[name]) if name in run.stages else "" for run in columns.values()
+    @cached_property
+    def shop(self) -> Shop:
+        return Shop(self.size)
+
+    def first(self, version: str) -> None:
+        folder = self._new_copy(version)
+        seconds, gb, stages = self._run(version, folder, LAST_DAY)
+        data_seconds = sum(stages[name] for name in DATA_STAGES)
+        self.timings.record(version, first_run_seconds=seconds, first_run_gb=gb, data_stages_seconds=data_seconds)
+
+    def apply(self, version: str) -> None:
+        night, file = self._on_show(version), self.root / version / "catalog.csv"
+        catalog = pd.read_csv(file)
+        catalog["in_stock"] ^= catalog.index % RESTOCKED_EVERY == 0
+        catalog.to_csv(file, index=False)
+        command = ["-m", "bundling_tasks", "apply", "--config", file.with_name("bundling.toml")]
+        seconds, gb, _ = self._time(version, file.parent, night.day, command)
+        self.timings.record(version, apply_seconds=seconds, apply_gb=gb)
+
+    def airflow(self, version: str) -> None:
+        folder, day = self.root / version, self._new_day(version)
+        seconds, gb, _ = self._time(version, folder, day, ["-c", THROUGH_AIRFLOW, folder / "bundling.toml", day])
+        self.timings.record(version, airflow_next_night_seconds=seconds, airflow_next_night_gb=gb)
+
+    def next(self, version: str) -> None:
+        seconds, gb, _ = self._run(version, self.root / version, self._new_day(version))
+        self.timings.record(version, next_night_seconds=seconds, next_night_gb=gb)
+
+    def spark(self, version: str) -> None:
+        folder = self._new_copy(f"{version}-spark", SPARK)
+        _, _, stages = self._run(version, folder, LAST_DAY, "--until", DATA_STAGES[-1])
+        self.timings.record(version, spark_seconds=sum(stages[name] for name in DATA_STAGES))
+
+    def sql(self, version: str) -> None:
+        night = replace(self._on_show(version), day=LAST_DAY)
+        self.timings.record(
+            version,
+            duckdb_seconds=plain_sql(self.files / "events", night),
+            events=night.facts("check_baskets")["rows"]["read"],
+            sessions=night.facts("sessionize")["sessions"],
+            vocabulary=night.facts("pairs")["vocabulary"],
         )
-        print(f"| `{name}` | {' | '.join(cells)} |")
-    finish(**figures)
+        print(f"duckdb_ratio: {self.summary()['duckdb_ratio']:.3f}", flush=True)
+
+    def summary(self) -> dict[str, float]:
+        """The figures that rest on several parts, as far as those have run."""
+        timed, found = self.timings.figures, {}
+        if "first_run_gb" in timed:
+            found["peak_gb"] = max(timed["first_run_gb"], timed.get("next_night_gb", 0))
+        if "duckdb_seconds" in timed:
+            found["duckdb_ratio"] = timed["data_stages_seconds"] / timed["duckdb_seconds"]
+        return found
+
+    def _new_copy(self, name: str, settings: str = "") -> Path:
+        folder = self.root / name
+        shutil.rmtree(folder, ignore_errors=True)
+        shutil.copytree(self.files, folder, ignore=shutil.ignore_patterns("events"))
+        shutil.copytree(self.files / "events", folder / "events", copy_function=os.link)
+        (folder / "bundling.toml").write_text((self.files / "bundling.toml").read_text() + settings)
+        return folder
+
+    def _on_show(self, version: str) -> Night:
+        config = self.root / version / "bundling.toml"
+        if not config.exists():
+            raise SystemExit(f"{config.parent} has no night yet. Run the part `first`, with the same --keep.")
+        return Night(load_config(config), date.max).latest_with("publish")
+
+    def _new_day(self, version: str) -> date:
+        day = self._on_show(version).day + timedelta(days=1)
+        self.shop.write_day(self.root / version, day)
+        return day
+
+    def _run(self, version: str, folder: Path, day: date, *options: str) -> tuple[float, float, dict[str, float]]:
+        command = ["-m", "bundling_tasks", "run", "--config", folder / "bundling.toml", "--date", day, *options]
+        return self._time(version, folder, day, command)
+
+    def _time(self, version: str, folder: Path, day: date, command: list) -> tuple[float, float, dict[str, float]]:
+        """Its seconds, its peak GB, and each stage's seconds."""
+        seconds, samples = watch(command, self.timings.source(version))
+        print(f"{folder.name}, {day:%A} {day}")  # a Monday has the week's work too
+        return seconds, peak(samples), stage_seconds(folder, day, samples)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--keep", type=Path, help="a new folder to work in and leave behind")
-    parser.add_argument("--first-night-only", action="store_true", help="leave out the two later nights")
-    parser.add_argument("--alone", action="store_true", help="leave out Spark and release 0.3.1, which halves the time")
+    add_choices(parser, PARTS)
+    parser.add_argument("--size", type=float, default=1, help="the share of the paper's products and shoppers")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="bundling-scale-") as scratch:
-        measure((args.keep or Path(scratch)).absolute(), not args.first_night_only, not args.alone)
+        race = Race((args.keep or Path(scratch)).absolute() / f"size-{args.size:g}", scaled(args.size))
+        for part in args.parts:
+            for version in args.of:
+                if version == OURS or part not in OURS_ALONE:
+                    getattr(race, part)(version)
+    finish(**race.summary(), **race.timings.with_ratios())
 
 
 if __name__ == "__main__":

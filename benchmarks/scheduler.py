@@ -1,4 +1,4 @@
-"""A small shop's first night under the real scheduler of `bundling up`, beside release 0.3.1.
+"""A small shop's first night under the real scheduler of `bundling up`, beside release 0.4.
 
 The time is Airflow's own, from the run's start to its end. The shop is simulated.
 """

@@ -131,7 +131,9 @@ def measure(config: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shop", nargs="?", type=Path, help="the folder shop that `scale --keep` left; it is changed")
+    parser.add_argument(
+        "shop", nargs="?", type=Path, help="the folder size-1/ours that `scale --keep` left; it is changed"
+    )
     with tempfile.TemporaryDirectory(prefix="bundling-serving-") as scratch:
         measure(with_every_strong_bundle((parser.parse_args().shop or Path(scratch)).absolute()))
 

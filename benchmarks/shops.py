@@ -1,19 +1,25 @@
 """The benchmarks' shops: their files, their nights, and their baskets as matrices."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from benchmarks.measuring import watch
 from bundling_tasks.core.baskets import Baskets
+from bundling_tasks.core.config import Vocabulary, load_config
 from bundling_tasks.core.lake import Night
 from bundling_tasks.demo import real, simulated
 from bundling_tasks.pipeline import stages
 from bundling_tasks.pipeline.runner import run_stages
 
-CUT, TEST_DAYS = pd.Timestamp("2017-11-06", tz="UTC"), 56
+# The release has a `run_unchecked` of its own, which knows its stages.
+IN_RELEASE = """import datetime, sys
+from benchmarks.shops import Night, run_unchecked
+from bundling_tasks.core.config import load_config
+run_unchecked(Night(load_config(sys.argv[1]), datetime.date.fromisoformat(sys.argv[2])), sys.argv[3])"""
 
 
 def load(shop: Path | None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -34,6 +40,16 @@ def run_unchecked(night: Night, until: str) -> None:
     run_stages(night, [name for name in [*stages.ancestors(until), until] if not name.startswith("check_")])
 
 
+def night_of(config: Path, day: date, until: str, source: Path | None = None) -> Night:
+    """The night, once it has run unchecked as far as that stage. With `source`, on the release in that folder."""
+    night = Night(load_config(config), day)
+    if source:
+        watch(["-c", IN_RELEASE, config, day, until], source)
+    else:
+        run_unchecked(night, until)
+    return night
+
+
 def as_baskets(basket: np.ndarray, product: np.ndarray, shopper: np.ndarray, age: np.ndarray, products: int) -> Baskets:
     """From one entry for each line; `product` is -1 for those to leave out."""
     _, first, row = np.unique(basket, return_index=True, return_inverse=True)
@@ -44,27 +60,15 @@ def as_baskets(basket: np.ndarray, product: np.ndarray, shopper: np.ndarray, age
     return Baskets(matrix, keys, pd.factorize(shopper[first])[0], age[first]).where(np.diff(matrix.indptr) > 1)
 
 
-def complete_journey() -> Baskets:
-    """Before the cut, of the products in ten or more baskets."""
-    lines, catalog = real.load()
-    lines = lines[(lines.quantity > 0) & lines.product_id.isin(catalog.product_id[catalog.aisle != "Uncatalogued"])]
-    lines = lines[lines.event_time < CUT]
-    bought = lines.product_id.value_counts(sort=False).sort_index().sort_values(ascending=False, kind="stable")
-    ids, age = bought.index[bought >= 10], (CUT - lines.event_time).dt.days.to_numpy()
-    return as_baskets(
-        pd.factorize(lines.order_id)[0], ids.get_indexer(lines.product_id), lines.user_id.to_numpy(), age, len(ids)
-    )
-
-
-def simulated_search(size: simulated.Size, days: int) -> Baskets:
-    """What each shopper viewed on each of `days` days, among the shop's 35,000 best-known products."""
-    shop = simulated.Shop(size)
-    ids, parts = pd.Index(shop.catalog.product_id[:35_000]), []
+def simulated_search(
+    shop: simulated.Shop, days: int, last_day: date = simulated.LAST_DAY, ids: pd.Index | None = None
+) -> Baskets:
+    """What each shopper viewed on each of `days` days, among those `ids` or else the shop's best-known products."""
+    ids = pd.Index(shop.catalog.product_id[: Vocabulary().size]) if ids is None else ids
+    parts = []
     for back in range(days):
         events = (
-            shop.events(simulated.LAST_DAY - timedelta(days=back))
-            .select(["user_id", "event_type", "product_id"])
-            .to_pandas()
+            shop.events(last_day - timedelta(days=back)).select(["user_id", "event_type", "product_id"]).to_pandas()
         )
         views = events[events.event_type == "view"]
         user = views.user_id.to_numpy()

@@ -3,8 +3,6 @@
 import time
 from collections.abc import Iterator
 
-import numpy as np
-
 from bundling_tasks.catalog import listed_products
 from bundling_tasks.core.baskets import load_baskets, product_keys
 from bundling_tasks.core.lake import Night
@@ -15,7 +13,7 @@ from bundling_tasks.embeddings.lift_data import Weighted, parts_of_vectors
 def time_devices(night: Night) -> Iterator[str]:
     """A sentence for each, on the night's purchase baskets."""
     products, found = listed_products(night).query("in_vocabulary"), devices.available()
-    baskets = load_baskets(night, "purchase").of_columns(np.arange(len(products)))
+    baskets = load_baskets(night, "purchase").of_columns(products.number.to_numpy())
     weighted = Weighted.of(baskets, night.config).with_tastes()
     parts, keys = parts_of_vectors(products), product_keys(products.product_id)
     for device in found:
