@@ -1,16 +1,21 @@
 """The `sessionize` stage: one row for each visit, with its purchase and search baskets.
 
-The work is in `sql/transforms/`: logins.sql, shoppers.sql, deliveries.sql, sessions.sql and bursts.sql, in that order.
+The work is in `sql/transforms/`: logins, shoppers, visitors, deliveries, spells, sessions and bursts, in that order.
+`reuse.py` spares it the visitors whom nothing has touched since an earlier output.
 """
 
 from datetime import timedelta
+from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from bundling_tasks import __version__
 from bundling_tasks.catalog import parent_ids
+from bundling_tasks.clickstream import reuse
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.engines import Engine, open_engine
-from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.lake import Night, Output, digest
 from bundling_tasks.inputs import (
     BUSY_DAY,
     EVENT_SCHEMA,
@@ -29,7 +34,6 @@ MADE_UP_DAYS = 84  # over which baskets with no times are spread
 # A burst has at least so many orders, is as large as so many usual days, and is that share of its products' orders.
 BURST_ORDERS, BURST_DAYS, BURST_IDENTICAL = 50, 2, 0.9
 MICROS_PER_MINUTE = 60_000_000
-KITS = pa.schema({"product_id": pa.string(), "parts": pa.list_(pa.string())})
 BUNDLE_SALES = pa.schema({"user_id": pa.string(), "product_id": pa.string(), "day": pa.date32()})
 
 
@@ -37,11 +41,17 @@ def run(night: Night, out: Output) -> None:
     events_by_day = tally(files_in_window(night), "kept", "day")
     with open_engine(night.config, events_by_day.total()) as engine:
         _find_logins(engine, night, out)
-        _load_catalog(engine, night)
-        engine.load("bundle_sales", _bundle_sales(night, out))
+        told = _catalog_tables(night) | {"bundle_sales": _bundle_sales(night, out)}
+        for name, rows in told.items():
+            engine.load(name, rows)
         tills, traders = _find_shoppers(engine, night)
-        engine.run("deliveries", tills=tills, traders=traders)
-        _store_sessions(engine, night, out, slices=engine.plan_for(events_by_day.total()))
+        engine.run("visitors", tills=tills, traders=traders)
+
+        out.write(tables.BASIS, reuse.basis_of(night, _made_up_days(night), told, tills, traders))
+        out.digests[reuse.METHOD] = _method(night)
+        reusing = reuse.take_over(engine, night, out)
+        events = engine.rows("pending_events") if reusing else events_by_day.total()
+        _store_sessions(engine, night, out, engine.plan_for(events), reusing)
 
         engine.attach_table("stored_sessions", out.uri(tables.SESSIONS), tables.SESSIONS)
         in_bursts = _set_bursts_aside(engine, out)
@@ -64,11 +74,33 @@ def _find_logins(engine: Engine, night: Night, out: Output) -> None:
     engine.attach_table("links", out.uri(tables.LINKS), tables.LINKS)
 
 
-def _load_catalog(engine: Engine, night: Night) -> None:
-    engine.load("variants", night.arrow(tables.VARIANTS).cast(tables.VARIANTS.schema))
-    engine.load("left_out", night.arrow(tables.LEFT_OUT).cast(tables.LEFT_OUT.schema))
-    parts = night.read(tables.APART).query("holds").groupby("product_id").other_id.agg(list)
-    engine.load("kits", pa.table({"product_id": list(parts.index), "parts": list(parts)}, KITS))
+def _method(night: Night) -> str:
+    """A digest of what shapes every session. What shapes only some is in the basis."""
+    config = night.config
+    return digest(__version__, config.input.timezone, config.sessions.model_dump(), _line_reading(night))
+
+
+def _line_reading(night: Night) -> dict[str, Any]:
+    """How the catalogue has an order line's product and price read."""
+    catalog = night.facts("catalog")
+    return {
+        "shared_skus": catalog["by_name"],
+        "currency": catalog["currency"],
+        "line_totals": catalog.get("line_totals", False),
+    }
+
+
+def _made_up_days(night: Night) -> int:
+    return min(night.config.window.days, MADE_UP_DAYS)
+
+
+def _catalog_tables(night: Night) -> dict[str, pa.Table]:
+    found = {
+        "variants": night.arrow(tables.VARIANTS),
+        "left_out": night.arrow(tables.LEFT_OUT, ["product_id"]),
+        "kit_parts": night.arrow(tables.APART).filter(pc.field("holds")).select(["product_id", "other_id"]),
+    }
+    return {name: rows.cast(pa.schema(dict.fromkeys(rows.column_names, pa.string()))) for name, rows in found.items()}
 
 
 def _bundle_sales(night: Night, out: Output) -> pa.Table:
@@ -84,7 +116,7 @@ def _bundle_sales(night: Night, out: Output) -> pa.Table:
 
 def _find_shoppers(engine: Engine, night: Night) -> tuple[list[str], list[str]]:
     """The ids of tills, which serve many people, and of traders, whose orders are too many to be one visit."""
-    catalog, made_up_days = night.facts("catalog"), min(night.config.window.days, MADE_UP_DAYS)
+    made_up_days = _made_up_days(night)
     engine.attach("kept_events", event_folders(night), EVENT_SCHEMA)
     engine.run(
         "shoppers",
@@ -92,11 +124,9 @@ def _find_shoppers(engine: Engine, night: Night) -> tuple[list[str], list[str]]:
         last_day=night.day,
         first_made_up_day=night.day - timedelta(days=made_up_days - 1),
         made_up_days=made_up_days,
-        shared_skus=catalog["by_name"],
-        currency=catalog["currency"],
-        line_totals=catalog.get("line_totals", False),
         free_up_to=FREE,
         busy_day=BUSY_DAY,
+        **_line_reading(night),
     )
     crowded = engine.fetch("crowded_ids").to_pylist()
     tills = sorted(row["user_id"] for row in crowded if row["is_till"])
@@ -104,21 +134,24 @@ def _find_shoppers(engine: Engine, night: Night) -> tuple[list[str], list[str]]:
     return tills, traders
 
 
-def _store_sessions(engine: Engine, night: Night, out: Output, slices: int) -> None:
+def _store_sessions(engine: Engine, night: Night, out: Output, slices: int, reusing: bool) -> None:
     limits = night.config.sessions
+    engine.run("deliveries")
+    engine.run("spells", gap_micros=limits.gap_minutes * MICROS_PER_MINUTE)
     for number in range(slices):
         engine.run(
             "sessions",
             slices=slices,
             slice=number,
-            gap_micros=limits.gap_minutes * MICROS_PER_MINUTE,
             max_bought=limits.max_bought,
             max_viewed=limits.max_viewed,
             max_events=limits.max_events,
             max_hours=limits.max_hours,
             hashed_pattern=HASHED,
         )
-        engine.store("sessions", out, tables.SESSIONS)
+        if reusing:
+            engine.run("touched_sessions")
+        engine.store("touched_sessions" if reusing else "sessions", out, tables.SESSIONS)
 
 
 def _set_bursts_aside(engine: Engine, out: Output) -> int:
@@ -132,6 +165,7 @@ def _set_bursts_aside(engine: Engine, out: Output) -> int:
             "a fault, and were set aside. `bundling export set_aside` lists them."
         )
     if bursts:
+        engine.store("burst_sessions", out, tables.BURST_SESSIONS)
         draft, stored = Output(f"{out.folder}/draft"), out.uri(tables.SESSIONS)
         engine.store("sessions_without_bursts", draft, tables.SESSIONS)
         storage.remove(stored)

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bundling_tasks.clickstream.reuse import METHOD
 from bundling_tasks.core import inbox, storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
@@ -35,6 +36,8 @@ def forget(config: Config, user_id: str) -> int:
             {user_id, privacy.hashed(user_id)}, [uri for uri, has in files.items() if "account_id" in has]
         )
         keep_out(config, map(privacy.hashed, ids))
+        # What is rewritten below no longer shows what stored sessions were made from, so no night may reuse them.
+        edit_manifests(config, "sessionize", lambda manifest: manifest["digests"].pop(METHOD, None))
         wanted: dict[str, pa.Array] = dict.fromkeys(IDS, pa.array(ids))
         # Logins go last: if this is cut short, only they can tell again which ids are the shopper's.
         order = sorted(files, key=lambda uri: "account_id" in files[uri])

@@ -17,7 +17,8 @@ from bundling_tasks.experiment.viewings import shown
 from tests.shops import CATALOG, HEADER, SPARK, notes
 
 pytestmark = pytest.mark.heavy
-COMPARED = [table for table in tables.DECLARED if table.stage in ("sessionize", "pairs")]
+# The basis names the folders of its own lake.
+COMPARED = [table for table in tables.DECLARED if table.stage in ("sessionize", "pairs") and table is not tables.BASIS]
 SHOPIFY = "Name,Email,Financial Status,Currency,Created at,Lineitem quantity,Lineitem name,Lineitem price,Lineitem sku,Payment Method\n"
 
 

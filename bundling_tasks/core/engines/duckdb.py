@@ -82,9 +82,9 @@ class DuckDB(Engine):
             use_threads=False,
         )
 
-    def count(self, folder: str) -> int:
-        paths = [storage.locate(file)[1] for file in storage.parquet_files(folder)]
-        return ds.dataset(paths, format="parquet", filesystem=storage.locate(folder)[0]).count_rows()
+    def rows(self, name: str) -> int:
+        [(rows,)] = self.connection.sql(f"SELECT count(*) FROM {name}").fetchall()
+        return rows
 
     def plan_for(self, rows: int) -> int:
         return max(1, math.ceil(rows * BYTES_PER_GROUPED_ROW / (self.memory_gb * 1e9)))

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from bundling_tasks.core import storage
 from bundling_tasks.core.engines.transforms import Step, steps_of
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Output
@@ -41,8 +42,8 @@ class Engine(ABC):
         """Add the rows of a view to a folder of Parquet files."""
 
     @abstractmethod
-    def count(self, folder: str) -> int:
-        """The rows in a folder of Parquet files."""
+    def rows(self, name: str) -> int:
+        """The number of rows in a view."""
 
     @abstractmethod
     def plan_for(self, rows: int) -> int:
@@ -60,7 +61,7 @@ class Engine(ABC):
         """Add the rows of a view to one of the stage's declared tables."""
         table.checked(self.schema(name).empty_table())
         self.write(name, out.uri(table))
-        out.rows[table.name] = self.count(out.uri(table))
+        out.rows[table.name] = storage.parquet_rows(out.uri(table)) or 0
 
 
 def need_java() -> None:

@@ -112,7 +112,10 @@ class Spark(Engine):
         if step.kind == "MACRO":
             return self.translator.learn(step)
         rows = self.session.sql(self.translator.translate(step.sql))
-        (rows.persist() if step.kind == "TABLE" else rows).createOrReplaceTempView(step.name)
+        rows.createOrReplaceTempView(step.name)
+        if step.kind == "TABLE":
+            # Spark knows a table's size only once it is made, and then broadcasts a small one and drops an empty one.
+            rows.persist().count()
 
     def fetch(self, name: str) -> pa.Table:
         return self.session.table(name).toArrow()
@@ -128,8 +131,8 @@ class Spark(Engine):
         if target != folder:
             storage.copy(target, folder)
 
-    def count(self, folder: str) -> int:
-        return self.session.read.parquet(self._pattern(folder)).count()
+    def rows(self, name: str) -> int:
+        return self.session.table(name).count()
 
     def plan_for(self, rows: int) -> int:
         cores = self.session.sparkContext.defaultParallelism

@@ -24,6 +24,10 @@ FUNCTIONS = {
     "items_except": "array_except({0}, {1})",
     "items_among": "array_intersect({0}, {1})",
     "item_count": "array_size({0})",
+    "without_nulls": "array_compact({0})",
+    "without_repeats": "array_distinct({0})",
+    "distinct_count": "CAST(size(collect_set({0})) AS BIGINT)",
+    "distinct_list": "collect_set({0})",
     "added_up": "aggregate({0}, 0D, (total, number) -> total + number)",
 }
 

@@ -29,6 +29,23 @@ LINKS = Table(
     "Each browser with each account that used it.",
     of_type(TEXT, "user_id", "account_id"),
 )
+BURST_SESSIONS = Table(
+    "sessionize",
+    "burst_sessions",
+    "The visits of bursts, as they were before they were set aside. It is absent if there are none.",
+    SESSIONS.types,
+)
+BASIS = Table(
+    "sessionize",
+    "basis",
+    "All that the sessions were made from, so that another night can tell what has changed.",
+    {
+        # A row is about one day of an ingested file, one product or one shopper.
+        **of_type(TEXT, "folder", "day", "product_id", "user_id"),
+        "fact": TEXT,
+        "events": INT,  # of that day of the file
+    },
+)
 DEMAND = Table(
     "pairs",
     "demand",
