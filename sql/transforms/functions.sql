@@ -41,9 +41,8 @@ CREATE MACRO without_nulls(items) AS list_filter(items, lambda item: item IS NOT
 -- Of a sorted list, which stays sorted.
 CREATE MACRO without_repeats(items) AS list_filter(items, lambda item, place: place = 1 OR item <> items[place - 1]);
 
--- Aggregates of the different values that are not null. Spark's own DISTINCT would shuffle the rows once more.
+-- The same as count(DISTINCT item), for which either engine would group all the rows once more.
 CREATE MACRO distinct_count(item) AS coalesce(list_unique(list(item) FILTER (WHERE item IS NOT NULL)), 0)::BIGINT;
-CREATE MACRO distinct_list(item) AS coalesce(list(DISTINCT item) FILTER (WHERE item IS NOT NULL), []);
 
 -- From left to right, so that both engines round alike.
 CREATE MACRO added_up(numbers) AS list_reduce(numbers, lambda total, number: total + number, CAST(0 AS DOUBLE));

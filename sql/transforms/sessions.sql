@@ -67,7 +67,7 @@ SELECT
         'product_id': product_id, 'units': units, 'priced': revenue IS NOT NULL, 'revenue': revenue,
         'free': coalesce(free, FALSE), 'chosen': is_sold AND chosen
     }) FILTER (WHERE is_line), [])) AS lines,
-    sorted_items(distinct_list(CASE WHEN is_seen THEN product_id END)) AS seen,
+    sorted_items(coalesce(list(product_id) FILTER (WHERE is_seen), [])) AS viewed_ids,
     coalesce(flatten(list(parts) FILTER (WHERE is_sold AND parts IS NOT NULL)), []) AS parts
 FROM contributions
 GROUP BY visitor, thread, visit;
@@ -85,6 +85,7 @@ WITH picked AS (
 SELECT *,
     shopper_of(visitor) AS user_id,
     keyed_events + plain_views + plain_carts AS events,
+    without_repeats(viewed_ids) AS seen,
     without_repeats(sold_ids) AS received,
     items_except(without_repeats(chosen_ids), parts) AS bought
 FROM listed;

@@ -112,10 +112,21 @@ class Spark(Engine):
         if step.kind == "MACRO":
             return self.translator.learn(step)
         rows = self.session.sql(self.translator.translate(step.sql))
-        rows.createOrReplaceTempView(step.name)
-        if step.kind == "TABLE":
-            # Spark knows a table's size only once it is made, and then broadcasts a small one and drops an empty one.
-            rows.persist().count()
+        (self._made(rows) if step.kind == "TABLE" else rows).createOrReplaceTempView(step.name)
+
+    def _made(self, rows: DataFrame) -> DataFrame:
+        """Spark knows a table's size only once it is made. It then broadcasts a small one, and skips an empty one."""
+        if not self.is_local:
+            return rows if rows.persist().count() else rows.where("FALSE")
+        # A query of a cached table is planned with all that led up to it. On one machine, a file ends that chain.
+        folder = f"{self.scratch}/{new_token()}"
+        rows.write.options(**NO_CHECKSUMS).parquet(_for_hadoop(folder))
+        stored = self.session.read.schema(rows.schema).parquet(self._pattern(folder))
+        return stored if storage.parquet_rows(folder) else stored.where("FALSE")
+
+    @property
+    def is_local(self) -> bool:
+        return re.fullmatch(r"local(\[.*\])?", str(self.session.sparkContext.master)) is not None
 
     def fetch(self, name: str) -> pa.Table:
         return self.session.table(name).toArrow()
@@ -146,7 +157,7 @@ class Spark(Engine):
         if (scheme := uri.split("://")[0]) not in hadoop.JARS:
             return True
         settings = hadoop.settings_for(uri, self._has_class)
-        if settings is None and not str(self.session.sparkContext.master).startswith("local"):
+        if settings is None and not self.is_local:
             raise BundlingError(
                 f"The Spark cluster cannot read {uri}: it lacks the {hadoop.JARS[scheme]} jar. "
                 'Add it as "spark.jars.packages" under [spark.conf].'

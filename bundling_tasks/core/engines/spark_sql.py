@@ -27,7 +27,6 @@ FUNCTIONS = {
     "without_nulls": "array_compact({0})",
     "without_repeats": "array_distinct({0})",
     "distinct_count": "CAST(size(collect_set({0})) AS BIGINT)",
-    "distinct_list": "collect_set({0})",
     "added_up": "aggregate({0}, 0D, (total, number) -> total + number)",
 }
 
@@ -47,6 +46,7 @@ class Translator:
             if call.name in FUNCTIONS:
                 arguments = [argument.sql("spark") for argument in call.expressions]
                 call.replace(exp.Var(this=FUNCTIONS[call.name].format(*arguments)))
+        _inline_ctes(tree)
         return tree.sql("spark")
 
     def _expanded(self, sql: str) -> exp.Expr:
@@ -61,6 +61,17 @@ class Translator:
                         column.replace(exp.paren(values[column.name]))
                 call.replace(body)
         return tree
+
+
+def _inline_ctes(tree: exp.Expr) -> None:
+    """Write each WITH as subqueries. Spark misses a cached table, and makes it anew, if both it and its reader have one."""
+    for clause in list(tree.find_all(exp.With))[::-1]:
+        query = clause.parent
+        assert query is not None
+        clause.pop()
+        for cte in reversed(clause.expressions):  # each may read those before it
+            for table in [table for table in query.find_all(exp.Table) if table.name == cte.alias]:
+                table.replace(cte.this.subquery(table.alias_or_name))
 
 
 def _calls_from_the_inside(tree: exp.Expr) -> list[exp.Anonymous]:
