@@ -97,18 +97,22 @@ def _changes(night: Night, out: Output) -> Changes | None:
     counted = both.group_by(both.column_names).aggregate([([], "count_all")])
     tills = both.filter(pc.field("fact") == TILL)["user_id"].to_pylist()
     changes = Changes(earlier, counted.filter(pc.field("count_all") == 1), tills)
+    return changes if _can_follow(changes, pc.sum(tonight["events"], min_count=0).as_py()) else None
 
-    # A day that has left the window has a row in each basis.
-    events_by_day = {(row["folder"], row["day"]): row["events"] for row in changes.days}
-    if sum(events_by_day.values()) > MOST_CHANGED * pc.sum(tonight["events"], min_count=0).as_py():
-        return None
+
+def _can_follow(changes: Changes, all_events: int) -> bool:
+    """Whether the changed days are few, and the lake still has all the rows that they had."""
+    events_by_day: dict[tuple[str, str], int] = {}
+    for row in changes.days:  # one that has left the window is there twice
+        if events_by_day.setdefault((row["folder"], row["day"]), row["events"]) != row["events"]:
+            return False  # a shopper was forgotten while the earlier output was being made
+    if sum(events_by_day.values()) > MOST_CHANGED * all_events:
+        return False
     events_by_folder: Counter[str] = Counter()
     for (folder, _), events in events_by_day.items():
-        events_by_folder[f"{night.root}/{folder}"] += events
+        events_by_folder[f"{changes.earlier.root}/{folder}"] += events
     # The rows of a file that was changed or deleted may since have expired.
-    if any((storage.parquet_rows(folder) or 0) < events for folder, events in events_by_folder.items()):
-        return None
-    return changes
+    return all((storage.parquet_rows(folder) or 0) >= events for folder, events in events_by_folder.items())
 
 
 def _distinct(rows: pa.Table) -> pa.Table:

@@ -33,6 +33,7 @@ from bundling_tasks.inputs import (
 MADE_UP_DAYS = 84  # over which baskets with no times are spread
 # A burst has at least so many orders, is as large as so many usual days, and is that share of its products' orders.
 BURST_ORDERS, BURST_DAYS, BURST_IDENTICAL = 50, 2, 0.9
+BROWSING_WEIGHT = 0.5  # the memory that a view or cart takes in its visit's lists, beside an order line
 MICROS_PER_MINUTE = 60_000_000
 BUNDLE_SALES = pa.schema({"user_id": pa.string(), "product_id": pa.string(), "day": pa.date32()})
 
@@ -51,7 +52,7 @@ def run(night: Night, out: Output) -> None:
         out.digests[reuse.METHOD] = _method(night)
         reusing = reuse.take_over(engine, night, out)
         events = engine.rows("pending_events") if reusing else events_by_day.total()
-        _store_sessions(engine, night, out, engine.plan_for(events), reusing)
+        _store_sessions(engine, night, out, events, reusing)
 
         engine.attach_table("stored_sessions", out.uri(tables.SESSIONS), tables.SESSIONS)
         in_bursts = _set_bursts_aside(engine, out)
@@ -134,10 +135,12 @@ def _find_shoppers(engine: Engine, night: Night) -> tuple[list[str], list[str]]:
     return tills, traders
 
 
-def _store_sessions(engine: Engine, night: Night, out: Output, slices: int, reusing: bool) -> None:
+def _store_sessions(engine: Engine, night: Night, out: Output, events: int, reusing: bool) -> None:
     limits = night.config.sessions
     engine.run("deliveries")
     engine.run("spells", gap_micros=limits.gap_minutes * MICROS_PER_MINUTE)
+    keyed = engine.rows("keyed_events")
+    slices = engine.plan_for(keyed + int(BROWSING_WEIGHT * max(events - keyed, 0)))
     for number in range(slices):
         engine.run(
             "sessions",
