@@ -14,7 +14,7 @@ CREATE OR REPLACE VIEW pipeline_runs AS SELECT
     CASE WHEN withdrawn THEN 'rolled back' ELSE 'published' END AS status,  -- published, or rolled back and no longer shown.
     published_at,
     basis,
-    settings,  -- Whether the settings were as configured or from a tuning run, and their values.
+    settings,  -- The settings that it learnt with. A night from an earlier release may have had them from a tuning run.
     substitutes_from,  -- views, or purchases (estimated) for a shop that records no views.
     bundles,
     aisles,  -- Aisles that have a list.
@@ -29,15 +29,15 @@ CREATE OR REPLACE VIEW pipeline_runs AS SELECT
     notes
 FROM nights_v1;
 
--- Each night's check on itself: how well the product pages' lists predicted the latest days, beside simple counting.
+-- A check of the lists, made once a week and shown with each night: the latest days are hidden, and lists made without them are scored on what shoppers then bought, beside simple counting.
 CREATE OR REPLACE VIEW nightly_quality AS SELECT
     as_of_date,
     task,  -- top: best sellers. tail: other products. never: best sellers with partners never bought with them before.
-    method,  -- affinity is ours, as published before any rule or test; the others are there to compare with.
-    hits,  -- Later baskets that held a product and one of its five listed partners.
+    method,  -- affinity is ours: the pairs likely enough for a product page, before any check of fit, stock, rule or test. The others are there to compare with.
+    hits,  -- Later baskets that held a product and one of its five listed partners from other aisles.
     excess,  -- Hits beyond what the products' popularity alone would give. More is better.
     lift,  -- Hits as a multiple of what popularity alone would give. Near 1 means only best sellers.
-    days,  -- How many of the latest days were kept aside for this.
+    days,  -- How many of the latest days were hidden for this.
     fresh,  -- The excess among shoppers who had never bought the pair, each counted once. This matters most: a bundle must win new buyers.
     fresh_lift  -- The lift among those shoppers.
 FROM quality_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);

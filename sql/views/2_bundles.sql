@@ -18,9 +18,9 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     p_low,  -- The chance is very likely above this.
     p_high,  -- The chance is very likely below this.
     basis,
-    reason,  -- Why it is offered, from what shoppers did.
-    confidence,  -- The chance that the two really go together: that shoppers who have not yet bought them will do so over 1.5 times as often as chance (0.9 is 90%). Where the evidence is thin, it is held below that of a strong bundle.
-    evidence,  -- What shows it. pair: shoppers bought these two. test: it sold well in one. last year: they did in this season. names: they bought products with such names. categories, aisles: they bought from these two categories or aisles. similar pairs: pairs that look like it did well lately. none: it is pinned.
+    reason,  -- Why it is offered, in a sentence about what shoppers did.
+    confidence,  -- How sure we are that the two really go together (0.9 is 90%): that shoppers who have not yet bought them together will do so over 10% more often than chance. The setting affinity.min_lift changes that 10%. Where evidence is test, it is how sure we are that the bundle sells better than the average one tested.
+    evidence,  -- What was counted for it. It explains a bundle, and confidence decides whether it is listed. pair: shoppers bought these two together. last year: they did in these weeks of last year. categories: they bought from these two categories together. similar pairs: no count shows it, but products like them are bought together. test: it sold well in one. none: nothing shows it, as may be so for a pinned bundle. Nights from earlier releases also have names and aisles.
     shoppers,  -- Different shoppers who bought the two together in the window.
     bought_anyway,  -- Share of the main product's orders that hold the add-on with no bundle on offer (0.2 is 20%).
     given_away,  -- What the discount would give away on those orders, in every 100 orders of the main product.
@@ -43,13 +43,13 @@ CREATE OR REPLACE VIEW best_bundles AS SELECT
     bought_anyway, given_away, break_even_sales, currency
 FROM bundles_v1 WHERE list = 'aisle' AND rank <= 10 AND as_of_date = (SELECT as_of_date FROM freshness);
 
--- The best add-ons for each main product, for its product page.
+-- The best add-ons for each main product, for its product page. One that has sold too little to learn from takes those of its category.
 CREATE OR REPLACE VIEW product_bundles AS SELECT
     as_of_date, focal_id, focal_name, rank, addon_id, addon_name, aisle, addon_aisle, bundle_type, list_price,
     bundle_price, discount, margin, complementarity, substitutability,
-    affinity,  -- How much more often than chance new shoppers are expected to buy the two together, weighted by how well they sell. Above 0 is good.
+    affinity,  -- How many new buyers the two should win together, beyond chance, as a score: it is high when they go well together and both sell well. Above 0 is better than chance. Compare it only within one night.
     co_purchases, p_add_to_cart, p_low, p_high, basis, reason, confidence, evidence, shoppers,
-    strength,  -- strong: sure enough for an aisle's list. weaker: likely, and shown only here.
+    strength,  -- strong: its confidence is high enough for an aisle's list. weaker: it is enough only for a product page.
     bought_anyway, given_away, break_even_sales, extra_margin, currency
 FROM bundles_v1 WHERE list = 'product' AND as_of_date = (SELECT as_of_date FROM freshness);
 
@@ -85,7 +85,7 @@ SELECT
     rank, focal_name, addon_name, reason, focal_id, addon_id, as_of_date
 FROM counted WHERE nights = 1;
 
--- Each product's complements, substitutes and discoveries, whether in stock or not.
+-- Each product's complements, substitutes and discoveries, whether in stock or not. One that has sold too little to learn from takes the complements and substitutes of its category.
 CREATE OR REPLACE VIEW product_neighbours AS SELECT
     (SELECT as_of_date FROM freshness) AS as_of_date,
     n.product_id,  -- Id of the product.

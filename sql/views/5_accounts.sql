@@ -15,18 +15,18 @@ CREATE OR REPLACE VIEW held_back AS SELECT
     aisle,  -- The product's aisle.
     kind,  -- tobacco, alcohol, medicine, infant formula, weapon, lottery, gift card or intimate.
     words,  -- The name, category or aisle in the catalogue that shows it.
-    pairs,  -- Pairs that would have been considered with it as the add-on.
+    pairs,  -- Likely bundles that were left out because it is their add-on.
     as_of_date
 FROM held_back_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness);
 
--- Each night's check of confidence: pairs were judged without the latest days, in bands, and then set beside those days.
+-- Whether confidence can be trusted, checked once a week and shown with each night: the latest days are hidden, pairs of like confidence are grouped, and what was predicted for each group is set beside what shoppers then bought. The two should be close.
 CREATE OR REPLACE VIEW confidence_check AS SELECT
     as_of_date,
-    confidence,  -- The mean confidence of the band's pairs, before any is held down for thin evidence.
-    pairs,  -- Pairs in the band.
-    lift_foretold,  -- How many times as often as chance new shoppers were expected to buy them.
+    confidence,  -- The average confidence of the group's pairs.
+    pairs,  -- Pairs in the group.
+    lift_foretold,  -- How many times as often as chance new shoppers were predicted to buy them together.
     lift_seen,  -- How many times as often as chance they did.
-    foretold,  -- The share of the pairs that were expected to sell over 1.5 times as often as chance in those days. Most sell too seldom for that to show.
+    foretold,  -- The share of the pairs that were predicted to sell over 10% more often than chance in those days (0.3 is 30%). It is below confidence, since many good pairs sell too seldom to show it so soon.
     seen,  -- The share that did.
     days
 FROM calibration_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);
