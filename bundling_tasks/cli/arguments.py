@@ -29,10 +29,10 @@ def command(
     return sub
 
 
-def night_of(args: Arguments, needs: str | None = None, only_reads: bool = False) -> "Night":
+def night_of(args: Arguments, needs: str | None = None) -> "Night":
     """The night of --date. Without one: the newest that has finished `needs`, or else the last complete day.
 
-    An older lake is upgraded first, unless the command `only_reads` tables as they were stored.
+    An older lake is upgraded first.
     """
     from bundling_tasks.core import storage
     from bundling_tasks.core.config import load_config
@@ -42,7 +42,7 @@ def night_of(args: Arguments, needs: str | None = None, only_reads: bool = False
 
     config = load_config(args.config)
     root = open_lake(config)
-    if not only_reads and storage.exists(f"{root}/format.json"):
+    if storage.exists(f"{root}/format.json"):
         upgrade(config)
     if args.date is None and needs:
         return Night(config, date.max).latest_with(needs)
@@ -51,11 +51,11 @@ def night_of(args: Arguments, needs: str | None = None, only_reads: bool = False
     return Night(config, day, accept_volume=volume, accept_changes=changes)
 
 
-def night_on_sale(args: Arguments, needs: str = "check_bundles", only_reads: bool = False) -> "Night":
+def night_on_sale(args: Arguments, needs: str = "check_bundles") -> "Night":
     """The night of --date, or else what is on show. Before anything is, the newest night that has finished `needs`."""
     from bundling_tasks.core.showing import published_night
 
-    newest = night_of(args, needs, only_reads)
+    newest = night_of(args, needs)
     on_show = None if args.date else published_night(newest.config)
     return on_show if on_show and on_show.manifest(needs) else newest
 

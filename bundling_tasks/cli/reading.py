@@ -50,9 +50,7 @@ def export(args: Arguments) -> None:
         sheets = {args.table: read_view(load_config(args.config), args.table, args.date)}
     elif args.table in TABLES:
         stage, read = TABLES[args.table]
-        sheets = {
-            args.table: read((night_on_sale if stage in PUBLISHED_FROM else night_of)(args, stage, only_reads=True))
-        }
+        sheets = {args.table: read((night_on_sale if stage in PUBLISHED_FROM else night_of)(args, stage))}
     elif args.excel and not args.table:
         sheets = workbook(night_on_sale(args))
     else:
@@ -80,7 +78,7 @@ def _export_storefront(args: Arguments) -> None:
 def show(args: Arguments) -> None:
     from bundling_tasks.bundles import explain
 
-    print(explain.show(night_on_sale(args, only_reads=True), args.product))
+    print(explain.show(night_on_sale(args), args.product))
 
 
 def explain(args: Arguments) -> None:

@@ -27,7 +27,7 @@ def _of_earlier_stage(night: Night, stage: Stage, need: str) -> str:
     name, _, part = need.partition(":")
     source = night.latest_with(stage.borrows[0]) if name in stage.borrows else night
     manifest = source.committed(name)
-    return manifest["digests"].get(part, manifest["fingerprint"])  # an earlier release may not have kept that part
+    return manifest["digests"][part] if part else manifest["fingerprint"]
 
 
 def _of_outside(night: Night, kind: str) -> Any:

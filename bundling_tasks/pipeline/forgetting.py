@@ -14,10 +14,10 @@ from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.inbox import Record
 from bundling_tasks.core.lake import digest, lock
+from bundling_tasks.core.rewriting import batches, edit_manifests, files_with, rewrite
 from bundling_tasks.inputs.ingested import FORGOTTEN, IN_A_LIST, events_digest
 from bundling_tasks.inputs.privacy import MOST_BROWSERS, Privacy, keep_out, load_privacy
 from bundling_tasks.pipeline.migrations import upgrade
-from bundling_tasks.pipeline.rewriting import batches, edit_manifests, files_with, rewrite
 
 IDS = ("user_id", "account_id")
 

@@ -6,16 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-import pandas as pd
-
 from bundling_tasks.catalog import decisions
 from bundling_tasks.checkpoints import changes
-from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, lock
 from bundling_tasks.core.showing import mark_showing, published_night, showing
 from bundling_tasks.pipeline.migrations import upgrade
+from bundling_tasks.pipeline.migrations.terms import earlier_lists_stand
 from bundling_tasks.pipeline.runner import mending, run_stages
 from bundling_tasks.pipeline.stages import APPLY, BEFORE_REPORT
 from bundling_tasks.storefronts import serve_without
@@ -47,7 +45,7 @@ def _withdraw_blocks(config: Config) -> None:
 
 
 def _catch_up(config: Config) -> date | None:
-    """The night that is on show. An earlier release recorded a rollback in the warehouse alone."""
+    """The night that is on show. The warehouse has the last word, since the lake's record may be lost or behind."""
     with publish.warehouse(config, write=False) as database:
         now = publish.showing_now(database, config)
     if now.day:
@@ -101,20 +99,11 @@ def republish_tests(config: Config, frozen_on: Night | None = None) -> None:
 
 
 def _rescore(night: Night) -> None:
-    """A night whose terms still stand keeps the very lists that it had, whichever release made them."""
-    scored_at = night.committed("score")["finished_at"]
-    was_current = all(night.committed(stage)["finished_at"] < scored_at for stage in READING)
-    before = _terms(night)
+    """A night whose terms still stand keeps the very lists that it had."""
     run_stages(night, READING)
-    if not (was_current and all(map(pd.DataFrame.equals, before, _terms(night)))):
+    if not earlier_lists_stand(night):
         run_stages(night, SCORING)
     if on_show := published_night(night.config):  # the night may be rolled back for the sake of a bad catalogue
         found = changes.compare(night, on_show)
         if not found.catalog_is_believed:
             raise BundlingError(f"Today's catalogue differs too much from the one on show, as in {found.examples}.")
-
-
-def _terms(night: Night) -> list[pd.DataFrame]:
-    products = night.arrow(tables.PRODUCTS, ["product_id", "price", "cost", "in_stock", "excluded"])
-    rules = night.arrow(tables.RULES, ["rule", *tables.SCOPE, *tables.ADDON_SCOPE, "value", "in_force"])
-    return [rows.to_pandas(ignore_metadata=True) for rows in (products.sort_by("product_id"), rules)]

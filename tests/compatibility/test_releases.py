@@ -37,21 +37,43 @@ FIRST, LAST, NEXT = (LAST_DAY + timedelta(days=n) for n in (-1, 0, 1))
 FULLEST = ["0.2", "0.3.1", "0.4"]
 PLAINEST = [f"{release}-plain" for release in FULLEST]
 PAIR = ["focal_id", "addon_id"]
+CHANGELOG = HERE.parents[1] / "CHANGELOG.md"
+# What has gone on purpose. The changelog must name each.
+REMOVED_COMMANDS, REMOVED_DAGS, REMOVED_SECTIONS = ["tune"], ["bundling_tuning"], ["tuning"]
+REMOVED_TASKS = [
+    "choose_settings",
+    "find_aisles",
+    "traits",
+    "evaluate",
+    "pool",
+    "candidates",
+    "rules",
+    "exposures",
+    "adapt",
+]
+REMOVED_COLUMNS = ["appeal", "clue", "evidence_shoppers"]
 
 
 def of_release(*names):
     return pytest.mark.parametrize("release", names)
 
 
+def without_section(config, name):
+    return re.sub(rf"\[{name}\]\n(.+\n)+", "", config)
+
+
 def unpack(release, folder):
+    """With the one step that the changelog asks of its config."""
     with tarfile.open(HERE / f"release-{release}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
-    return Folder(folder / "shop")
+    shop = Folder(folder / "shop")
+    shop.write("bundling.toml", without_section(shop.config.read_text(), "tuning"))
+    return shop
 
 
 def without_spark(shop):
     """One test upgrades on Spark. The others spare themselves its start."""
-    shop.write("bundling.toml", re.sub(r"\[spark\]\n(.+\n)+", "", shop.config.read_text()))
+    shop.write("bundling.toml", without_section(shop.config.read_text(), "spark"))
     return shop
 
 
@@ -130,6 +152,7 @@ def on_show(shop):
 
 def assert_exports_as_before(shop, capsys, table):
     before, now = as_text(expected(shop, f"{table}.csv")), as_text(command(shop, capsys, "export", table))
+    before = before.drop(columns=REMOVED_COLUMNS, errors="ignore")
     assert list(now)[: before.shape[1]] == list(before), table
     pd.testing.assert_frame_equal(now[list(before)], before, obj=table)
 

@@ -1,4 +1,7 @@
-"""Bring an older lake to the present format. All that is known of earlier releases' data is in this package."""
+"""Bring an older lake to the present format. All that is known of earlier releases' data is in this package.
+
+It imports `core` alone, and names tables and columns by their text, so that it stays true as the stages change.
+"""
 
 import importlib
 import logging

@@ -2,23 +2,25 @@
 
 from typing import Any
 
-from bundling_tasks.aisle_model.posterior import OwnEffects
-from bundling_tasks.catalog.products import load_products
-from bundling_tasks.core import storage, tables
+import pandas as pd
+import pyarrow as pa
+
+from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
-from bundling_tasks.core.lake import Night, read_table, write_table
-from bundling_tasks.core.tables import PAIR, RATES
-from bundling_tasks.inputs.canonical import NO_QUANTITY
-from bundling_tasks.inputs.ingested import EVENT_SCHEMA
-from bundling_tasks.partners.measuring import Measurer
-from bundling_tasks.pipeline.migrations.amending import amending, with_columns
-from bundling_tasks.pipeline.rewriting import edit_manifests, rewrite
+from bundling_tasks.core.lake import Night
+from bundling_tasks.core.rewriting import edit_manifests
+from bundling_tasks.core.tables.declaring import BOOL, FLOAT, INT, TEXT, of_type
+from bundling_tasks.pipeline.migrations.amending import amending, arrow, frame, has, with_values
 
 STATUSES = ("kept", "rejected", "ignored", "empty")
+RATES = ("addon_rate", "category_rate")
+LEFT_OUT = of_type(TEXT, "product_id", "name", "reason") | {"lines": INT}
+APART = of_type(TEXT, "product_id", "other_id") | {"holds": BOOL}
+OWN_EFFECTS = of_type(TEXT, "focal_id", "addon_id") | of_type(FLOAT, "effect", "sd", "expected", "trust")
 
 
 def upgrade_ingested(config: Config, root: str) -> None:
-    """It had fewer columns, and a folder for each day's kept rows."""
+    """It had a folder for each day's kept rows."""
     for uri in storage.listing(f"{root}/ingest/files"):
         if uri.endswith(".json") and "layout" not in (record := storage.read_json(uri)):
             _merge_days(f"{root}/{record['folder']}")
@@ -29,12 +31,9 @@ def upgrade_ingested(config: Config, root: str) -> None:
 
 def _merge_days(folder: str) -> None:
     for part, entry in storage.listing(folder).items():
-        day = entry.base_name.removeprefix("part=")
-        for number, file in enumerate(storage.parquet_files(part)):
-            rewrite(file, lambda rows: with_columns(rows, EVENT_SCHEMA))
-            if day not in STATUSES:
-                storage.copy(file, f"{folder}/part=kept/{day}-{number}.parquet")
-        if day not in STATUSES:
+        if (day := entry.base_name.removeprefix("part=")) not in STATUSES:
+            for file in storage.parquet_files(part):
+                storage.copy(file, f"{folder}/part=kept/{day}-{file.rpartition('/')[2]}")
             storage.remove(part)
 
 
@@ -48,51 +47,36 @@ def _upgrade_record(record: dict[str, Any]) -> None:
         record |= {"layout": "", "accounts": False, "advice": []}
         for count in record["counts"]:
             if count["reason"] == "the quantity is zero or negative":
-                count["reason"] = NO_QUANTITY
+                count["reason"] = "the quantity is zero"
 
 
 def upgrade_catalog(night: Night) -> None:
     """It knew of no kits, fees or currency, and kept the prices that shoppers had paid with the sessions."""
-    if not night.manifest("catalog") or night.has(tables.APART):
+    if not night.manifest("catalog") or has(night, "catalog", "apart"):
         return
     with amending(night, "catalog") as out:
-        products = night.read(tables.PRODUCTS)
-        sessions = night.manifest("sessionize")
-        if sessions and sessions["facts"].get("paid_prices"):
-            paid = read_table(f"{night.folder}/sessionize/{sessions['token']}/prices").to_pandas()
-            products["price"] = products.price.fillna(
-                products.product_id.map(paid.set_index("product_id").paid).round(2)
-            )
-        out.write(tables.PRODUCTS, products)
-        for table in (tables.LEFT_OUT, tables.APART):
-            out.write(table, table.schema.empty_table())
-        out.facts |= {"by_name": [], "currency": None}
+        if has(night, "sessionize", "prices") and night.facts("sessionize").get("paid_prices"):
+            products = arrow(night, "catalog", "products")
+            paid = frame(night, "sessionize", "prices").set_index("product_id").paid.round(2)
+            price = products["price"].to_pandas().fillna(products["product_id"].to_pandas().map(paid))
+            out.write("products", with_values(products, {"price": pa.array(price, FLOAT)}))
+        out.write("left_out", pd.DataFrame(), LEFT_OUT)
+        out.write("apart", pd.DataFrame(), APART)
+        out.facts.update(by_name=[], currency=None)
 
 
 def upgrade_sessions(night: Night) -> None:
     if night.manifest("sessionize") and "unchosen" not in night.facts("sessionize"):
-        with amending(night, "sessionize", without=("sessions", "prices")) as out:
-            write_table(out.uri(tables.SESSIONS), with_columns(night.arrow(tables.SESSIONS), tables.SESSIONS.schema))
-            out.rows[tables.SESSIONS.name] = night.rows(tables.SESSIONS)
-            out.facts |= {"unchosen": 0, "timeless": False}
-
-
-def upgrade_pool(night: Night) -> None:
-    """It stored no evidence, so its pairs are measured again."""
-    if not night.manifest("pool") or not night.arrow(tables.POOL, ["evidence"])["evidence"].null_count:
-        return
-    measurer = Measurer.load(night, load_products(night))
-    with amending(night, "pool") as out:
-        out.write(tables.POOL, measurer.of(night.read(tables.POOL, PAIR)))
-        out.write(tables.ARMS, measurer.of(night.read(tables.ARMS, ["arm", *PAIR, "row", "column"])))
+        with amending(night, "sessionize") as out:
+            out.facts.update(unchosen=0, timeless=False)
 
 
 def upgrade_posterior(night: Night) -> None:
     """Its aisle model had no terms for the baseline rates, and no own effects."""
-    if not night.manifest("fit_aisle_model") or night.has(tables.OWN_EFFECTS):
+    if not night.manifest("fit_aisle_model") or has(night, "fit_aisle_model", "own_effects"):
         return
     with amending(night, "fit_aisle_model") as out:
-        out.write(tables.DRAWS, night.read(tables.DRAWS).fillna(dict.fromkeys(RATES, 0.0)))
-        out.write(tables.OWN_EFFECTS, OwnEffects().tested)
+        out.write("draws", frame(night, "fit_aisle_model", "draws").assign(**dict.fromkeys(RATES, 0.0)))
+        out.write("own_effects", pd.DataFrame(), OWN_EFFECTS)
         out.facts["scaling"]["spread"] |= dict.fromkeys(RATES, 0.0)
-        out.facts |= {"focal_sd": 0.0, "bundle_sd": 0.0}
+        out.facts.update(focal_sd=0.0, bundle_sd=0.0)
