@@ -112,5 +112,5 @@ class Profit:
             rows.append(by_aisle.reset_index().assign(discount=level, measure=self.measure))
         columns = ["aisle", "discount", "measure", "p_add_to_cart", "per_1000_viewers"]
         table = pd.concat(rows, ignore_index=True)[columns] if rows else pd.DataFrame(columns=columns)
-        best = table.groupby("aisle").per_1000_viewers.transform("max")
+        best = table.groupby("aisle", observed=True).per_1000_viewers.transform("max")
         return table.assign(recommended=(table.per_1000_viewers == best) & (best > 0))
