@@ -1,6 +1,6 @@
 """Predict a pair's lift, with its uncertainty. docs/method.md explains the model.
 
-A pair is either unrelated, and sells at the shop's background lift; or it is related, and its true lift is gamma
+A pair is either unrelated, and is bought together only by chance; or it is related, and its true lift is gamma
 distributed. The signals give that distribution's prior mean, and the pair's own count updates it.
 """
 
@@ -20,7 +20,6 @@ class Prediction:
     lift: np.ndarray  # the mean of a related pair's
     shape: np.ndarray  # of its gamma distribution: the inverse of its relative variance
     log_odds: np.ndarray  # that the pair is related
-    background: float  # the lift of an unrelated pair
 
     @property
     def related(self) -> np.ndarray:
@@ -31,18 +30,18 @@ class Prediction:
         return self.related * special.gammaincc(self.shape, margin * self.shape / self.lift)
 
     def expected_buyers(self, chance: np.ndarray) -> np.ndarray:
-        return chance * (self.related * self.lift + (1 - self.related) * self.background)
+        return chance * (self.related * self.lift + 1 - self.related)
 
     def probability_of_more(self, buyers: np.ndarray, chance: np.ndarray) -> np.ndarray:
         """Than so many `buyers`, where chance would give `chance`."""
         least, mean = np.floor(buyers) + 1, chance * self.lift
         if_related = special.betainc(least, self.shape, mean / (self.shape + mean))  # a negative binomial's tail
-        if_unrelated = special.gammainc(least, chance * self.background)  # a Poisson's
+        if_unrelated = special.gammainc(least, chance)  # a Poisson's
         return self.related * if_related + (1 - self.related) * if_unrelated
 
     def log_likelihood(self, buyers: np.ndarray, chance: np.ndarray) -> float:
         """Of the later `buyers`, less the terms that no parameter changes."""
-        if_unrelated = buyers * np.log(self.background) - chance * self.background
+        if_unrelated = -chance
         if_related = buyers * np.log(self.lift) - (self.shape + buyers) * np.log1p(chance * self.lift / self.shape)
         bought = np.flatnonzero(buyers)  # most pairs have no buyer, and for those this term is zero
         shape, count = self.shape[bought], buyers[bought]
@@ -60,7 +59,6 @@ class LiftModel:
     level: float
     log_strength: float  # the prior is worth so many of the pair's own shoppers
     log_drift: float
-    log_background: float
     doubt: float  # the log-odds against a pair for which nothing speaks
 
     @classmethod
@@ -73,7 +71,6 @@ class LiftModel:
             level=0.0,
             log_strength=float(np.log(settings.prior_strength)),
             log_drift=float(np.log(ranking.DRIFT)),
-            log_background=0.0,
             doubt=ranking.DOUBT,
         )
 
@@ -88,9 +85,9 @@ class LiftModel:
         shoppers = strength + signals.seen.to_numpy()
         lift = shoppers / (strength / prior + signals.expected.to_numpy())
         # The log of the lift has a standard error of 1/√shoppers, and half of z squared is the log of a Bayes factor.
-        z = (np.log(lift) - self.log_background) * np.sqrt(shoppers)
+        z = np.log(lift) * np.sqrt(shoppers)
         shape = 1 / (float(np.exp(self.log_drift)) + 1 / shoppers)
-        return Prediction(lift, shape, z**2 / 2 - self.doubt, float(np.exp(self.log_background)))
+        return Prediction(lift, shape, z**2 / 2 - self.doubt)
 
     def fitted(self, signals: pd.DataFrame, buyers: np.ndarray, chance: np.ndarray) -> "LiftModel":
         """The most probable model, given the new `buyers` whom each pair later had. This one is the prior's mean.

@@ -57,7 +57,7 @@ class Bundles(Section):
     max_aisles_per_addon: Count = 5
     max_variety: Annotated[int, Field(ge=0)] = 3
     min_confidence: Share = 0.8
-    min_page_confidence: Share = 0.5
+    min_page_confidence: Share = 0.3
     min_shoppers: Count = 5
 
     @property

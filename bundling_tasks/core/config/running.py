@@ -42,7 +42,7 @@ class Serving(Section):
     origins: list[str] = ["*"]
     requests_per_minute: Count = 600
     inbox_gb: Positive = 10
-    inbox_days: Count = 400
+    inbox_days: Count = 430  # seasons look back 60 weeks
 
 
 class Airflow(Section):
