@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -17,6 +17,7 @@ from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.catalog.products import with_codes
 from bundling_tasks.core.money import Currency
 from bundling_tasks.experiment import adaptive, value
+from bundling_tasks.partners import PairCounts
 
 DAY = pd.Timestamp("2026-03-02")
 PRODUCTS = with_codes(
@@ -26,27 +27,32 @@ PRODUCTS = with_codes(
 )
 
 
-def profit_of(baskets, products=PRODUCTS, shown=None, viewed=None):
+@dataclass(frozen=True)
+class Counted:
+    """A shop's baskets, as the product counts them."""
+
+    profit: Profit
+    counts: PairCounts
+
+    def bundles(self, focal, addon, chance=0.02, sd=0.0, discount=0.1):
+        focal, addon = np.array(focal), np.array(addon)
+        bundles = self.counts.of(focal, addon).assign(focal=focal, addon=addon, discount=discount, aisle="Food")
+        logits = {"usual": special.logit(chance), "usual_sd": sd, "slope": 2.0, "slope_sd": 0.0}
+        bundles = bundles.join(self.profit.baseline.rates(bundles)).assign(**logits, pinned=False)
+        return bundles.assign(**self.profit.figures(bundles, bundles.discount.to_numpy()))
+
+
+def counted(baskets, products=PRODUCTS, shown=None, viewed=None):
     draws = np.zeros((2, len(COEFFICIENTS)))
     draws[:, DISCOUNT] = 0.2
     posterior = Posterior({ANY_AISLE: draws}, Scaling({"discount": 0.1}, {"discount": 0.1}), "prior")
     visits = pd.DataFrame({"user_id": np.arange(len(baskets)).astype(str), "day": DAY})
     bought = sparse.csr_matrix(np.array(baskets, np.float32))
     viewed = sparse.csr_matrix(bought.shape if viewed is None else viewed)
-    return Profit.of(
-        products,
-        baseline_of(products, bought, viewed, visits, None if shown is None else shown.assign(held_out=False)),
-        pd.DataFrame({"carts": [], "purchases": []}),
-        posterior,
-        Currency(),
-    )
-
-
-def prepared(profit, focal, addon, chance=0.02, sd=0.0, discount=0.1):
-    bundles = pd.DataFrame({"focal": focal, "addon": addon, "discount": discount, "aisle": "Food", "pinned": False})
-    logits = {"usual": special.logit(chance), "usual_sd": sd, "slope": 2.0, "slope_sd": 0.0}
-    bundles = bundles.join(profit.baseline.rates(np.array(focal), np.array(addon)).set_index(bundles.index))
-    return profit.prepare(bundles, pd.DataFrame(logits, bundles.index))
+    shown = None if shown is None else shown.assign(held_out=False)
+    baseline, counts = baseline_of(products, bought, viewed, visits, shown)
+    no_tests = pd.DataFrame({"carts": [], "purchases": []})
+    return Counted(Profit.of(products, baseline, no_tests, posterior, Currency()), counts)
 
 
 USUAL = [[1, 1, 0]] * 30 + [[1, 0, 1]] * 2 + [[1, 0, 0]] * 68
@@ -55,33 +61,31 @@ USUAL = [[1, 1, 0]] * 30 + [[1, 0, 1]] * 2 + [[1, 0, 0]] * 68
 def test_break_even_as_worked_out_on_paper():
     # 30 in 100 orders have the sauce anyway. 10% off gives each 1.00, and an extra sale earns 9.00 - 5.00.
     figures = ["bought_anyway", "given_away", "break_even_sales"]
-    found = prepared(profit_of(USUAL), [0, 0, 2], [1, 1, 0], discount=[0.1, 0.5, 0.1])
+    found = counted(USUAL).bundles([0, 0, 2], [1, 1, 0], discount=[0.1, 0.5, 0.1])
     assert found[figures].fillna(-1).values.tolist() == [[0.3, 30, 7.5], [0.3, 150, -1], [-1, -1, -1]]
-    uncosted = prepared(profit_of(USUAL, PRODUCTS.assign(cost=np.nan)), [0], [1])
+    uncosted = counted(USUAL, PRODUCTS.assign(cost=np.nan)).bundles([0], [1])
     assert uncosted[[*figures, "extra_margin"]].fillna(-1).values.tolist() == [[0.3, 30, -1, -1]]
 
 
 def test_a_deep_discount_that_sells_more_bundles_but_loses_money_is_not_advised():
-    profit = profit_of([[1, 1, 0]] * 30 + [[1, 0, 0]] * 70, PRODUCTS.assign(price=[40.0, 10.0, 10.0]))
-    bundles = prepared(profit, [0], [1])
-    table = profit.discounts(bundles, [0.05, 0.4]).set_index("discount")
+    shop = counted([[1, 1, 0]] * 30 + [[1, 0, 0]] * 70, PRODUCTS.assign(price=[40.0, 10.0, 10.0]))
+    bundles = shop.bundles([0], [1])
+    table = shop.profit.discounts(bundles, [0.05, 0.4]).set_index("discount")
     whole_margin = table.p_add_to_cart * (39 + 10 * (1 - table.index) - 5)
     assert whole_margin.idxmax() == 0.4 and table.per_1000_viewers[0.4] < 0 and not table.recommended[0.4]
-    assert not profit.discounts(bundles, [0.4]).recommended.any()
+    assert not shop.profit.discounts(bundles, [0.4]).recommended.any()
 
 
 def test_of_two_bundles_that_sell_alike_the_one_less_often_bought_anyway_earns_more():
-    sauce, cheese = prepared(profit_of(USUAL), [0, 0], [1, 2]).extra_margin
+    sauce, cheese = counted(USUAL).bundles([0, 0], [1, 2]).extra_margin
     assert cheese > 0 > sauce
 
 
 def test_months_of_a_bundles_own_sales_leave_its_baseline_as_it_was():
     later = np.arange(100, 1100)
     shown = pd.DataFrame({"user_id": later.astype(str), "day": DAY, "focal_id": "pasta", "addon_id": "sauce"})
-    profit = profit_of(
-        USUAL + [[1, 1, 0]] * 600 + [[1, 0, 0]] * 400, shown=shown.assign(discount=0.1, bought=later < 600)
-    )
-    assert prepared(profit, [0], [1]).bought_anyway[0] == 0.3
+    shop = counted(USUAL + [[1, 1, 0]] * 600 + [[1, 0, 0]] * 400, shown=shown.assign(discount=0.1, bought=later < 600))
+    assert shop.bundles([0], [1]).bought_anyway[0] == 0.3
 
 
 @pytest.mark.parametrize("character", [GROCER, HOMEWARE])
@@ -97,28 +101,28 @@ def test_a_test_measures_how_many_buyers_would_have_bought_anyway(character):
     shown = pd.DataFrame({"focal_id": market.ids[visits.focal], "addon_id": market.ids[addon], "bought": baskets.took})
     shown = shown.assign(user_id=shown.index.astype(str), day=DAY, discount=0.1)[addon != NOTHING]
     viewed = np.eye(size)[visits.focal] * visits.wants[:, None]
-    profit = profit_of(held[:, :-1], with_codes(market.catalog.assign(in_vocabulary=True, tax_rate=0.0)), shown, viewed)
-    sold = prepared(profit, visits.focal[baskets.took], addon[baskets.took])
+    shop = counted(held[:, :-1], with_codes(market.catalog.assign(in_vocabulary=True, tax_rate=0.0)), shown, viewed)
+    sold = shop.bundles(visits.focal[baskets.took], addon[baskets.took])
     truth = market.extra_margin(visits, addon, discount).sum() / (0.8 * (1 - character.refunds))
     whole = (0.9 * market.price - market.cost)[sold.addon].sum()
-    assert (
-        profit.overlap.measured and abs(profit.per_sale(sold, 0.1).sum() - truth) < 0.15 * whole < (whole - truth) / 1.5
-    )
+    assert shop.profit.overlap.measured
+    assert abs(shop.profit.per_sale(sold, 0.1).sum() - truth) < 0.15 * whole < (whole - truth) / 1.5
 
 
-def dealt(chances, sd, viewers=1000, overlap=(-3, 0, 0, 0, -9)):
+def allocated(chances, sd, viewers=1000, overlap=(-3, 0, 0, 0, -9)):
     """500 like focals, each with two add-ons of the same price."""
-    profit = replace(profit_of(USUAL), overlap=Overlap(np.array(overlap, float), np.zeros((len(overlap),) * 2)))
-    one = prepared(profit, [0, 0], [1, 2], np.array(chances), np.array(sd)).assign(viewers=viewers, boost=1.0)
+    shop = counted(USUAL)
+    profit = replace(shop.profit, overlap=Overlap(np.array(overlap, float), np.zeros((len(overlap),) * 2)))
+    one = shop.bundles([0, 0], [1, 2], np.array(chances), np.array(sd)).assign(viewers=viewers, boost=1.0)
     choices = one.iloc[np.tile([0, 1], 500)].reset_index(drop=True).assign(focal=np.repeat(range(500), 2))
     choices = choices.assign(focal_id=choices.focal, addon_id=choices.addon)
-    deal = adaptive.deal(choices, profit, np.random.default_rng(0))
-    assert not deal.explode("slot").duplicated(["focal", "slot"]).any()
-    return (deal.groupby(["arm", "addon"]).propensity.sum() / 500).to_dict()
+    allocation = adaptive.allocate(choices, profit, np.random.default_rng(0))
+    assert not allocation.explode("slot").duplicated(["focal", "slot"]).any()
+    return (allocation.groupby(["arm", "addon"]).propensity.sum() / 500).to_dict()
 
 
 def test_thompson_sampling_gives_a_bundle_its_chance_of_being_best_and_keeps_some_for_the_untried():
-    shares = dealt([0.03, 0.02], [0.01, 0.5 / adaptive.BOLDNESS], viewers=[5000, 10])
+    shares = allocated([0.03, 0.02], [0.01, 0.5 / adaptive.EXPLORATION], viewers=[5000, 10])
     second = special.ndtr((special.logit(0.02) - special.logit(0.03)) / 0.5)
     assert shares == pytest.approx(
         {("BEST", 1): 0.95 * (1 - second), ("BEST", 2): 0.95 * second, ("NEW", 2): 0.05}, abs=0.01
@@ -126,7 +130,7 @@ def test_thompson_sampling_gives_a_bundle_its_chance_of_being_best_and_keeps_som
 
 
 def test_where_every_bundle_loses_an_adaptive_test_shows_only_its_trials():
-    assert {arm for arm, _ in dealt([0.03, 0.02], [0.1, 0.1], overlap=(4, 0, 0, 0, -9))} == {"NEW"}
+    assert {arm for arm, _ in allocated([0.03, 0.02], [0.1, 0.1], overlap=(4, 0, 0, 0, -9))} == {"NEW"}
 
 
 def learnt_from_its_test(seed, focals, each, sway):
@@ -165,6 +169,7 @@ def test_a_list_that_learnt_from_the_test_takes_no_credit_for_its_luck():
 
 def test_a_discount_that_many_would_get_for_nothing_is_not_advised():
     # The sauce is in 30 of 100 orders anyway, and the cheese in 2.
-    profit = profit_of(USUAL)
-    sauce, cheese = advised_discounts(profit, prepared(profit, [0, 0], [1, 2], chance=0.05), response_is_known=False)
+    shop = counted(USUAL)
+    bundles = shop.bundles([0, 0], [1, 2], chance=0.05)
+    sauce, cheese = advised_discounts(shop.profit, bundles, False, lambda addon, _: np.zeros(len(addon), bool))
     assert sauce < cheese == 0.1

@@ -4,7 +4,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
-from bundling_tasks.bundles import decisions
+from bundling_tasks.catalog import decisions
 from bundling_tasks.catalog.history import expire_snapshots, snapshots
 from bundling_tasks.cli import main
 from bundling_tasks.core import tables

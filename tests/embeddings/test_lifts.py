@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 from bundling_tasks.core.baskets import Baskets
-from bundling_tasks.core.config import Embeddings
-from bundling_tasks.embeddings.lift_data import parts_of_vectors, weighted_baskets
+from bundling_tasks.core.config import Affinity, Bundles, Config, Embeddings
+from bundling_tasks.embeddings.lift_data import Weighted, parts_of_vectors
 
 
 def matrix(baskets, products):
@@ -54,10 +54,12 @@ def test_a_product_that_nobody_has_bought_gets_the_partners_of_its_category():
 
 
 def test_a_shoppers_habit_counts_as_one_basket():
+    config = Config.model_construct(affinity=Affinity(), bundles=Bundles(min_shoppers=1))
+
     def pairs(repeats):
         shoppers = np.r_[np.zeros(repeats, int), 1]
         baskets = Baskets(matrix([[0, 1]] * repeats + [[2, 3]], 4), np.arange(repeats + 1), shoppers, 0 * shoppers)
-        weighted = weighted_baskets(baskets, 30)[: repeats + 1]
+        weighted = Weighted.of(baskets, config).baskets
         return (weighted.T @ weighted).toarray()
 
     assert pairs(25)[0, 1] == pytest.approx(pairs(25)[2, 3]) == pytest.approx(pairs(1)[0, 1])

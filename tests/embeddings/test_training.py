@@ -1,6 +1,5 @@
 from collections import Counter
 from dataclasses import replace
-from datetime import date, timedelta
 from itertools import islice, permutations
 
 import numpy as np
@@ -17,7 +16,6 @@ from bundling_tasks.embeddings import devices, objective, trainer
 from bundling_tasks.embeddings.heldout import HeldOutPairs, blind_loss
 from bundling_tasks.embeddings.packing import pack
 from bundling_tasks.embeddings.space import Space
-from bundling_tasks.embeddings.weekly import weeks_baskets
 
 pytestmark = pytest.mark.heavy
 
@@ -167,23 +165,3 @@ def test_one_command_times_the_machines_devices(two_nights, capsys):
     timed, advice = capsys.readouterr().out.splitlines()
     assert timed.startswith("/CPU:0") and "found no GPU" in advice
     assert 0 < float(timed.split("loss of ")[1].split()[0]) < blind_loss(20)
-
-
-def test_every_night_of_a_week_trains_on_the_same_baskets():
-    rng, sunday = np.random.default_rng(0), date(2026, 3, 8)
-    days_before = rng.integers(-14, 120, 3000)
-    history = Baskets(
-        matrix([rng.choice(400, 3, replace=False) for _ in days_before], 400), *[np.arange(3000)] * 2, days_before
-    )
-
-    def chosen(nights_later, window=100):
-        numbering = rng.permutation(400)  # each night numbers its products anew
-        tonight = replace(history, matrix=history.matrix[:, numbering], age=days_before + nights_later)
-        tonight = tonight.where((tonight.age >= 0) & (tonight.age < window))
-        found = weeks_baskets(tonight, numbering, sunday + timedelta(days=nights_later), window, 300)
-        return found and (found[0].matrix.indices.tolist(), numbering[found[1]].tolist())
-
-    monday = chosen(1)
-    assert all(chosen(later) == monday for later in range(2, 8)) and chosen(8) != monday
-    assert len(monday[1]) == 300
-    assert chosen(1, window=40) is None

@@ -1,0 +1,48 @@
+import pandas as pd
+import pytest
+
+from bundling_tasks.catalog import restricted_kinds
+
+DRINKS = [
+    "Northern Vodka Blue Label 70cl", "Champagne Brut Réserve 75 cl", "Rotwein trocken", "Vin rouge de pays", "Cerveza rubia 33cl",
+    "Birra artigianale", "Hefeweißbier 0,5 l", "Old Tom 41.2% vol", "Vinho tinto", "Rode wijn",
+]  # fmt: skip
+NAMESAKES = [
+    "Slim phone case champagne", "Champagne case for Orbit 5", "Leather wallet cognac", "Weinglas 300 ml", "Verre à vin 35 cl",
+    "Vinaigre de vin rouge 50 cl", "Cerveza sin alcohol 33cl", "Orbit 5 64GB Champagne", "Schweinebraten", "Tobacco leather belt",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("name", "shelf", "kind"),
+    [
+        ("Old Oak 12 years", "Beer, Wine & Spirits", "alcohol"),
+        ("Dry red wine 75cl", "Drinks", "alcohol"),
+        ("Menthol cigarettes, 20", "Kiosk", "tobacco"),
+        ("Ibuprofen 200 mg tablets", "Health", "medicine"),
+        ("Night syrup", "Cough, Cold & Flu", "medicine"),
+        ("Infant milk formula, stage 1", "Baby", "infant formula"),
+        ("Air rifle", "Outdoors", "weapon"),
+        ("Lucky scratch card", "Kiosk", "lottery"),
+        ("Gift voucher £20", "Gifts", "gift card"),
+        ("Condoms (12)", "Health", "intimate"),
+        *(
+            (name, "Home", "")
+            for name in ("Wine glass", "Ginger ale", "Glue gun", "Red wine vinegar", "Ginseng", "Rum and raisin fudge")
+        ),
+        *((name, "Home", "") for name in ("Alcohol-free beer", "Pears in red wine", "Unisex hat", "Whitening formula")),
+        ("Corkscrew", "Wine accessories", ""),
+        ("Tall tumbler", "Beer & Wine Glasses", ""),
+        ("Kelch", "Bier- und Weingläser", ""),
+        ("Old Orchard 500 ml", "Cider", "alcohol"),
+        ("Domaine du Lac", "Vins et spiritueux", "alcohol"),
+        *((name, "Shop", "alcohol") for name in DRINKS),
+        *((name, "Shop", "") for name in NAMESAKES),
+        ("Zigaretten rot", "Shop", "tobacco"),
+        ("Ibuprofeno 400 mg", "Shop", "medicine"),
+        ("Préservatifs x12", "Shop", "intimate"),
+    ],
+)
+def test_restricted_goods_are_told_from_their_namesakes(name, shelf, kind):
+    product = {"product_id": "1", "name": name, "department": "All", "aisle": shelf, "category": "Kind"}
+    assert restricted_kinds(pd.DataFrame([product])).kind.tolist() == [kind]
