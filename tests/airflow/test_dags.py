@@ -1,16 +1,33 @@
 """The DAGs as a scheduler would load them, with none running."""
 
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from bundling_tasks.cli import main
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.pipeline import local_airflow
 from bundling_tasks.pipeline.stages import EXPERIMENT, NIGHTLY
 
+ROOT = Path(__file__).parents[2]
+# Users' alerts and timeouts name these.
+TASK_IDS = """
+wait_for_input ingest catalog check_input sessionize pairs check_baskets embed_purchase embed_search check_embeddings
+neighbours readout fit_aisle_model check_model score check_bundles check_changes publish exhibits report expire
+"""
+TRAINING = {"embed_purchase", "embed_search"}
+RUN = """
+import sys
+from pathlib import Path
+from tests.shops import Folder, run_stages
+run_stages(Folder(Path(sys.argv[1])).night(), sys.argv[2:])
+print("tensorflow" in sys.modules)
+"""
 LOAD = """
 import glob, json, runpy, sys
 dags = [each for stub in glob.glob(sys.argv[1] + "/*.py") for each in runpy.run_path(stub).values() if hasattr(each, "dag_id")]
@@ -26,35 +43,34 @@ def install(folder, shop, *options):
     return main(["install-dags", str(folder), "--config", str(shop.config), *options])
 
 
+def load(folder, shop):
+    command = [sys.executable, "-c", LOAD, folder]
+    return subprocess.run(command, env=local_airflow.environment(shop.config), capture_output=True, text=True)
+
+
 @pytest.mark.heavy
 def test_two_shops_load_side_by_side_without_heavy_libraries(shop, tmp_path):
     other = shop.copy(tmp_path / "North Store")
     shop.add('[airflow]\ngpu_queue = "gpu"\ntimeout_minutes = { ingest = 600 }')
     (folder := tmp_path / "dags").mkdir()
     assert [install(folder, each) for each in (shop, other, shop, other)] == [0] * 4
-    done = subprocess.run(
-        [sys.executable, "-c", LOAD, folder],
-        env=local_airflow.environment(shop.config),
-        capture_output=True,
-        check=True,
-    )
+    done = load(folder, shop)
+    assert done.returncode == 0, done.stderr
     dags, heavy = json.loads(done.stdout.splitlines()[-1])
-    kinds = ("nightly", "ingest", "experiment", "tuning", "apply", "rollback")
+    kinds = ("nightly", "ingest", "experiment", "apply", "rollback")
     assert heavy == [] and set(dags) == {f"bundling_{kind}{name}" for kind in kinds for name in ("", "_north_store")}
-    assert set(dags["bundling_nightly"]) == {*NIGHTLY, "wait_for_input"} and set(dags["bundling_experiment"]) == set(
-        EXPERIMENT
-    )
+    assert sorted(dags["bundling_nightly"]) == sorted(TASK_IDS.split())
+    assert set(dags["bundling_experiment"]) == set(EXPERIMENT)
     after = {name: task["after"] for name, task in dags["bundling_nightly"].items()}
-    assert after["embed_purchase"] == after["embed_search"] == ["choose_settings"], "they train side by side"
-    assert after["rules"] == ["wait_for_input"] and after["publish"] == ["adapt"]
-    assert after["adapt"] == ["check_changes"]
+    assert after["embed_purchase"] == after["embed_search"] == ["check_baskets"], "they train side by side"
+    assert "wait_for_input" in after["catalog"] and after["publish"] == ["check_changes"]
     every = [(dag, name, task) for dag, tasks in dags.items() for name, task in tasks.items()]
     assert all(task["limit"] for _, _, task in every)
     assert {name for _, name, task in every if task["retries"] != 2} == {"apply", "rollback"}, (
         "a person waits for these"
     )
     assert all(task["config"] == str((other if "north" in dag else shop).config) for dag, _, task in every)
-    assert {name for _, name, task in every if task["queue"] == "gpu"} >= {"embed_purchase", "embed_search", "tune"}
+    assert {name for _, name, task in every if task["queue"] == "gpu"} == TRAINING
     assert (
         dags["bundling_nightly"]["publish"]["queue"] == "default"
         and dags["bundling_nightly"]["ingest"]["limit"] == "36000.0"
@@ -63,6 +79,26 @@ def test_two_shops_load_side_by_side_without_heavy_libraries(shop, tmp_path):
         "ranked_bundles",
         "ranked_bundles_north_store",
     ]
+
+
+@pytest.mark.heavy
+def test_a_timeout_for_a_task_that_has_gone_points_to_the_changelog(shop, tmp_path):
+    (folder := tmp_path / "dags").mkdir()
+    assert install(folder, shop) == 0
+    done = load(folder, shop.add("[airflow]\ntimeout_minutes = { candidates = 60 }"))
+    assert done.returncode == 1
+    assert "airflow.timeout_minutes.candidates is none of the tasks" in done.stderr and "CHANGELOG.md" in done.stderr
+
+
+def test_no_task_but_those_on_the_gpus_queue_imports_tensorflow(copied):
+    """The shop has a test with no plan, whose readout needs vectors from before it."""
+    others = [name for name in NIGHTLY if name not in TRAINING]
+    shutil.rmtree(copied.path / "lake/cache")
+    for name in others:
+        (copied.path / f"lake/nights/{LAST_DAY}/{name}.json").unlink()
+    printed = subprocess.check_output([sys.executable, "-c", RUN, copied.path, *others], cwd=ROOT, text=True)
+    assert printed.splitlines()[-1] == "False"
+    assert list(copied.night().manifests(others)) == others
 
 
 def test_a_second_shop_never_replaces_the_first_or_shares_its_stores(shop, tmp_path, capsys):

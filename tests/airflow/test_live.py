@@ -14,7 +14,7 @@ import pytest
 from aiosmtpd.controller import Controller
 from playwright.sync_api import expect
 
-from bundling_tasks.bundles import decisions
+from bundling_tasks.catalog import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.core import storage, tables
 from bundling_tasks.demo.simulated import LAST_DAY
@@ -88,7 +88,7 @@ def live(two_nights, postgresql, tmp_path_factory):
     shop, other, url = two_nights.copy(root / "shop"), Folder(root / "other"), f"http://localhost:{port}/flow"
     smtp = Controller(inbox, "127.0.0.1", free_port())
     smtp.start()
-    # Its lake already holds the TensorFlow stages, which would each take a cold start here.
+    # Its lake's cache holds what the TensorFlow stages learn, so no task here pays for TensorFlow's start.
     shop.configure(
         '[warehouse]\nconnection = "bi"\nschema = "live"\n[airflow]\ndelay_minutes = 0\n'
         'notifier = "airflow.providers.smtp.notifications.smtp.SmtpNotifier"\n'
@@ -116,7 +116,7 @@ def live(two_nights, postgresql, tmp_path_factory):
     with running(command, port) as process:
         wait_for(lambda: httpx.get(f"{url}/api/v2/monitor/health", timeout=60).is_success, 60, "the API")
         airflow = Live(shop, url, process, inbox, settings["AIRFLOW_CONN_BI"])
-        wait_for(lambda: airflow.api("dags")["total_entries"] == 13, 120, "the DAGs")
+        wait_for(lambda: airflow.api("dags")["total_entries"] == 11, 120, "the DAGs")
         for dag in (NIGHTLY, INGEST, OTHER):
             airflow.client.patch(f"/api/v2/dags/{dag}", json={"is_paused": False}).raise_for_status()
         airflow.post("backfills", dag_id=NIGHTLY, from_date=f"{LAST_DAY}T00:00Z", to_date=f"{LAST_DAY}T00:00Z")

@@ -57,7 +57,7 @@ def test_embeddings_fail_when_training_diverges_and_last_night_stays(two_nights,
     run_stages(shop.night(yesterday), ["publish"])
     night = shop.add("[embeddings]\nlearning_rate = 500.0\nmax_epochs = 3").night()
     with fails("knowing nothing", "the purchase space", "learning_rate"):
-        run_stages(night, ["choose_settings", "embed_purchase", "check_embeddings", "publish"])
+        run_stages(night, ["embed_purchase", "check_embeddings", "publish"])
     with warehouse(night.config) as database:
         assert showing(database) == yesterday
 

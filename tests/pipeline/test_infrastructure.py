@@ -164,5 +164,5 @@ print(all("/site/" in str(path) for path in (resources.folder("dags"), bundling_
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "AIRFLOW_HOME": str(tmp_path / "airflow")}
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=env, capture_output=True, text=True)
     assert done.stdout.endswith(
-        "['bundling_apply', 'bundling_experiment', 'bundling_ingest', 'bundling_nightly', 'bundling_rollback', 'bundling_tuning'] True True\nTrue\n"
+        "['bundling_apply', 'bundling_experiment', 'bundling_ingest', 'bundling_nightly', 'bundling_rollback'] True True\nTrue\n"
     ), done.stderr

@@ -52,26 +52,18 @@ def published(two_nights, tmp_path):
     return shop
 
 
-def test_work_is_skipped_only_while_its_fingerprint_matches(two_nights):
+def test_work_is_skipped_only_while_its_fingerprint_matches(two_nights, tmp_path):
     def tokens(night):
         return {
             stage: manifest["token"]
             for stage, manifest in night.manifests(stages.NIGHTLY[: stages.NIGHTLY.index("publish")]).items()
         }
 
-    before, config = tokens(two_nights.night()), two_nights.config.read_text()
-    try:
-        after = tokens(two_nights.add("[bundles]\nper_aisle = 7").run("check_bundles"))
-        assert two_nights.export("bundles")["rank"].max() == 7
-    finally:
-        two_nights.write("bundling.toml", config)
-        two_nights.run("check_bundles")
-    assert {stage for stage in before if before[stage] != after[stage]} == {
-        "ingest",
-        "choose_settings",
-        "score",
-        "check_bundles",
-    }
+    shop = two_nights.copy(tmp_path / "copy")
+    before = tokens(shop.run("check_bundles"))
+    after = tokens(shop.add("[bundles]\nper_aisle = 7").run("check_bundles"))
+    assert shop.export("bundles")["rank"].max() == 7
+    assert {stage for stage in before if before[stage] != after[stage]} == {"ingest", "score", "check_bundles"}
 
 
 def test_every_stage_can_die_mid_write_and_a_retry_gives_the_same_night(published, two_nights, monkeypatch):

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
-from bundling_tasks.bundles import decisions
+from bundling_tasks.catalog import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.pipeline.runner import run_stages

@@ -8,7 +8,7 @@ from unittest import mock
 import pandas as pd
 import pytest
 
-from bundling_tasks.bundles import decisions
+from bundling_tasks.catalog import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.core import inbox, tables
 from bundling_tasks.core.showing import serving_folder
@@ -97,7 +97,7 @@ def test_the_services_log_is_read_beside_a_file_of_exposures(seller, pairs, fini
     assert night.rows(tables.EXPOSURES) == finished.night().rows(tables.EXPOSURES) + 1
 
 
-def test_a_allocation_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(
+def test_an_allocation_counts_only_once_it_is_published_and_a_rollback_is_served_with_todays_approvals(
     seller, pairs, truth
 ):
     seller.bundling("experiment", "start", "t", "--adaptive")

@@ -3,7 +3,7 @@ import io
 import pandas as pd
 import pytest
 
-from bundling_tasks.bundles import decisions
+from bundling_tasks.catalog import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
