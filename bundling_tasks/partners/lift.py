@@ -1,4 +1,4 @@
-"""Predict a pair's lift, with its uncertainty. docs/method.md explains the model.
+"""Predict a pair's lift, with its uncertainty. docs/models.md explains the model.
 
 A pair is either unrelated, and is bought together only by chance; or it is related, and its true lift is gamma
 distributed. The signals give that distribution's prior mean, and the pair's own count updates it.
