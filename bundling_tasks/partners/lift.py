@@ -84,10 +84,12 @@ class LiftModel:
         strength = float(np.exp(self.log_strength))
         shoppers = strength + signals.seen.to_numpy()
         lift = shoppers / (strength / prior + signals.expected.to_numpy())
-        # The log of the lift has a standard error of 1/√shoppers, and half of z squared is the log of a Bayes factor.
-        z = np.log(lift) * np.sqrt(shoppers)
         shape = 1 / (float(np.exp(self.log_drift)) + 1 / shoppers)
-        return Prediction(lift, shape, z**2 / 2 - self.doubt)
+        # The log of a count of n has a standard error of 1/√n, and half of z squared is the log of a Bayes factor.
+        z_of_pair = np.log(lift) * np.sqrt(shoppers)
+        from_categories = self.categories * signals.categories.to_numpy().clip(0)
+        z_of_categories = from_categories * np.sqrt(signals.category_seen.to_numpy())
+        return Prediction(lift, shape, (z_of_pair**2 + z_of_categories**2) / 2 - self.doubt)
 
     def fitted(self, signals: pd.DataFrame, buyers: np.ndarray, chance: np.ndarray) -> "LiftModel":
         """The most probable model, given the new `buyers` whom each pair later had. This one is the prior's mean.

@@ -26,7 +26,7 @@ class Signals:
         own_cells = (
             members(self.category).T @ weighted.baskets.power(2).sum(axis=0).A1
         )  # a product with itself is no pair
-        self.category_pairs = (by_category.T @ by_category).toarray() - np.diag(own_cells)
+        self.category_pairs = ((by_category.T @ by_category).toarray() - np.diag(own_cells)).clip(0)
         self.category_chance = np.bincount(self.category, self.together.chance).astype(np.float32)
 
         sizes = weighted.ever_bought.getnnz(axis=1).astype(float)
