@@ -2,6 +2,7 @@
 
 import compileall
 import json
+import math
 import os
 import subprocess
 import sys
@@ -17,7 +18,13 @@ RELEASE = "354f57c"  # 0.4
 
 
 def finish(**figures: Any) -> None:
-    print(json.dumps({name: round(value, 3) if isinstance(value, float) else value for name, value in figures.items()}))
+    print(json.dumps({name: _as_json(value) for name, value in figures.items()}))
+
+
+def _as_json(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return round(value, 3) if math.isfinite(value) else None  # JSON has no NaN
 
 
 def release(folder: Path) -> Path:
