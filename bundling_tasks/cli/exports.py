@@ -57,8 +57,6 @@ def _rejects(night: Night) -> pd.DataFrame:
 def _dated(table: tables.Table, without: Sequence[str] = ()) -> Callable[[Night], pd.DataFrame]:
     def read(night: Night) -> pd.DataFrame:
         notes = night.committed(table.stage)["notes"]
-        if not night.has(table) and table.stage == "score":  # declared after the night ran
-            return pd.DataFrame(columns=["as_of_date", *table.types])
         if not night.has(table):
             raise BundlingError(f"The night of {night.day} has no such table. " + " ".join(notes))
         rows = night.read(table).drop(columns=list(without))

@@ -163,14 +163,7 @@ class Night:
         return self.committed(table.stage)["rows"][table.name]
 
     def arrow(self, table: Table, columns: list[str] | None = None, filters: Any = None) -> pa.Table:
-        """A column that was declared after the night ran is empty."""
-        filesystem, path = storage.locate(uri := self.uri(table))
-        stored = pq.ParquetDataset(path, filesystem, partitioning=None).schema.names
-        rows = read_table(uri, columns and [name for name in columns if name in stored], filters)
-        for name in columns or table.types:
-            if name not in stored:
-                rows = rows.append_column(name, pa.nulls(len(rows), table.types[name]))
-        return rows.select(columns) if columns else rows
+        return read_table(self.uri(table), columns, filters)
 
     def read(self, table: Table, columns: list[str] | None = None, filters: Any = None) -> "pd.DataFrame":
         return self.arrow(table, columns, filters).to_pandas()

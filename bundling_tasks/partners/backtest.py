@@ -27,6 +27,7 @@ def fit_weekly(night: Night, products: pd.DataFrame, baskets: Baskets, out: Outp
     config, holdout = night.config, Holdout.of(night, baskets)
     if holdout is None:
         out.note("There are too few baskets to keep the latest days aside, so tonight's quality is not measured.")
+    if holdout is None or not night.has(tables.BACKTEST_VECTORS):
         return LiftModel.starting(config.affinity)
     vocabulary = products.iloc[rows_of_numbers(products, holdout.columns)]
     space = as_space(night.arrow(tables.BACKTEST_VECTORS))

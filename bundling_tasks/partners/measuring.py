@@ -1,5 +1,7 @@
 """Measure any pair of products: its lift, its confidence, what was counted for it, and the paper's C and S."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -141,7 +143,8 @@ def stored_vectors(night: Night, purchase: tables.Table) -> tuple[pa.Table, pa.T
 
 
 def stored_model(night: Night) -> LiftModel:
-    return LiftModel(**night.facts("neighbours")["model"])
+    """A parameter that the night did not fit is at its start."""
+    return replace(LiftModel.starting(night.config.affinity), **night.facts("neighbours")["model"])
 
 
 def read_measured(

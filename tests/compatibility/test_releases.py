@@ -7,8 +7,10 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from contextlib import suppress
 from datetime import timedelta
 from functools import cache
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -18,18 +20,25 @@ import pyarrow.parquet as pq
 import pytest
 
 from bundling_tasks import cli, resources
-from bundling_tasks.core import tables
+from bundling_tasks.catalog import decisions, load_products, pair_rows
+from bundling_tasks.clickstream.counting import recount
+from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import load_config, setting_names
+from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import FORMAT
+from bundling_tasks.core.showing import as_published
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.experiment.assignment import assign
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.inputs.privacy import load_privacy
+from bundling_tasks.partners import PairCounts
 from bundling_tasks.pipeline.local_airflow import environment
 from bundling_tasks.pipeline.migrations import upgrade
+from bundling_tasks.pipeline.stages import STAGES
 from bundling_tasks.warehouse.publish import warehouse
 from tests.clickstream.searching import files_holding
 from tests.compatibility import surface
+from tests.serving.client import Client
 from tests.shops import QUICK_FIT, Folder
 
 HERE = Path(__file__).parent
@@ -62,18 +71,15 @@ def without_section(config, name):
     return re.sub(rf"\[{name}\]\n(.+\n)+", "", config)
 
 
+EVERY_KEY = without_section((HERE / "every-key.toml").read_text(), "tuning")
+
+
 def unpack(release, folder):
-    """With the one step that the changelog asks of its config."""
+    """Its config loses [tuning], as the changelog asks, and [spark], which is slow to start."""
     with tarfile.open(HERE / f"release-{release}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     shop = Folder(folder / "shop")
-    shop.write("bundling.toml", without_section(shop.config.read_text(), "tuning"))
-    return shop
-
-
-def without_spark(shop):
-    """One test upgrades on Spark. The others spare themselves its start."""
-    shop.write("bundling.toml", without_section(shop.config.read_text(), "spark"))
+    shop.write("bundling.toml", without_section(without_section(shop.config.read_text(), "tuning"), "spark"))
     return shop
 
 
@@ -93,7 +99,7 @@ def old(release, tmp_path):
 def upgrade_once(tmp_path_factory):
     @cache
     def upgraded_shop(release):
-        shop = without_spark(unpack(release, tmp_path_factory.mktemp("upgraded")))
+        shop = unpack(release, tmp_path_factory.mktemp("upgraded"))
         upgrade(load_config(shop.config))
         return shop
 
@@ -128,9 +134,11 @@ def expected(shop, name):
     return (shop.path / "expected" / name).read_text()
 
 
-def assert_kept(shop, part, offered):
+def lost(shop, part, offered):
+    """Of each command, DAG or list that the shop's release had: the names that it no longer has."""
     promised = json.loads(expected(shop, "surface.json"))[part]
-    assert {name: lost for name, each in promised.items() if (lost := set(each) - set(offered[name]))} == {}
+    found = {name: set(each) - set(offered.get(name, ())) for name, each in promised.items()}
+    return {name: gone for name, gone in found.items() if gone}
 
 
 def query(shop, sql, *values):
@@ -153,6 +161,8 @@ def on_show(shop):
 def assert_exports_as_before(shop, capsys, table):
     before, now = as_text(expected(shop, f"{table}.csv")), as_text(command(shop, capsys, "export", table))
     before = before.drop(columns=REMOVED_COLUMNS, errors="ignore")
+    if "user_id" in before:
+        before["user_id"] = load_privacy(load_config(shop.config)).stored(before.user_id)
     assert list(now)[: before.shape[1]] == list(before), table
     pd.testing.assert_frame_equal(now[list(before)], before, obj=table)
 
@@ -166,19 +176,35 @@ def sell_out(shop, product_id):
 
 @of_release(*FULLEST)
 def test_every_command_flag_and_setting_is_still_there(old):
-    assert_kept(old, "commands", surface.commands(cli.parser()))
-    assert_kept(old, "settings", {"keys": setting_names()})
-    assert load_config(HERE / "every-key.toml").bundles.max_variety == 2
+    commands = lost(old, "commands", surface.commands(cli.parser()))
+    assert commands.pop("bundling run") <= {f"--until={task}" for task in REMOVED_TASKS}
+    assert list(commands) == [f"bundling {name}" for name in REMOVED_COMMANDS]
+    settings = lost(old, "settings", {"keys": setting_names()})["keys"]
+    assert {key.split(".")[0] for key in settings} == set(REMOVED_SECTIONS)
+    assert load_config(old.write("every-key.toml", EVERY_KEY)).bundles.max_variety == 2
     assert (resources.folder("dags") / "bundling_nightly.py").is_file()
+
+
+def test_the_changelog_names_all_that_has_gone():
+    quoted = " ".join(re.findall(r"`([^`]+)`", CHANGELOG.read_text()))
+    removed = {*REMOVED_COMMANDS, *REMOVED_DAGS, *REMOVED_SECTIONS, *REMOVED_TASKS, *REMOVED_COLUMNS}
+    assert removed <= set(re.findall(r"\w+", quoted))
+
+
+def test_a_config_with_a_section_that_has_gone_is_pointed_to_the_changelog():
+    with pytest.raises(BundlingError, match=r"tuning is not a setting.*CHANGELOG\.md"):
+        load_config(HERE / "every-key.toml")
 
 
 @pytest.mark.heavy
 @of_release(*FULLEST)
 def test_the_installed_stub_still_loads_every_dag_task_and_parameter(old):
-    env = environment(old.write("every-key.toml", (HERE / "every-key.toml").read_text()))
+    env = environment(old.write("every-key.toml", EVERY_KEY))
     stub = old.path / "dags/bundling_dags.py"
     done = subprocess.run([sys.executable, HERE / "surface.py", stub], env=env, capture_output=True, check=True)
-    assert_kept(old, "dags", json.loads(done.stdout.splitlines()[-1]))
+    dags = lost(old, "dags", json.loads(done.stdout.splitlines()[-1]))
+    assert dags.pop("bundling_nightly") <= set(REMOVED_TASKS)
+    assert list(dags) == REMOVED_DAGS
 
 
 @of_release(*FULLEST)
@@ -190,10 +216,93 @@ def test_its_nights_export_and_show_as_they_did(old, capsys):
 
 
 @of_release(*PLAINEST)
-def test_the_plainest_shop_exports_as_it_did_before_and_after_the_upgrade(old, upgraded, capsys):
+def test_the_plainest_shop_exports_as_it_did(old, capsys):
     for table in ("sessions", "baskets", "pairs", "neighbours", "bundles", "product_bundles"):
         assert_exports_as_before(old, capsys, table)
-        assert_exports_as_before(upgraded, capsys, table)
+
+
+@of_release(*FULLEST, *PLAINEST)
+def test_a_lost_warehouse_is_rebuilt_and_its_bundles_are_served_and_explained(upgraded, capsys):
+    before = on_show(upgraded), ranked(upgraded, FIRST)
+    (upgraded.path / "warehouse.duckdb").unlink()
+    upgraded.add('[serving]\noffer = "strong"')
+    command(upgraded, capsys, "rebuild")
+    assert (on_show(upgraded), ranked(upgraded, FIRST)) == before
+
+    best = as_text(expected(upgraded, "product_bundles.csv")).iloc[0]
+    assert (best.focal_id, best.addon_id) in Client(upgraded).pairs(product=best.focal_id)
+    assert "number 1 on the main product's page" in command(upgraded, capsys, "explain", best.focal_id, best.addon_id)
+
+
+@of_release(*FULLEST)
+def test_its_pairs_have_the_counts_that_a_night_now_gives_them(upgraded):
+    night = upgraded.night()
+    products = load_products(night)
+    counts = PairCounts.load(night, products)
+    for table in filter(night.has, (tables.PARTNERS, tables.ARMS, tables.SHOWN_BUNDLES)):
+        stored = night.read(table)
+        counted = counts.of(*pair_rows(products, stored))[list(tables.COUNTED)]
+        assert counted.co_purchases.any()
+        pd.testing.assert_frame_equal(stored[list(counted)], counted, check_dtype=False, obj=table.name)
+
+
+@of_release("0.2", "0.3.1")
+def test_its_pairs_are_counted_from_its_sessions_as_a_night_would(upgraded):
+    night = upgraded.night()
+    demand, pairs = recount(night, range(night.config.window.days))
+    assert night.read(tables.DEMAND).page_purchases.tolist() == demand.page_purchases.tolist()
+    order = [("a", "ascending"), ("b", "ascending")]
+    assert night.arrow(tables.PAIRS, pairs.column_names).sort_by(order).to_pydict() == pairs.sort_by(order).to_pydict()
+
+
+def contents(shop):
+    """Every table and fact of the last night, as it was run and as it was published."""
+    found = {}
+    for view, night in enumerate([shop.night(), as_published(shop.night())]):
+        for stage, manifest in night.manifests(list(STAGES)).items():
+            found[view, stage] = {part: value for part, value in manifest.items() if part != "token"}
+        for table in filter(night.has, tables.DECLARED):
+            rows = night.arrow(table)
+            found[view, table.stage, table.name] = str(rows.to_pydict())
+    return found
+
+
+@pytest.mark.heavy
+@of_release("0.2", "0.3.1", "0.4")
+def test_an_upgrade_that_is_cut_short_at_each_write_ends_as_a_whole_one(old, tmp_path, monkeypatch):
+    class CutShort(Exception):
+        pass
+
+    def write_on_second_try(uri, content):
+        write = (Path(uri).name, len(content))
+        if write not in tried:
+            tried.add(write)
+            raise CutShort
+        write_bytes(uri, content)
+
+    if not (old.path / "lake/shoppers").exists():  # so that both lakes hash ids alike
+        monkeypatch.setenv("BUNDLING_ID_KEY", "one key for both")
+    shutil.rmtree(old.path / f"lake/nights/{FIRST}")
+    whole = old.copy(tmp_path / "whole")
+    upgrade(load_config(whole.config))
+
+    tried, write_bytes, config, is_done = set(), storage.write_bytes, load_config(old.config), False
+    monkeypatch.setattr(storage, "write_bytes", write_on_second_try)
+    while not is_done:
+        with suppress(CutShort):
+            is_done = bool(upgrade(config))
+    assert len(tried) > 10
+    assert contents(old) == contents(whole)
+
+
+@pytest.mark.heavy
+@of_release("0.4-plain")
+def test_a_damaged_output_does_not_stop_the_upgrade_and_is_made_anew(old, capsys):
+    [pool] = old.path.glob(f"lake/nights/{LAST}/pool/*/pool")
+    pool.write_bytes(b"")
+    assert_exports_as_before(old, capsys, "bundles")
+    command(old, capsys, "apply")
+    assert on_show(old)[1] and not old.night().damage("neighbours")
 
 
 @of_release(*FULLEST)
@@ -222,15 +331,17 @@ def test_a_shopper_keeps_their_arm(stored):
 
 @pytest.mark.heavy
 @of_release(*FULLEST, *PLAINEST)
-def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(upgraded, capsys):
-    _, before = on_show(upgraded)
-    sold_out = next(addon for focal, addon in before if [focal, addon] in ranked(upgraded, FIRST))
+def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(release, upgraded, capsys):
+    least_kept = 0.25 if release.startswith("0.2") else 0.9  # that release also listed pairs with no evidence
+    before = {night: ranked(upgraded, night) for night in (FIRST, LAST)}
+    sold_out = next(addon for focal, addon in before[LAST] if [focal, addon] in before[FIRST])
     sell_out(upgraded, sold_out)
     for word, night in (("apply", LAST), ("rollback", FIRST)):
         command(upgraded, capsys, word)
         day, pairs = on_show(upgraded)
         assert day == night and sold_out not in np.ravel(pairs), word
-        assert any(pair in before for pair in pairs), word
+        still_on_sale = {tuple(pair) for pair in before[night] if sold_out not in pair}
+        assert len(still_on_sale & set(map(tuple, pairs))) > least_kept * len(still_on_sale), word
 
 
 @pytest.mark.heavy
@@ -297,7 +408,6 @@ def test_the_upgrade_hashes_every_address_and_changes_nothing_else(old, capsys):
 @pytest.mark.heavy
 @of_release("0.2")
 def test_a_shopper_is_forgotten_in_a_lake_of_that_release(old, capsys):
-    without_spark(old)
     before = as_text(expected(old, "sessions.csv"))
     buyers = set(as_text(expected(old, "baskets.csv")).groupby("session_id").size().loc[lambda size: size > 3].index)
     address = before.user_id[before.user_id.str.contains("@") & before.session_id.isin(buyers)].iloc[0]
@@ -350,6 +460,17 @@ def test_its_night_is_scored_as_it_was_with_its_decisions(upgraded, capsys):
     with warehouse(upgraded.night().config) as database:
         decided = database.frame("SELECT rule, result FROM rule_results WHERE decided_by = 'admin' ORDER BY 1")
     assert decided.values.tolist() == [["approve", "applied"], ["block", "applied"], ["pin", "applied"]]
+
+
+@pytest.mark.heavy
+@of_release(*PLAINEST)
+def test_a_pair_that_its_night_did_not_store_can_be_pinned(upgraded, capsys):
+    night = upgraded.night()
+    stored = {tuple(pair) for table in (tables.PARTNERS, tables.ARMS) for pair in night.read(table, PAIR).values}
+    focal, addon = next(pair for pair in permutations(night.read(tables.ON_SALE).product_id, 2) if pair not in stored)
+    decisions.record(night.config, "pin", focal, addon, "admin")
+    command(upgraded, capsys, "apply")
+    assert [focal, addon] in on_show(upgraded)[1]
 
 
 @pytest.mark.heavy

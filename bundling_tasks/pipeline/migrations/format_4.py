@@ -3,7 +3,6 @@
 No list changes. The outputs of the stages that have gone stay in the night's folder until it expires.
 """
 
-import math
 from functools import partial
 
 import pyarrow as pa
@@ -37,18 +36,6 @@ LEARNING_STAGES = ("choose_settings", "find_aisles", "traits", "evaluate", "pool
 LEARNT_TABLES = {"aisles": "find_aisles", "traits": "traits", "quality": "evaluate", "calibration": "evaluate"}
 PAIR_TABLES = ("partners", "arms", "random")
 GONE_FROM_CANDIDATES = ("appeal", "clue", "evidence_shoppers")
-# It measures only a pair that the night did not store, such as a new pin. The earlier weights were of other signals.
-STARTING_MODEL = {
-    "vectors": 0.55,
-    "categories": 0.25,
-    "taste": 0.35,
-    "names": 0.3,
-    "level": 0.0,
-    "log_strength": math.log(8),
-    "log_drift": math.log(0.02),
-    "log_background": 0.0,
-    "doubt": 8.0,
-}
 
 
 def migrate(config: Config, root: str) -> None:
@@ -83,7 +70,7 @@ def _describe_learning(night: Night) -> None:
         return
     with amending(night, "neighbours") as out:
         settings = (night.manifest("choose_settings") or {"facts": {}})["facts"]
-        out.facts.update(model=STARTING_MODEL, settings=settings)
+        out.facts.update(model={}, settings=settings)  # the earlier weights were of other signals
         out.manifest["rows"] |= dict.fromkeys(PAIR_TABLES, 0)
         _take_over(night, out, LEARNING_STAGES)
 

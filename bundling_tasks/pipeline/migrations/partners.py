@@ -27,6 +27,7 @@ PRIOR_SHOPPERS = 8  # that a pair's prior lift is worth
 # Releases 0.3 and 0.4 held a pair under the strong bar unless its evidence had counted so many times chance.
 STRONG_FROM = {"pair": 2.0, "last year": 2.0, "names": 2.5, "categories": 2.5, "aisles": 4.5}
 WEAKER_GAP = 0.01  # below that bar
+EARLIER_PAGE_BAR = 0.3  # their default of bundles.min_page_confidence
 # A reason can no longer cite what these counted.
 RENAMED_EVIDENCE = {"names": "similar pairs", "aisles": "similar pairs"}
 # `score` used to judge pairs, and now takes it that they have passed.
@@ -36,6 +37,7 @@ REFUSALS = [
     "they are two of a kind, and shoppers choose one or the other",
     "their names show that they are made for different models or sizes",
     "the add-on is what shoppers come for, so the pair belongs the other way round",
+    "it only looks like pairs that sell, and the main product has no surer add-on to show first",
 ]
 
 
@@ -95,7 +97,8 @@ def _as_published(night: Night, pairs: pd.DataFrame) -> pd.DataFrame:
     is_solid = (pairs.times_chance >= evidence.map(STRONG_FROM)) & ~only_share_it
 
     highest = settings.min_confidence - WEAKER_GAP
-    lowest = min(settings.page_bar, highest)
+    page_bar = settings.min_page_confidence if "min_page_confidence" in settings.model_fields_set else EARLIER_PAGE_BAR
+    lowest = min(page_bar, highest)
     squeezed = lowest + (confidence - lowest) * (highest - lowest) / (1 - lowest)
     confidence = confidence.where(is_solid, np.minimum(confidence, squeezed).clip(0))
     return pairs.assign(confidence=confidence, evidence=evidence)
