@@ -222,15 +222,13 @@ def test_the_plainest_shop_exports_as_it_did(old, capsys):
 
 
 @of_release(*FULLEST, *PLAINEST)
-def test_a_lost_warehouse_is_rebuilt_and_its_bundles_are_served_and_explained(upgraded, capsys):
+def test_a_lost_warehouse_is_rebuilt_and_its_bundles_are_explained(upgraded, capsys):
     before = on_show(upgraded), ranked(upgraded, FIRST)
     (upgraded.path / "warehouse.duckdb").unlink()
-    upgraded.add('[serving]\noffer = "strong"')
     command(upgraded, capsys, "rebuild")
     assert (on_show(upgraded), ranked(upgraded, FIRST)) == before
 
     best = as_text(expected(upgraded, "product_bundles.csv")).iloc[0]
-    assert (best.focal_id, best.addon_id) in Client(upgraded).pairs(product=best.focal_id)
     assert "number 1 on the main product's page" in command(upgraded, capsys, "explain", best.focal_id, best.addon_id)
 
 
@@ -336,12 +334,22 @@ def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(relea
     before = {night: ranked(upgraded, night) for night in (FIRST, LAST)}
     sold_out = next(addon for focal, addon in before[LAST] if [focal, addon] in before[FIRST])
     sell_out(upgraded, sold_out)
+    upgraded.add('[serving]\noffer = "strong"')
     for word, night in (("apply", LAST), ("rollback", FIRST)):
         command(upgraded, capsys, word)
         day, pairs = on_show(upgraded)
         assert day == night and sold_out not in np.ravel(pairs), word
         still_on_sale = {tuple(pair) for pair in before[night] if sold_out not in pair}
         assert len(still_on_sale & set(map(tuple, pairs))) > least_kept * len(still_on_sale), word
+        focal, addon = pairs[0]
+        assert (focal, addon) in Client(upgraded).pairs(product=focal), word
+
+
+@of_release("0.4")
+def test_the_service_goes_on_offering_its_approved_bundles(upgraded):
+    approved = as_text(expected(upgraded, "view-approved_bundles.csv"))
+    client = Client(upgraded)
+    assert [(focal, addon) in client.pairs(product=focal) for focal, addon in approved[PAIR].values] == [True, True]
 
 
 @pytest.mark.heavy
@@ -380,6 +388,15 @@ def test_the_next_night_runs_on_top_in_both_warehouses(upgraded, new_database, c
     move_to_postgresql(upgraded, new_database())
     run_next_night()
     assert not files_holding(upgraded, "@example.com")
+
+
+@pytest.mark.heavy
+@of_release(*PLAINEST)
+def test_the_next_night_can_be_the_first_command(old, capsys):
+    shutil.copy(old.path / f"later/{NEXT}.csv", old.path / "events")
+    command(old, capsys, "run", "--date", NEXT, "--until", "publish")
+    day, pairs = on_show(old)
+    assert day == NEXT and any(pair in ranked(old, LAST) for pair in pairs)
 
 
 @pytest.mark.heavy
