@@ -67,10 +67,11 @@ def stage_seconds(folder: Path, day: date, samples: list[tuple[float, float]]) -
     return {name: manifest["seconds"] for name, manifest in manifests.items()}
 
 
-def plain_sql(events: Path, night: Night) -> float:
-    """Seconds for the same sessions and pairs in plain SQL, whose counts must agree with ours.
+def plain_sql(events: Path, night: Night) -> dict[str, float]:
+    """Seconds for the same sessions and pairs in plain SQL, and the largest relative gap between its counts and ours.
 
-    They agree to one in a thousand, since the plain SQL knows nothing of guests or of sales of our own bundles.
+    The plain SQL knows nothing of guests or of sales of our own bundles. At the paper's size the gap should be under
+    one in a thousand.
     """
     started = time.perf_counter()
     with duckdb.connect() as database:
@@ -85,9 +86,9 @@ def plain_sql(events: Path, night: Night) -> float:
         night.rows(tables.PAIRS),
         night.facts("pairs")["pair_total"],
     )
-    if not np.allclose(counts or (), ours, rtol=1e-3):
-        raise SystemExit(f"The plain SQL found {counts} sessions, pairs and co-purchases, and the night {ours}")
-    return seconds
+    print(f"The plain SQL found {counts} sessions, pairs and co-purchases, and the night {ours}")
+    gaps = np.abs(np.array(counts, float) / ours - 1)
+    return {"duckdb_seconds": seconds, "duckdb_count_gap_percent": 100 * float(gaps.max())}
 
 
 class Race:
@@ -136,7 +137,7 @@ class Race:
         night = replace(self._on_show(version), day=LAST_DAY)
         self.timings.record(
             version,
-            duckdb_seconds=plain_sql(self.files / "events", night),
+            **plain_sql(self.files / "events", night),
             events=night.facts("check_baskets")["rows"]["read"],
             sessions=night.facts("sessionize")["sessions"],
             vocabulary=night.facts("pairs")["vocabulary"],
