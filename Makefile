@@ -2,6 +2,8 @@ PYTHON ?= $(shell scripts/find-python)
 BIN := .venv/bin
 CONFIG ?= demo/real/bundling.toml
 PORT ?= 8080
+# The tests and Airflow start many processes, and each would compile what it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-quick test-release install lint up shop docs lock
 

@@ -26,7 +26,6 @@ ORDERS = """
     (TIMESTAMPTZ '2026-03-09 00:00:00+00:00', 'bo', 'purchase', 'tea', 3, 3.5),
     (TIMESTAMPTZ '2026-03-10 12:00:00+00:00', 'cy', 'view', 'mug', NULL, NULL),
     (NULL, 'di', 'view', 'mug', NULL, NULL)"""
-pytestmark = pytest.mark.xdist_group("finished")  # the worker that has the emulators
 
 
 @pytest.fixture

@@ -56,6 +56,7 @@ def test_the_readout_finds_the_true_gain_and_earlier_spending_narrows_it(lift, v
     assert ("experiment stop spring" in said.next_step) == (lift < 0)
 
 
+@pytest.mark.heavy
 def test_no_effect_read_every_night_seldom_gives_a_verdict():
     rng = np.random.default_rng(1)
     days = spending(rng, 2500)
@@ -85,6 +86,7 @@ def test_a_storefront_that_spoils_the_hold_out_gets_no_figure_and_is_told_why():
     assert earnings(replace(PLAN, end="2026-03-08"), log, days, END).last_day[0].day == 8
 
 
+@pytest.mark.heavy
 def test_the_promised_change_is_found_about_four_times_in_five():
     rng = np.random.default_rng(3)
     days = spending(rng, 5000)
