@@ -14,8 +14,9 @@ demo: .venv/core
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
+# That file has no quick test, and merely collecting it imports TensorFlow.
 test-quick: install
-	$(BIN)/pytest -n 2 -m "not heavy and not release"
+	$(BIN)/pytest -n 2 -m "not heavy and not release" --ignore tests/embeddings/test_training.py
 
 test-release: install
 	$(BIN)/pytest -m release
