@@ -2,20 +2,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bundling_tasks.aisle_model.features import Scaling, describe
+from bundling_tasks.aisle_model.features import Features, Scaling
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.bundles.explain import explain, show
-from bundling_tasks.bundles.ranking import OFFERED, choose
-from bundling_tasks.catalog import Sense
-from bundling_tasks.catalog.products import load_products
+from bundling_tasks.bundles.ranking import OFFERED, AisleLists
+from bundling_tasks.catalog import load_products, rows_of
 from bundling_tasks.core import tables
+from bundling_tasks.core.baskets import load_baskets
 from bundling_tasks.core.config import Bundles
+from bundling_tasks.core.config.ranking import ARM_CANDIDATES, ARM_RUNNERS_UP
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.demo.simulated import FAMILY
-from bundling_tasks.partners.similarity import Similarity
+from bundling_tasks.embeddings import load_space
+from bundling_tasks.offers import Objection
+from bundling_tasks.partners import Judge, read_measured
 from bundling_tasks.pipeline import stages
-from bundling_tasks.pipeline.runner import run_stages
-from tests.shops import HEADER, notes
+from bundling_tasks.pipeline.runner import run_stages, run_with_upstream
+from tests.shops import HEADER, QUICK_FIT, notes
 
 RULES = "rule,product_id,addon_id,brand,category,aisle,value,start,end\n"
 
@@ -30,37 +33,69 @@ def everything_offered(shop):
     return pd.concat([shop.export(name) for name in ("bundles", "product_bundles", "untried_bundles", "candidates")])
 
 
+def cosines(night, kind, products):
+    """Products by products; -inf where either has no trained vector."""
+    space, rows = load_space(night, kind), rows_of(products, night.read(tables.VECTORS[kind]).product_id)
+    vectors = np.full((len(products), space.u.shape[1]), np.nan)
+    vectors[rows[space.trained]] = space.u[space.trained]
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.nan_to_num(vectors @ vectors.T, nan=-np.inf)
+
+
 def test_the_four_arms_equal_brute_force_under_the_margin_rule(copied):
     catalog = pd.read_csv(copied.path / "catalog.csv")
-    catalog.assign(cost=(catalog.price * np.resize([0.7, 0.99, 1.1], len(catalog))).round(2)).to_csv(
-        copied.path / "catalog.csv", index=False
-    )
-    run_stages(night := copied.night(), ["catalog", "candidates"])
-    similarity = Similarity.covering(night, p := load_products(night))
-    sense = Sense.load(night, p)
-    found = copied.export("candidates").set_index(["focal_id", "arm"]).addon_id
+    cost = (catalog.price * np.resize([0.7, 0.99, 1.1], len(catalog))).round(2)
+    catalog.assign(cost=cost).to_csv(copied.path / "catalog.csv", index=False)
+    run_stages(night := copied.night(), ["catalog", "score"])
+    p = load_products(night)
+    judge, baskets = Judge.load(night, p), load_baskets(night, "purchase").matrix[:, p.number]
+    together, c, s = (baskets.T @ baskets).toarray(), cosines(night, "purchase", p), cosines(night, "search", p)
+    arms = copied.export("candidates")
+    found = pd.Series(rows_of(p, arms.addon_id), [rows_of(p, arms.focal_id), arms.arm])
+    assert set(arms.arm) == {"CP", "CC", "DC", "VR"}
     for i in range(0, len(p), 7):
         margin = ((p.price[i] + 0.9 * p.price).round(2) - p.cost[i] - p.cost).round(2)
-        allowed = (margin > 0) & (0.9 * p.price >= p.cost - 0.005) & p.in_stock & p.in_stock[i] & (p.index != i)
-        allowed &= ~np.any([refused for _, refused in sense.objections(np.full(len(p), i), p.index.to_numpy())], axis=0)
-        allowed &= (p.season != "stopped") & (p.season[i] != "stopped")
-        count = similarity.together[i].toarray()[0]
-        c, s = (space.direction @ space.direction[i] for space in (similarity.purchase, similarity.search))
-        near = (
-            (p.department == p.department[i])
-            & (p.category_code != p.category_code[i])
-            & (p.product_id != found.get((p.product_id[i], "CP")))
-        )
+        accepted = judge(np.full(len(p), i), p.index.to_numpy()) == Objection.NONE
+        allowed = accepted & (margin > 0) & (0.9 * p.price >= p.cost - 0.005) & p.in_stock & p.in_stock[i]
+        near = (p.department == p.department[i]) & (p.category_code != p.category_code[i])
         for arm, score, among in (
-            ("CP", count, count > 0),
-            ("CC", c, near),
-            ("DC", c, p.department != p.department[i]),
-            ("VR", s, True),
+            ("CP", together[i], together[i] > 0),
+            ("CC", c[i], near),
+            ("DC", c[i], p.department != p.department[i]),
+            ("VR", s[i], True),
         ):
-            wanted = (
-                p.product_id[np.where(allowed & among, score, -np.inf).argmax()] if (allowed & among).any() else None
-            )
-            assert found.get((p.product_id[i], arm)) == wanted
+            among &= (p.index != i) & np.isfinite(score)
+            is_open = among & allowed & ((arm != "CC") | (p.index != found.get((i, "CP"))))
+            best = score[is_open].max(initial=-np.inf)
+            as_good = among & (score >= best)
+            if (i, arm) in found:
+                assert is_open[found[i, arm]] and score[found[i, arm]] == pytest.approx(best, abs=1e-5)
+            elif is_open.any():
+                assert as_good.sum() > ARM_CANDIDATES or (as_good & accepted).sum() > ARM_RUNNERS_UP
+
+
+def test_a_change_of_stock_price_or_rule_learns_nothing_again_and_lets_an_arms_runner_up_in(copied, truth):
+    def chosen():
+        return copied.export("candidates").query("arm == 'DC'").set_index("focal_id").addon_id
+
+    catalog, learnt = truth.catalog.set_index("product_id"), copied.night().manifest("neighbours")
+    stored = copied.night().read(tables.ARMS).query("arm == 'DC'").groupby("focal_id").addon_id.agg(list)
+    before = chosen().drop_duplicates()
+    sold_out, at_a_loss, blocked = focals = before.index[~before.index.isin(before)][:3]
+    catalog.loc[before[sold_out], "in_stock"] = False
+    catalog.loc[before[at_a_loss], "price"] = round(0.95 * catalog.cost[before[at_a_loss]], 2)
+    catalog.to_csv(copied.path / "catalog.csv")
+    copied.write("rules.csv", f"{RULES}block,{blocked},{before[blocked]},,,,,,\n")
+    night = copied.configure(QUICK_FIT, exposures="exposures", rules="rules.csv").night()
+    run_stages(night, ["catalog", "rules"])
+    run_with_upstream(night, "neighbours")
+    run_stages(night, ["score"])
+
+    assert night.manifest("neighbours") == learnt
+    for focal in focals:
+        behind = stored[focal][stored[focal].index(before[focal]) + 1 :]
+        left = [addon for addon in behind if catalog.in_stock[addon] and addon != before[at_a_loss]]
+        assert chosen()[focal] == left[0]
 
 
 def test_an_aisles_list_is_ranked_varied_and_rightly_priced(finished, truth):
@@ -90,49 +125,53 @@ def test_a_reason_cites_what_was_counted_among_enough_shoppers(finished):
         assert [bundle.co_purchases, bundle.shoppers] == counts
         assert ("together in {} baskets by {} shoppers".format(*counts) in bundle.reason) == (bundle.evidence == "pair")
         assert bundle.reason.startswith("A weaker match") == (bundle.strength == "weaker")
-    assert bundles.shoppers[bundles.evidence == "pair"].min() >= 5 and bundles.confidence.min() >= 0.3
+    assert bundles.shoppers[bundles.evidence == "pair"].min() >= 5 and bundles.confidence.min() >= Bundles().page_bar
     assert finished.export("bundles").confidence.min() >= 0.8
 
 
-@pytest.mark.heavy
-def test_a_shop_with_no_aisles_publishes_its_true_pairs_alone_and_says_why_the_rest_has_none(shop):
-    rng, kinds = np.random.default_rng(0), ["mug", "candle", "towel", "wine", "lamp"]
-    shop.write("catalog.csv", "product_id,name\n" + "".join(f"p{n},Number {n} {kinds[n // 8]}\n" for n in range(40)))
-    true = [(0, 8), (1, 16), (9, 17), (2, 24)]  # the last is with a wine
+KINDS = ["mug", "candle", "towel", "wine", "lamp"]
+
+
+def with_random_orders(shop, planted):
+    """Forty products with names alone; 500 random orders, one household's habit, and the planted pairs."""
+    rng = np.random.default_rng(0)
+    shop.write("catalog.csv", "product_id,name\n" + "".join(f"p{n},Number {n} {KINDS[n // 8]}\n" for n in range(40)))
     orders = [(f"u{n}", rng.choice(40, 3, replace=False)) for n in range(500)] + [("loyal", (3, 33))] * 60
-    orders += [(f"u{n}", true[n % 4]) for n in range(160)]
+    orders += [(f"u{n}", pair) for n, pair in enumerate(planted)]
     lines = [
         f"2026-03-{1 + n % 10:02} {n // 10 % 24:02}:00:00,{user},purchase,p{product},o{n},,1,2\n"
         for n, (user, products) in enumerate(orders)
         for product in products
     ]
     shop.write("events/orders.csv", HEADER + "".join(lines))
-    night = shop.add('[vocabulary]\nname_model = ""').run("score", checks=False)
+    return shop.add('[vocabulary]\nname_model = ""')
+
+
+@pytest.mark.heavy
+def test_noise_and_a_habit_publish_nothing_and_the_night_says_so(shop):
+    night = with_random_orders(shop, []).run("report")
+    assert night.manifest("publish") and night.manifest("report") and "that we could be sure of it" in notes(night)
+    assert all(shop.export(name).empty for name in ("bundles", "product_bundles", "untried_bundles"))
+
+
+@pytest.mark.heavy
+def test_a_shop_with_no_aisles_publishes_its_true_pairs_alone_and_says_why_the_rest_has_none(shop):
+    true = [(0, 8), (1, 16), (9, 17), (2, 24)]  # the last is with a wine
+    night = with_random_orders(shop, true * 40).run("score", checks=False)
     wanted = {(f"p{a}", f"p{b}") for pair in true for a, b in (pair, pair[::-1])} - {("p2", "p24")}
     for table in ("bundles", "product_bundles"):
         assert set(map(tuple, shop.export(table)[["focal_id", "addon_id"]].values)) == wanted
     assert shop.export("bundles").p_add_to_cart.between(0.002, 0.03).all()
     status = shop.export("aisle_status").set_index("aisle")
-    assert status.bundles.to_dict() == {f"{k.title()} (found)": n for k, n in zip(kinds, (2, 2, 2, 1, 0), strict=True)}
+    assert status.bundles.to_dict() == {f"{k.title()} (found)": n for k, n in zip(KINDS, (2, 2, 2, 1, 0), strict=True)}
     assert status.found.all() and status.why["Lamp (found)"].startswith("Nothing is bought with its products")
     assert shop.export("held_back").set_index("product_id").pairs.to_dict() == {f"p{n}": n == 24 for n in range(24, 32)}
     assert "restricted kind" in explain(night, "p2", "p24") and "too little evidence" in explain(night, "p3", "p33")
 
-    run_stages(
-        shop.add("[bundles]\nmin_shoppers = 70").night(), ["check_baskets", *stages.APPLY[:-1], "exhibits", "report"]
-    )
-    assert (
-        night.manifest("report")
-        and shop.export("product_bundles").empty
-        and "that we could be sure of it" in notes(night)
-    )
-
 
 def test_two_bundles_that_read_the_same_are_listed_once():
-    bundles = pd.DataFrame(
-        {"focal": [0, 2, 4], "addon": [1, 3, 5], "focal_name": list("aba"), "addon_name": list("bac")}
-    )
-    outcomes = choose(bundles.assign(aisle="A", bundle_type="complement", pinned=False), np.full(6, np.inf), Bundles())
+    bundles = pd.DataFrame({"focal": [0, 2, 4], "addon": [1, 3, 5], "aisle": "A", "variety": False, "pinned": False})
+    outcomes = AisleLists(np.array(list("abbaac")), np.full(6, np.inf), Bundles()).fill(bundles)
     assert [outcome == OFFERED for outcome in outcomes] == [True, False, True]
 
 
@@ -145,8 +184,9 @@ def test_a_new_shop_is_ranked_from_the_prior_and_nothing_is_invented(two_nights)
 
 
 def test_the_prior_does_not_depend_on_the_currency(finished):
-    products, arms = load_products(finished.night()), finished.night().read(tables.ARMS)
-    described = [describe(arms, products.assign(price=products.price * rate)) for rate in (1, 150)]
+    products = load_products(finished.night())
+    arms = read_measured(finished.night(), tables.ARMS, products).assign(focal_id="", addon_id="")
+    described = [Features(products.assign(price=products.price * rate)).of(arms) for rate in (1, 150)]
     dollars, yen = (Posterior.from_prior(Scaling.of(rows, 0.1)).predict(rows) for rows in described)
     np.testing.assert_allclose(dollars, yen, rtol=1e-4)
 
@@ -162,7 +202,7 @@ def test_rules_and_stock_steer_without_training(copied, truth):
         copied,
         f"Block,{blocked.addon_id},{blocked.focal_id},,,,,,\npin,{pin[0]},{pin[1]},,,,,,\nexclude,,,{brand.upper()},,,,,\n"
         "discount,,,,,Coffee,25%,,\nmin margin,,,,,Dairy,30,,\nmax_price_ratio,,,,,Hair,0.8,,\nlimit,,,,,Crisps,1,,\n"
-        "exclude,,,,,Pasta,,2026-03-11,\nexclude,,,,,Laundry,,2026-03-01,2026-03-10\nexclude,,,Nobody,,,,,\n",
+        "exclude,,,,,Pasta,,2026-03-12,\nexclude,,,,,Laundry,,2026-03-01,2026-03-11\nexclude,,,Nobody,,,,,\n",
     )
     offered = everything_offered(copied)
     products = set(offered.focal_id) | set(offered.addon_id)

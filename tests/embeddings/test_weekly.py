@@ -52,8 +52,11 @@ def test_a_young_shop_learns_from_its_latest_days_too():
 
 @pytest.mark.heavy
 def test_a_week_learns_once_and_the_cache_changes_no_result(tmp_path, monkeypatch):
-    Shop(replace(TINY, sessions=3000, days=75)).write(tmp_path)
-    shop, monday = Folder(tmp_path).configure(), LAST_DAY - timedelta(days=LAST_DAY.weekday() + 7)
+    simulated, shop = Shop(replace(TINY, sessions=3000, days=75)), Folder(tmp_path).configure()
+    shop.write("catalog.csv", simulated.catalog.to_csv(index=False))
+    events = pa.concat_tables(simulated.events(LAST_DAY - timedelta(days=back)) for back in range(75))
+    shop.write("events/all.csv", events.to_pandas().to_csv(index=False))
+    monday = LAST_DAY - timedelta(days=LAST_DAY.weekday() + 7)
     sunday, backtests, make = monday + timedelta(days=6), [], backtest.Backtest
     monkeypatch.setattr(backtest, "Backtest", lambda *given: backtests.append(given) or make(*given))
 

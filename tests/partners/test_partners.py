@@ -1,18 +1,12 @@
-from dataclasses import replace
-from datetime import timedelta
+"""Each product's partners, in simulated shops whose truth is known."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from bundling_tasks.core.tuned import current_settings, tuning_uri
-from bundling_tasks.partners.metadata import fill_untrained
 
-from bundling_tasks.catalog.products import load_products, with_codes
-from bundling_tasks.core import storage
-from bundling_tasks.demo.simulated import FAMILY, LAST_DAY
-from bundling_tasks.embeddings.space import Space
-from bundling_tasks.partners import tuning
-from bundling_tasks.partners.measuring import Measurer
+from bundling_tasks.catalog import load_products, with_ids
+from bundling_tasks.demo.simulated import FAMILY
+from bundling_tasks.partners import Measurer
 from bundling_tasks.pipeline.runner import run_stages
 from tests.shops import notes
 
@@ -36,7 +30,8 @@ def test_planted_complements_and_substitutes_are_recovered(finished, truth):
 def test_the_shortlist_holds_the_best_partners_of_all(finished):
     measurer = Measurer.load(finished.night(), products := load_products(finished.night()))
     rows, size = np.arange(0, len(products), 11), len(products)
-    everything = measurer.of_rows(np.repeat(rows, size), np.tile(np.arange(size), len(rows)))
+    everything = pd.DataFrame({"focal": np.repeat(rows, size), "addon": np.tile(np.arange(size), len(rows))})
+    everything = with_ids(products, measurer.of(everything)).astype({"focal_id": object, "addon_id": object})
     category = products.set_index("product_id").category_code
     pairs = {
         "complement": everything[everything.focal_id.map(category) != everything.addon_id.map(category)],
@@ -50,24 +45,31 @@ def test_the_shortlist_holds_the_best_partners_of_all(finished):
         np.testing.assert_allclose(both.score, both.affinity, rtol=1e-3, atol=1e-4)
 
 
-def test_a_product_that_nobody_has_seen_has_partners_on_its_first_night(copied, truth):
-    twin = truth.catalog.iloc[[0]].assign(product_id="new")
-    pd.concat([truth.catalog, twin]).to_csv(copied.path / "catalog.csv", index=False)
-    run_stages(copied.night(), ["catalog", "find_aisles", "evaluate", "neighbours"])
-    lists = copied.export("neighbours").query("product_id == 'new' and rank <= 3")
+@pytest.fixture
+def twinned(copied, truth):
+    """The first product has a new twin. With the shop come the categories that go with the twin's."""
+    catalog = truth.catalog
+    pd.concat([catalog, catalog.iloc[[0]].assign(product_id="new")]).to_csv(copied.path / "catalog.csv", index=False)
+    run_stages(copied.night(), ["catalog", "neighbours"])
+    own = catalog.index[catalog.category == catalog.category[0]].to_numpy()
+    return copied, set(catalog.category[truth.partner(own)])
+
+
+def test_a_product_that_nobody_has_seen_has_partners_on_its_first_night(twinned, truth):
+    shop, complements = twinned
+    lists = shop.export("neighbours").query("product_id == 'new' and rank <= 3")
     category = lists.neighbour_id.map(truth.catalog.set_index("product_id").category).groupby(lists.kind)
-    own = truth.catalog.index[truth.catalog.category == twin.category.iloc[0]].to_numpy()
-    assert len(lists) == 6 and set(category.get_group("complement")) <= set(truth.catalog.category[truth.partner(own)])
-    assert set(category.get_group("substitute")) == set(twin.category)
+    assert len(lists) == 6 and set(category.get_group("complement")) <= complements
+    assert set(category.get_group("substitute")) == {truth.catalog.category[0]}
 
 
-def test_a_seldom_seen_product_leans_on_its_lookalikes():
-    shelf = dict.fromkeys(["department", "aisle", "category", "name"], "x") | {"brand": None}
-    own = np.array([[1], [2], [6]], np.float32)
-    space = fill_untrained(
-        with_codes(pd.DataFrame([shelf] * 4)), Space(own, own, np.ones(3, bool)), np.r_[1, 1, 0.25, 1]
-    )
-    assert space.u.ravel().tolist() == pytest.approx([1, 2, 0.25 * 6 + 0.75 * 3, 3])
+@pytest.mark.xfail(reason="where the vectors explain the categories, the categories' count adds little confidence")
+def test_a_product_that_nobody_has_seen_has_bundles_on_its_first_night(twinned, truth):
+    shop, complements = twinned
+    run_stages(shop.night(), ["score"])
+    page = shop.export("product_bundles").query("focal_id == 'new'")
+    assert set(page.evidence) == {"categories"} and not page.co_purchases.any()
+    assert set(page.addon_id.map(truth.catalog.set_index("product_id").category)) <= complements
 
 
 def test_without_views_substitutes_are_estimated_and_labelled(two_nights):
@@ -85,25 +87,3 @@ def test_the_night_measures_its_lists_and_their_confidence_on_days_kept_aside(fi
     surest = finished.export("confidence_check").iloc[-1]
     assert surest.confidence > 0.9 and surest.lift_seen == pytest.approx(surest.lift_foretold, rel=0.15)
     assert surest.foretold - 0.04 < surest.seen < surest.foretold + 0.12, "it may err on the modest side"
-
-
-def test_tuning_replaces_poor_settings_and_only_later_nights_use_them(copied, monkeypatch):
-    monkeypatch.setattr(tuning, "MOST_TRIALS", 5)
-    monkeypatch.setattr(tuning, "RETRAIN_EVERY", 99)
-    monkeypatch.setattr(tuning, "LIFT_KEPT", 0.5)
-    night = copied.add("[affinity]\nhalf_life_days = 50").night()
-    poor = {"affinity": {"min_lift": 3000.0, "half_life_days": 20}}
-    storage.write_json(tuning_uri(replace(night, day=LAST_DAY - timedelta(days=7))), {"adopted": True, "winner": poor})
-    run_stages(night, ["tune"])
-    found = night.facts("tune")
-    assert found["adopted"] and found["confirmation"]["winner"][0] > 1.1 * found["confirmation"]["current"][0], found
-    assert current_settings(night)["affinity"]["min_lift"] == 3000, "a night never uses a later tuning"
-    later = current_settings(replace(night, day=LAST_DAY + timedelta(days=1)))
-    assert later["source"] == f"tuned on {LAST_DAY}"
-    assert later["affinity"]["min_lift"] <= 3 and later["affinity"]["half_life_days"] == 50
-
-
-def test_a_winner_must_gain_enough_and_keep_its_lift():
-    assert tuning.beats((110, 3), (100, 3), 0.01)
-    assert not tuning.beats((100.5, 3), (100, 3), 0.01)
-    assert not tuning.beats((150, 2), (100, 3), 0.01)

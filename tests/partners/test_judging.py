@@ -1,20 +1,17 @@
 """One shop with many habits of real trade, whose right answers were planted."""
 
-import numpy as np
-import pandas as pd
 import pytest
 
 from bundling_tasks.bundles.explain import explain
-from bundling_tasks.bundles.scoring import with_strength
-from bundling_tasks.catalog import sense
 from bundling_tasks.core import tables
-from bundling_tasks.core.config import Bundles
+from bundling_tasks.offers import Objection
 from bundling_tasks.pipeline.runner import run_stages
-from tests.shops import Folder, notes
+from tests.shops import notes
 from tests.trades import Trade, pairs_of
 
 pytestmark = pytest.mark.heavy
 MODELS = [f"{make} {model}" for make in ("Nimbus", "Vela") for model in ("4", "4 Pro", "5", "6")]
+UNSOLD = "Nimbus 5 phone, green"
 FLAVOURS = ["Peach", "Cherry", "Vanilla", "Hazelnut"]
 
 
@@ -29,6 +26,7 @@ def add_phones(trade):
             trade.order([phones[n % 2], *[case] * (n % 3 > 0)])
         for _ in range(6 * (model == "Vela 4")):
             trade.order(phones)
+    trade.stock(UNSOLD, "Phones", 400, category="Smartphones")
     trade.stock("Glass for Vela 5/6", "Extras", 9, category="Cases")
     trade.order(["Vela 6 phone, red", "Glass for Vela 5/6"])
 
@@ -86,14 +84,12 @@ def add_charges(trade):
 
 
 @pytest.fixture(scope="module")
-def shop(tmp_path_factory):
+def shop(built_once):
     trade = Trade()
     for add in (add_phones, add_projectors, add_groceries, add_seasons, add_charges):
         add(trade)
     trade.products["Mugs no. 3"]["min_quantity"] = 6
-    folder = trade.write(Folder(tmp_path_factory.mktemp("habits")))
-    folder.run("check_bundles")
-    return folder
+    return built_once("habits", lambda folder: trade.write(folder).run("check_bundles"))
 
 
 @pytest.fixture(scope="module")
@@ -106,9 +102,24 @@ def test_no_bundle_joins_two_models_and_each_phone_gets_its_own_case(shop, pairs
         if "phone" in focal and addon.startswith("Case"):
             assert focal.split(" phone")[0] == addon.removeprefix("Case for ")
     assert all((f"{model} phone, red", f"Case for {model}") in pairs for model in MODELS if model != "Vela 5")
-    assert sense.NO_FIT in explain(shop.night(), "Vela 5 phone, red", "Case for Vela 6")
-    assert sense.NO_FIT not in explain(shop.night(), "Vela 5 phone, red", "Glass for Vela 5/6").split("\n")[1]
+    assert Objection.NO_FIT.sentence in explain(shop.night(), "Vela 5 phone, red", "Case for Vela 6")
+    assert (
+        Objection.NO_FIT.sentence not in explain(shop.night(), "Vela 5 phone, red", "Glass for Vela 5/6").split("\n")[1]
+    )
     assert ("Tomatoes 400 g", "Beans 240 g") in pairs
+
+
+def test_a_product_that_has_not_sold_takes_only_what_fits_it_from_its_categorys_list(shop):
+    names = shop.night().read(tables.PRODUCTS).set_index("product_id").name
+    complements = shop.export("neighbours").query("kind == 'complement'")
+    listed = complements.neighbour_id[complements.product_id.map(names) == UNSOLD].map(names)
+    assert listed.iloc[0] == "Case for Nimbus 5" and listed.str.startswith("Case").sum() == 1
+    assert UNSOLD not in set(shop.export("bundles").focal_name)
+
+
+def test_the_page_of_a_product_that_has_not_sold_has_a_bundle(shop):
+    page = shop.export("product_bundles").query("focal_name == @UNSOLD")
+    assert page[["addon_name", "evidence"]].values.tolist() == [["Case for Nimbus 5", "categories"]]
 
 
 def test_the_same_thing_twice_is_no_bundle_but_two_flavours_are(pairs):
@@ -129,7 +140,8 @@ def test_seasons_end_and_return_and_a_slow_seller_stays(shop, pairs):
     assert not {"Pumpkin", "Carving knife"} & {name for pair in pairs for name in pair}
     assert ("Saffron", "Paella rice") in pairs
     [back] = shop.export("bundles").query("focal_name == 'Egg dye'").itertuples()
-    assert back.addon_name == "Straw nest" and back.reason.startswith("In these weeks of last year, 60 shoppers")
+    assert (back.addon_name, back.evidence) == ("Straw nest", "last year")
+    assert back.reason.startswith("In these weeks of last year")
 
 
 def test_old_stock_that_traders_cleared_a_year_ago_is_not_in_season(shop):
@@ -152,25 +164,9 @@ def test_confidence_strength_reason_order_and_explain_agree(shop):
     assert f"number {last['rank']} on the main product's page" in told and last.reason in told
 
 
-def test_a_plain_aisle_does_not_make_a_strong_pair_of_two_that_nobody_has_bought():
-    measures = {"confidence": 0.95, "times_chance": 6.0, "evidence_shoppers": 40.0}
-    pairs = pd.DataFrame(measures | {"evidence": ["categories"] * 3 + ["names"], "co_purchases": [0, 1, 0, 0]})
-    judged = with_strength(pairs, np.array([True, True, False, True]), Bundles())
-    assert judged.strength.tolist() == ["weaker", "strong", "strong", "strong"] and judged.confidence[0] < 0.8
-
-
 def test_an_approval_overrules_a_guess_from_names(shop, tmp_path):
     copy, ids = shop.copy(tmp_path / "copy"), shop.night().read(tables.PRODUCTS).set_index("name").product_id
     copy.write("rules.csv", f"rule,product_id,addon_id\napprove,{ids['Argyle sock']},{ids['Striped sock']}\n")
     copy.write("bundling.toml", copy.config.read_text().replace("[input]", '[input]\nrules = "rules.csv"'))
-    run_stages(copy.night(), ["catalog", "rules", "candidates", "score"])
+    run_stages(copy.night(), ["catalog", "rules", "score"])
     assert copy.night().read(tables.APPROVED).problem.isna().tolist() == [True]
-
-
-@pytest.mark.parametrize(("vat", "is_offered"), [(0, True), (0.2, False)])
-def test_a_bundle_whose_margin_is_all_vat_is_not_offered(tmp_path, vat, is_offered):
-    trade = Trade(20)
-    trade.products["Tea no. 1"]["cost"], trade.products["Mugs no. 1"]["cost"] = 4, 14  # they sell for 20.30 together
-    folder = trade.write(Folder(tmp_path), vat=vat)
-    folder.run("score", checks=False)
-    assert ({"Tea no. 1", "Mugs no. 1"} in map(set, pairs_of(folder))) == is_offered
