@@ -5,6 +5,7 @@ That is its pair counts and what is on sale. No list changes.
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
@@ -31,7 +32,7 @@ EVENTS = pa.schema(
     | of_type(TEXT, "currency", "name", "brand", "path")
     | {"shipped": BOOL, "mark": TEXT}
 )
-NUMBERED_BASKETS = ("purchase", "search")
+NUMBERED_BASKETS = ("numbered", "purchase", "search")
 
 
 def migrate(config: Config, root: str) -> None:
@@ -56,7 +57,9 @@ def _add_event_columns(root: str) -> None:
         if uri.endswith(".json"):
             for part in storage.listing(f"{root}/{storage.read_json(uri)['folder']}"):
                 for file in storage.parquet_files(part):
-                    rewrite(file, lambda rows: with_columns(rows, EVENTS))
+                    filesystem, path = storage.locate(file)
+                    if "tax_share" not in pq.read_schema(path, filesystem=filesystem).names:
+                        rewrite(file, lambda rows: with_columns(rows, EVENTS))
 
 
 def _drop_numbered_baskets(night: Night) -> None:
