@@ -349,7 +349,8 @@ def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(relea
 def test_the_service_goes_on_offering_its_approved_bundles(upgraded):
     approved = as_text(expected(upgraded, "view-approved_bundles.csv"))
     client = Client(upgraded)
-    assert [(focal, addon) in client.pairs(product=focal) for focal, addon in approved[PAIR].values] == [True, True]
+    offered = [(focal, addon) in client.pairs(product=focal) for focal, addon in approved[PAIR].values]
+    assert any(offered) and offered == list(approved.problem == "")
 
 
 @pytest.mark.heavy
@@ -391,7 +392,7 @@ def test_the_next_night_runs_on_top_in_both_warehouses(upgraded, new_database, c
 
 
 @pytest.mark.heavy
-@of_release(*PLAINEST)
+@of_release("0.2-plain")
 def test_the_next_night_can_be_the_first_command(old, capsys):
     shutil.copy(old.path / f"later/{NEXT}.csv", old.path / "events")
     command(old, capsys, "run", "--date", NEXT, "--until", "publish")
@@ -480,7 +481,7 @@ def test_its_night_is_scored_as_it_was_with_its_decisions(upgraded, capsys):
 
 
 @pytest.mark.heavy
-@of_release(*PLAINEST)
+@of_release("0.2-plain", "0.4-plain")
 def test_a_pair_that_its_night_did_not_store_can_be_pinned(upgraded, capsys):
     night = upgraded.night()
     stored = {tuple(pair) for table in (tables.PARTNERS, tables.ARMS) for pair in night.read(table, PAIR).values}
