@@ -28,7 +28,7 @@ class Stage:
 
 _PURCHASE = ("embeddings", "affinity.half_life_days", "bundles.min_shoppers", "evaluation")
 _LISTS = ("neighbours", "affinity", "bundles.focals", "bundles.per_product", "bundles.page_bar")
-_TERMS = ("catalog:prices", "catalog:stock", "rules:rules")
+_TERMS = ("catalog:structure", "catalog:prices", "catalog:stock", "rules:rules")
 
 # fmt: off
 _NIGHTLY = (
