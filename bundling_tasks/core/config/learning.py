@@ -40,7 +40,7 @@ class Affinity(Section):
     embedding_weight: Annotated[float, Field(ge=0)] = 0.55
     category_weight: Annotated[float, Field(ge=0)] = 0.25
     shopper_weight: Share = 0.35
-    min_lift: Positive = 1.1  # the margin of `confidence`; a staple, such as rice with a curry, sells at about 1.2
+    min_lift: Positive = 1.1  # the margin of `confidence`; a staple, such as rice with a curry, sells at 1.3 to 1.8
 
 
 class Neighbours(Section):
