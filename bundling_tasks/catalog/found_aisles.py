@@ -15,11 +15,11 @@ from scipy import sparse
 from bundling_tasks.catalog.kinds import kinds_of
 from bundling_tasks.catalog.name_parts import parts_of_products
 from bundling_tasks.catalog.products import is_code
-from bundling_tasks.core.tables import FOUND, NO_AISLE
 from bundling_tasks.catalog.sentences import sentence_model
 from bundling_tasks.catalog.words import name_vectors
 from bundling_tasks.core.baskets import Baskets, members
 from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.tables import FOUND, NO_AISLE
 
 EXAMPLES = 30  # names that stand for an aisle
 BASKET_WEIGHT = 0.03

@@ -18,7 +18,7 @@ from bundling_tasks.partners.lift import LiftModel, affinity
 from bundling_tasks.partners.shortlist import Shortlister
 from bundling_tasks.partners.signals import Signals
 
-TOP_FOCALS, TAIL_FOCALS = 800, 400  # their 50,000 pairs settle nine parameters well
+TOP_FOCALS, TAIL_FOCALS = 800, 400  # their 50,000 pairs settle eight parameters well
 BANDS = [0, 0.6, 0.7, 0.8, 0.9, 1]  # of confidence
 
 

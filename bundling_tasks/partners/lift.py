@@ -1,6 +1,6 @@
 """Predict a pair's lift, with its uncertainty. docs/models.md explains the model.
 
-A pair is either unrelated, and sells at a background lift near one; or it is related, and its true lift is gamma
+A pair is either unrelated, and is bought together only by chance; or it is related, and its true lift is gamma
 distributed. The signals give that distribution's prior mean, and the pair's own count updates it.
 """
 
@@ -21,7 +21,6 @@ class Prediction:
     lift: np.ndarray  # the mean of a related pair's
     shape: np.ndarray  # of its gamma distribution: the inverse of its relative variance
     log_odds: np.ndarray  # that the pair is related
-    background: float  # the lift of an unrelated pair
 
     @property
     def related(self) -> np.ndarray:
@@ -32,18 +31,18 @@ class Prediction:
         return self.related * special.gammaincc(self.shape, margin * self.shape / self.lift)
 
     def expected_buyers(self, chance: np.ndarray) -> np.ndarray:
-        return chance * (self.related * self.lift + (1 - self.related) * self.background)
+        return chance * (self.related * self.lift + 1 - self.related)
 
     def probability_of_more(self, buyers: np.ndarray, chance: np.ndarray) -> np.ndarray:
         """Than so many `buyers`, where chance would give `chance`."""
         least, mean = np.floor(buyers) + 1, chance * self.lift
         if_related = special.betainc(least, self.shape, mean / (self.shape + mean))  # a negative binomial's tail
-        if_unrelated = special.gammainc(least, chance * self.background)  # a Poisson's
+        if_unrelated = special.gammainc(least, chance)  # a Poisson's
         return self.related * if_related + (1 - self.related) * if_unrelated
 
     def log_likelihood(self, buyers: np.ndarray, chance: np.ndarray) -> float:
         """Of the later `buyers`, less the terms that no parameter changes."""
-        if_unrelated = buyers * np.log(self.background) - chance * self.background
+        if_unrelated = -chance
         if_related = buyers * np.log(self.lift) - (self.shape + buyers) * np.log1p(chance * self.lift / self.shape)
         bought = np.flatnonzero(buyers)  # most pairs have no buyer, and for those this term is zero
         shape, count = self.shape[bought], buyers[bought]
@@ -62,7 +61,6 @@ class LiftModel:
     log_strength: float  # the prior is worth so many of the pair's own shoppers
     log_drift: float
     doubt: float  # the log-odds against a pair for which nothing speaks
-    log_background: float = 0.0  # a few very common pairs shift what chance means for all the others
 
     @classmethod
     def starting(cls, settings: Affinity) -> "LiftModel":
@@ -89,11 +87,11 @@ class LiftModel:
         lift = shoppers / (strength / prior + signals.expected.to_numpy())
         shape = 1 / (float(np.exp(self.log_drift)) + 1 / shoppers)
         # The log of a count of n has a standard error of 1/√n, and half of z squared is the log of a Bayes factor.
-        z_of_pair = (np.log(lift) - self.log_background) * np.sqrt(shoppers)
+        z_of_pair = np.log(lift) * np.sqrt(shoppers)
         from_categories = self.categories * signals.categories.to_numpy().clip(0)
         z_of_categories = from_categories * np.sqrt(signals.category_seen.to_numpy())
         log_odds = (z_of_pair**2 + z_of_categories**2) / 2 - self.doubt
-        return Prediction(lift, shape, log_odds, float(np.exp(self.log_background)))
+        return Prediction(lift, shape, log_odds)
 
     def fitted(self, signals: pd.DataFrame, buyers: np.ndarray, chance: np.ndarray) -> "LiftModel":
         """The most probable model, given the new `buyers` whom each pair later had. This one is the prior's mean.
@@ -112,9 +110,8 @@ class LiftModel:
             return z_scores @ z_scores / 2 - prediction.log_likelihood(buyers, chance)
 
         lowest, highest = (dict(zip(names, start + side * FURTHEST * prior_sd, strict=True)) for side in (-1, 1))
-        lowest |= dict.fromkeys([*SIGNALS, "log_background"], 0)
+        lowest |= dict.fromkeys(SIGNALS, 0)
         highest |= {name: 0 for name in SIGNALS if not getattr(self, name)}
-        highest["log_background"] = np.log(ranking.HIGHEST_BACKGROUND)
         bounds = optimize.Bounds(*((list(each.values()) - start) / prior_sd for each in (lowest, highest)))
         found = optimize.minimize(loss, np.zeros(len(start)), method="L-BFGS-B", bounds=bounds, tol=1e-6)
         return LiftModel(*(start + prior_sd * found.x).tolist())

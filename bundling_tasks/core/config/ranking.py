@@ -25,7 +25,6 @@ HIGHEST_LOG_LIFT = 5  # nothing but a pair's own count may claim more than 150 t
 WEIGHT_SD = 0.15  # about how much the weights differ between shops
 SPREAD_SD = 1.0  # of the logarithms of the prior's strength and of the drift
 DRIFT = 0.01  # the relative variance of a true lift that no count removes, since tastes change
-HIGHEST_BACKGROUND = 1.1  # the lift of unrelated pairs; any higher, and they would beat the margin of confidence
 DOUBT = 8.0  # log-odds against a pair being related: enough that the luckiest of thousands of unrelated ones fails
 DOUBT_SD = 3.0  # wide, so that a few hundred held-out purchases can overrule it
 
