@@ -14,9 +14,9 @@ demo: .venv/core
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-# That file has no quick test, and merely collecting it imports TensorFlow.
+# Upgrading each release's shops would take a quarter of the time, and collecting test_training.py imports TensorFlow.
 test-quick: install
-	$(BIN)/pytest -n 2 -m "not heavy and not release" --ignore tests/embeddings/test_training.py
+	$(BIN)/pytest -n 2 -m "not heavy and not release" --ignore tests/compatibility --ignore tests/embeddings/test_training.py
 
 test-release: install
 	$(BIN)/pytest -m release
