@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import uuid
 from datetime import timedelta
 
@@ -14,6 +15,8 @@ from tests.shops import CATALOG, QUICK_FIT, SMALL, TINY, Folder
 # On tiny inputs, the JVM's optimising compiler costs more than it saves.
 os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1 -Xmn200m"
 os.environ["SNOWFLAKE_DISABLE_PLATFORM_DETECTION"] = "true"
+# A background job ignores Ctrl-C, and so would the servers that it starts, which are stopped that way.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
