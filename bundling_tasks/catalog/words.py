@@ -22,9 +22,11 @@ def name_words(names: pd.Series, word: str = r"[^\W\d_]{2,}") -> pd.Series:
 
 def name_vectors(names: pd.Series) -> sparse.csr_matrix:
     """Unit tf-idf vectors of the names' words. A word counts once in a name."""
-    from sklearn.feature_extraction.text import TfidfTransformer  # a second to import, which most stages are spared
-
     words = name_words(names)
     shape = len(names), max(len(words.cat.categories), 1)
     counts = sparse.csr_matrix((np.ones(len(words), np.float32), (words.index, words.cat.codes)), shape)
-    return TfidfTransformer().fit_transform(counts.sign())
+    # scikit-learn's TfidfTransformer gives the same, but takes a second to import.
+    idf = np.log((1 + len(names)) / (1 + counts.getnnz(axis=0))) + 1
+    weighted = counts.sign() @ sparse.diags(idf)
+    lengths = np.sqrt(weighted.power(2).sum(axis=1).A1)
+    return (sparse.diags(1 / np.where(lengths > 0, lengths, 1)) @ weighted).astype(np.float32)

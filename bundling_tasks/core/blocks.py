@@ -72,6 +72,31 @@ class SparseLookup:
         return found
 
 
+class Groups:
+    """Finds the cells of a block whose row and column are of one group, without a pass over all its cells."""
+
+    def __init__(self, group: np.ndarray, columns: int) -> None:
+        """`group` numbers each product's from zero. The first so many products are the columns."""
+        self.group = group
+        order = np.argsort(group[:columns], kind="stable")
+        self.members = np.split(order, np.bincount(group[:columns], minlength=group.max(initial=0) + 1).cumsum())
+
+    def add(self, scores: np.ndarray, rows: np.ndarray, amount: float) -> None:
+        """To those cells. `scores` has a row for each of the products `rows`."""
+        for scores_of_row, group in zip(scores, self.group[rows], strict=True):
+            scores_of_row[self.members[group]] += amount
+
+    def best(self, scores: np.ndarray, rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of each row's highest among those cells, in no order."""
+        columns = []
+        for scores_of_row, group in zip(scores, self.group[rows], strict=True):
+            members = self.members[group]
+            columns.append(members[np.argpartition(-scores_of_row[members], min(count, len(members)) - 1)[:count]])
+        row, column = np.repeat(np.arange(len(rows)), [len(each) for each in columns]), np.concatenate(columns)
+        may_be_chosen = scores[row, column] > -np.inf
+        return row[may_be_chosen], column[may_be_chosen]
+
+
 def best(scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """(row, rank from 1, column, score) of each row's highest scores. Minus infinity marks what may not be chosen."""
     columns = np.sort(_highest(scores, min(count, scores.shape[1])), axis=1)

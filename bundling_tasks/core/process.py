@@ -9,6 +9,8 @@ import sys
 from contextlib import suppress
 
 LARGE = 1.5e9  # bytes; a process that has never held more gains nothing by giving any back
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names for two options of malloc
+KEPT_FREE, LARGEST_REUSED = 256 << 20, 32 << 20  # bytes; the second is the most that glibc allows
 
 
 def set_up() -> None:
@@ -17,6 +19,10 @@ def set_up() -> None:
     atexit.register(gc.freeze)  # and so do the several at exit
     # Arrow's own allocator keeps what it has freed from NumPy. One arena for all threads would slow training down.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # Fresh pages cost more than most work on them, so freed arrays are kept for the next ones.
+    with suppress(AttributeError):  # only glibc has it
+        ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, LARGEST_REUSED)
+        ctypes.CDLL(None).mallopt(M_TRIM_THRESHOLD, KEPT_FREE)
 
 
 def give_back() -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.catalog import complement_groups
-from bundling_tasks.core.blocks import best, each_block
+from bundling_tasks.core.blocks import Groups, best, each_block
 from bundling_tasks.core.config.ranking import ARM_CANDIDATES
 from bundling_tasks.partners.similarity import Similarity
 
@@ -13,19 +13,20 @@ ARMS = ("CP", "CC", "DC", "VR")
 
 def arm_candidates(similarity: Similarity, places: pd.DataFrame, focals: np.ndarray) -> pd.DataFrame:
     """`arm`, `focal` and `addon`, which are places. Each arm's come best first."""
-    department, category = places.department_code.to_numpy(), complement_groups(places)
+    department = places.department_code.to_numpy()
+    categories = Groups(complement_groups(places), similarity.addons)
 
     def pick(block: np.ndarray) -> pd.DataFrame:
-        together = similarity.together[block].toarray().astype(np.float32)
+        together = similarity.together[block].tocoo()
+        most_bought = np.full(together.shape, -np.inf, np.float32)
+        most_bought[together.row, together.col] = together.data
+        picks = {"CP": best(most_bought, ARM_CANDIDATES)}
+
         complementarity = similarity.complementarity(block)
         same_department = department[block, None] == department[: similarity.addons]
-        other_category = category[block, None] != category[: similarity.addons]
-        scores = {
-            "CP": np.where(together > 0, together, -np.inf),
-            "CC": np.where(same_department & other_category, complementarity, -np.inf),
-            "DC": np.where(same_department, -np.inf, complementarity),
-        }
-        picks = {arm: best(each, ARM_CANDIDATES) for arm, each in scores.items()}
+        picks["DC"] = best(np.where(same_department, -np.inf, complementarity), ARM_CANDIDATES)
+        categories.add(complementarity, block, -np.inf)
+        picks["CC"] = best(np.where(same_department, complementarity, -np.inf), ARM_CANDIDATES)
         return pd.concat(
             pd.DataFrame({"arm": ARMS.index(arm), "focal": block[row], "addon": addon})
             for arm, (row, _, addon, _) in picks.items()

@@ -88,8 +88,8 @@ class LiftModel:
         shape = 1 / (float(np.exp(self.log_drift)) + 1 / shoppers)
         # The log of a count of n has a standard error of 1/√n, and half of z squared is the log of a Bayes factor.
         z_of_pair = np.log(lift) * np.sqrt(shoppers)
-        from_categories = self.categories * signals.categories.to_numpy().clip(0)
-        z_of_categories = from_categories * np.sqrt(signals.category_seen.to_numpy())
+        category_shoppers = ranking.CATEGORY_PAIR_WORTH * signals.category_seen.to_numpy()
+        z_of_categories = signals.categories.to_numpy().clip(0) * np.sqrt(category_shoppers)
         log_odds = (z_of_pair**2 + z_of_categories**2) / 2 - self.doubt
         return Prediction(lift, shape, log_odds)
 

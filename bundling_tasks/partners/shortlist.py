@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.core.blocks import best, each_block
+from bundling_tasks.core.blocks import Groups, best, each_block
 from bundling_tasks.core.config import Affinity, ranking
-from bundling_tasks.partners.lift import affinity
 from bundling_tasks.partners.signals import Signals
 
 
@@ -24,17 +23,19 @@ class Shortlister:
     def of(self, focals: np.ndarray, depth: int, discoveries: int) -> pd.DataFrame:
         """`focal` and `addon`: so many from other categories, a few from its own, and some that were never bought with it."""
 
+        categories, aisles = Groups(self.category, self.addons), Groups(self.aisle, self.addons)
+
         def pick(block: np.ndarray) -> np.ndarray:
             scores, bought = self._quick_affinity(block)
-            same_category = self.category[block, None] == self.category[: self.addons]
-            own = best(np.where(same_category, scores, -np.inf), ranking.FROM_OWN_CATEGORY)
-            np.copyto(scores, -np.inf, where=same_category)
-            others = best(scores, depth)
-            np.copyto(scores, -np.inf, where=self.aisle[block, None] == self.aisle[: self.addons])
+            cells = [categories.best(scores, block, ranking.FROM_OWN_CATEGORY)]
+            categories.add(scores, block, -np.inf)
+            row, _, addon, _ = best(scores, depth)
+            cells.append((row, addon))
+            aisles.add(scores, block, -np.inf)
             scores[bought] = -np.inf
-            never_bought = best(scores, discoveries)
-            keys = [block[row] * self.addons + addon for row, _, addon, _ in (own, others, never_bought)]
-            return np.unique(np.concatenate(keys))
+            row, _, addon, _ = best(scores, discoveries)
+            cells.append((row, addon))
+            return np.unique(np.concatenate([block[row] * self.addons + addon for row, addon in cells]))
 
         focal, addon = np.divmod(np.concatenate(each_block(focals, self.addons, pick)), self.addons)
         return pd.DataFrame({"focal": focal, "addon": addon})
@@ -51,7 +52,9 @@ class Shortlister:
         expected = chance[focals][seen.row] * chance[seen.col]
         lift[bought] = (strength + seen.data) / (strength / lift[bought] + expected)
 
-        scores = affinity(lift, signals.popularity[: self.addons])
+        scores = lift  # affinity is worked out in place, since a new block costs as much as the arithmetic
+        scores -= 1
+        scores *= signals.popularity[: self.addons]
         can_be_addon = np.flatnonzero(focals < self.addons)
         scores[can_be_addon, focals[can_be_addon]] = -np.inf
         return scores, bought

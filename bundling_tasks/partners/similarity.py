@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bundling_tasks.core.blocks import best, each_block
+from bundling_tasks.core.blocks import Groups, best, each_block
 from bundling_tasks.core.config import ranking
 from bundling_tasks.embeddings import Space, paired_dot, unit
 
@@ -28,6 +28,7 @@ class Similarity:
         self.addons = together.shape[1]
         self.aisle, self.category = places.aisle_code.to_numpy(), places.category_code.to_numpy()
         self.purchases = places.purchases.to_numpy(np.float32)
+        self.weight_of_cosine = 1 if search else ranking.LIKE_COMPANY
         if search:
             self.alike, self.is_known = search.direction, search.trained
         else:
@@ -37,9 +38,10 @@ class Similarity:
     def of(self, focal: np.ndarray, addon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """C and S of these pairs. An estimated S still lacks the part `for_sharing_baskets`."""
         complementarity = paired_dot(self.purchase.direction, focal, self.purchase.direction, addon)
-        substitutability = paired_dot(self.alike, focal, self.alike, addon)
+        substitutability = self.weight_of_cosine * paired_dot(self.alike, focal, self.alike, addon)
         if self.is_estimated:
-            substitutability = self._with_shelves(substitutability, focal, addon)
+            substitutability += ranking.SAME_AISLE * (self.aisle[focal] == self.aisle[addon])
+            substitutability += ranking.SAME_CATEGORY * (self.category[focal] == self.category[addon])
         return complementarity.clip(-1, 1), substitutability.clip(-1, 1)
 
     def complementarity(self, focals: np.ndarray) -> np.ndarray:
@@ -50,10 +52,13 @@ class Similarity:
     def substitutes(self, focals: np.ndarray, count: int) -> pd.DataFrame:
         """`focal`, `rank`, `addon` and `score` of each focal's closest."""
 
+        aisles, categories = Groups(self.aisle, self.addons), Groups(self.category, self.addons)
+
         def closest(block: np.ndarray) -> pd.DataFrame:
-            scores = self.alike[block] @ self.alike[: self.addons].T
+            scores = (self.weight_of_cosine * self.alike[block]) @ self.alike[: self.addons].T
             if self.is_estimated:
-                scores = self._with_shelves(scores, block[:, None], np.arange(self.addons))
+                aisles.add(scores, block, ranking.SAME_AISLE)
+                categories.add(scores, block, ranking.SAME_CATEGORY)
                 both = self.together[block[block < self.addons]].tocoo()  # such places come first
                 purchases = self.purchases[block][both.row], self.purchases[both.col]
                 scores[both.row, both.col] += for_sharing_baskets(both.data, *purchases)
@@ -61,12 +66,6 @@ class Similarity:
             return pd.DataFrame({"focal": block[row], "rank": rank, "addon": addon, "score": score.clip(-1, 1)})
 
         return pd.concat(each_block(focals, self.addons, closest), ignore_index=True)
-
-    def _with_shelves(self, cosine: np.ndarray, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
-        cosine *= ranking.LIKE_COMPANY
-        np.add(cosine, ranking.SAME_AISLE, out=cosine, where=self.aisle[focal] == self.aisle[addon])
-        np.add(cosine, ranking.SAME_CATEGORY, out=cosine, where=self.category[focal] == self.category[addon])
-        return cosine
 
     def _without_unknown(self, scores: np.ndarray, focals: np.ndarray, is_known: np.ndarray) -> np.ndarray:
         """Nothing is its own partner. Nor is a borrowed vector one: it is an average, and close to everything."""

@@ -37,15 +37,13 @@ def test_pure_noise_makes_no_pair_likely(count, products, seed):
     assert among_noise([], seed, count=count, products=products).confidence.max() < WEAKER
 
 
-LUCKY = pytest.mark.xfail(reason="two unrelated pairs of the 1,765 pass the bar of a product's page")
-
-
-@pytest.mark.parametrize("seed", [*range(5), pytest.param(5, marks=LUCKY), 6, 7])
-def test_five_true_pairs_among_random_baskets_are_all_that_is_likely(seed):
+@pytest.mark.parametrize("seed", range(8))
+def test_five_true_pairs_among_random_baskets_are_all_that_is_strong(seed):
     true = [(0, 20), (7, 33), (12, 51), (26, 44), (38, 58)]
     rows = among_noise(true * 30 * (1 + seed), seed)
-    assert sorted(rows.index[rows.confidence >= WEAKER]) == true
-    assert (rows.confidence[true] >= STRONG).all() and set(rows.evidence[true]) == {"pair"}
+    assert sorted(rows.index[rows.confidence >= STRONG]) == true
+    assert (rows.confidence.drop(true) >= WEAKER).mean() < 0.005  # a page's bar admits pairs that are probably luck
+    assert set(rows.evidence[true]) == {"pair"}
 
 
 @pytest.mark.parametrize("households", [1, 4])

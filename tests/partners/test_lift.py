@@ -16,7 +16,6 @@ PREDICTION = Prediction(
     lift=np.array([0.7, 1.2, 3.0, 20.0]),
     shape=np.array([3.0, 45.0, 8.0, 6.0]),
     log_odds=np.array([-1.0, 2.0, 0.0, 5.0]),
-    background=1.08,
 )
 CHANCE = np.array([2.0, 30.0, 0.5, 0.05])
 
@@ -26,7 +25,7 @@ def true_lifts(prediction, rng, draws=1):
     size = draws, len(prediction.lift)
     is_related = rng.random(size) < special.expit(prediction.log_odds)
     lifts = rng.gamma(prediction.shape, prediction.lift / prediction.shape, size)
-    return np.where(is_related, lifts, prediction.background)
+    return np.where(is_related, lifts, 1)
 
 
 def random_signals(rng, pairs):
@@ -40,7 +39,7 @@ def random_signals(rng, pairs):
 def test_the_likelihood_is_a_mixture_of_a_negative_binomial_and_a_poisson():
     buyers, related, shape = np.array([0, 41, 2, 1]), special.expit(PREDICTION.log_odds), PREDICTION.shape
     if_related = stats.nbinom.pmf(buyers, shape, shape / (shape + CHANCE * PREDICTION.lift))
-    if_unrelated = stats.poisson.pmf(buyers, CHANCE * PREDICTION.background)
+    if_unrelated = stats.poisson.pmf(buyers, CHANCE)
     whole = np.log(related * if_related + (1 - related) * if_unrelated).sum()
     left_out = (buyers * np.log(CHANCE) - special.gammaln(buyers + 1)).sum()
     assert PREDICTION.log_likelihood(buyers, CHANCE) + left_out == pytest.approx(whole)
@@ -85,7 +84,7 @@ def fitted_to(truth, start, pairs):
 def test_the_fit_recovers_planted_weights_and_its_confidence_is_a_true_probability():
     truth = replace(START, vectors=0.9, categories=0.1, taste=0.5, names=0.0, level=0.2, doubt=2.0)
     fitted, signals, lifts = fitted_to(truth, START, 15_000)
-    for name in (*SIGNALS, "level", "log_background"):
+    for name in (*SIGNALS, "level"):
         assert getattr(fitted, name) == pytest.approx(getattr(truth, name), abs=0.06), name
     pairs = pd.DataFrame({"confidence": fitted.predict(signals).confidence(MARGIN), "true": lifts > MARGIN})
     bands = pairs.groupby(pd.cut(pairs.confidence, 5), observed=True).mean()

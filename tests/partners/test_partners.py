@@ -63,7 +63,6 @@ def test_a_product_that_nobody_has_seen_has_partners_on_its_first_night(twinned,
     assert set(category.get_group("substitute")) == {truth.catalog.category[0]}
 
 
-@pytest.mark.xfail(reason="where the vectors explain the categories, the categories' count adds little confidence")
 def test_a_product_that_nobody_has_seen_has_bundles_on_its_first_night(twinned, truth):
     shop, complements = twinned
     run_stages(shop.night(), ["score"])

@@ -17,6 +17,7 @@ SAMPLED_PRODUCTS = 512  # that stand for all in a step; half as many lose 0.5%
 # The signals of a pair's lift. The starting weights of the other three are settings.
 NAMES_WEIGHT = 0.3  # of the cosine of two names, which finds the members of one range; gains 1.5%
 CATEGORY_PRIOR = 10  # pairs at a lift of one, that are added to two categories' own
+CATEGORY_PAIR_WORTH = 1 / 16  # as a sign that two of their products are related, beside a shopper of those very two
 TASTE_PRIOR = 5  # shoppers, likewise, for the lift among those who buy both on any trips
 MOST_CATEGORIES = 3000  # the best selling ones get a lift of their own, which bounds their table
 HIGHEST_LOG_LIFT = 5  # nothing but a pair's own count may claim more than 150 times chance
