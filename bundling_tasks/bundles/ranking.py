@@ -29,10 +29,9 @@ def worth_of(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
 
 
 def best_first(bundles: pd.DataFrame) -> np.ndarray:
-    """Their labels: pins, then strong bundles, then the rest, each by `worth`. Affinity breaks ties."""
+    """Their places: pins, then strong bundles, then the rest, each by `worth`. Affinity breaks ties."""
     tier = 2 * bundles.pinned.to_numpy(np.int8) + bundles.is_strong.to_numpy(np.int8)
-    order = np.lexsort((-bundles.damped_affinity.to_numpy(np.float32), -bundles.worth.to_numpy(), -tier))
-    return bundles.index.to_numpy()[order]
+    return np.lexsort((-bundles.damped_affinity.to_numpy(np.float32), -bundles.worth.to_numpy(), -tier))
 
 
 def for_each_product(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> pd.Index:

@@ -39,7 +39,7 @@ def _cited(bundles: pd.DataFrame, products: pd.DataFrame, settings: Bundles) -> 
     )  # "0 of 12" would alarm, and mean nothing
     times = bundles.times_chance.astype(float).clip(upper=HIGHEST_QUOTED + 1)
     names_shelves = bundles.evidence.isin(["categories", "similar pairs"])
-    shelf = products.groupby(["category_code", "aisle"], sort=False).ngroup().to_numpy()
+    shelf = products.category_code.to_numpy(np.int64) * len(products) + pd.factorize(products.aisle)[0]
     cited = {
         "evidence": bundles.evidence,
         "times": times.round(1).where(times < DECIMAL_BELOW, times.round()),

@@ -17,7 +17,7 @@ from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
 from bundling_tasks.catalog import DUE, ROWS, load_rules, restricted_products, with_ids
 from bundling_tasks.core import tables
-from bundling_tasks.core.blocks import pieces
+from bundling_tasks.core.blocks import pieces, side_by_side
 from bundling_tasks.core.lake import Night, Output, digest
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.core.terminal import first_few
@@ -26,66 +26,93 @@ from bundling_tasks.offers import SENTENCES, Objection
 WRITTEN = 500_000  # rows at a time
 UNTRIED_PER_AISLE = 10
 BUNDLE_TYPES, STRENGTHS = pa.array(["complement", "variety", "discovery"]), pa.array(["weaker", "strong"])
-CHOSEN_BY = [*ROWS, "aisle", "variety", "pinned", "is_strong", "is_discovery", "worth", "damped_affinity"]
+CHOSEN_BY = [
+    *ROWS,
+    "aisle",
+    "variety",
+    "pinned",
+    "is_strong",
+    "suits_aisle",
+    "is_discovery",
+    "worth",
+    "damped_affinity",
+]
 
 
 def run(night: Night, out: Output) -> None:
     settings, scorer = night.config.bundles, Scorer.of(night)
     products, terms = scorer.products, scorer.terms
     arms = allowed_arms(night, products, terms)
-    out.write(tables.CANDIDATES, _as_candidates(arms, scorer))
     bundles = _with_standing(scorer.score(pairs_to_score(night, scorer, arms)), scorer)
-
     allowed = bundles.loc[bundles.may_be_listed, CHOSEN_BY]
-    allowed = allowed.loc[ranking.best_first(allowed)]
-    names, limits = products.name.to_numpy(), terms.rules.values["limit"]
-    sells = ((products.purchases > 0) | products.in_vocabulary | (products.season == DUE)).to_numpy()
-    strong = allowed[allowed.pinned | (allowed.is_strong & sells[allowed.focal])]
+    allowed = allowed.take(ranking.best_first(allowed))
+    on_pages = ranking.for_each_product(allowed, terms.rules.values["limit"], settings)
+
+    def write_the_rest() -> None:
+        out.write(tables.CANDIDATES, _as_candidates(arms, scorer))
+        outcomes = _write_aisle_lists(out, bundles, allowed, on_pages, scorer)
+        _write_accounts(night, out, bundles, outcomes, on_pages, scorer)
+
+    pages = listed(bundles, on_pages, "product_id", scorer)
+    side_by_side(lambda: out.write_parts(tables.PRODUCT_BUNDLES, pages), write_the_rest)
+
+    config, bars = night.config, (settings.min_confidence, settings.min_shoppers, settings.per_product, settings.focals)
+    out.facts["basis"] = scorer.posterior.basis
+    out.facts["strong"] = int(bundles.suits_aisle.sum())
+    out.facts["judged_by"] = digest(__version__, bars, config.window, config.vocabulary, config.affinity)
+    _say_what_is_missing(products[products.in_vocabulary], out)
+
+
+def _write_aisle_lists(
+    out: Output, bundles: pd.DataFrame, allowed: pd.DataFrame, on_pages: pd.Index, scorer: Scorer
+) -> pd.Series:
+    """`allowed` come best first. It returns what became of each one that an aisle's list could have had."""
+    names, limits, settings = scorer.products.name.to_numpy(), scorer.terms.rules.values["limit"], scorer.settings
+    strong = allowed[allowed.pinned | allowed.suits_aisle]
     outcomes = ranking.AisleLists(names, limits, settings).fill(strong)
     offered = outcomes.index[outcomes == ranking.OFFERED]
-    on_pages = ranking.for_each_product(allowed, limits, settings)
+    out.write_parts(tables.BUNDLES, listed(bundles, offered, "aisle", scorer))
+    out.write(tables.DISCOUNTS, scorer.profit.discounts(bundles.take(offered), scorer.posterior.discounts))
+    out.facts["aisles"] = bundles.aisle.take(offered).nunique()
+
     shorter_lists = settings.model_copy(update={"per_aisle": UNTRIED_PER_AISLE})
     untried = ranking.AisleLists(names, limits, shorter_lists).fill(strong[strong.is_discovery])
-
-    out.write_parts(tables.BUNDLES, listed(bundles, offered, "aisle", scorer))
-    out.write_parts(tables.PRODUCT_BUNDLES, listed(bundles, on_pages, "product_id", scorer))
     out.write_parts(tables.DISCOVERIES, listed(bundles, untried.index[untried == ranking.OFFERED], "aisle", scorer))
-    told = bundles.loc[outcomes.index.union(on_pages), [*PAIR, "worth"]]
+
+    told = bundles[[*PAIR, "worth"]].take(outcomes.index.union(on_pages))
     out.write(tables.OUTCOMES, told.assign(outcome=outcomes.astype("category")))
-    out.write(tables.DISCOUNTS, scorer.profit.discounts(bundles.loc[offered], scorer.posterior.discounts))
+    return outcomes
+
+
+def _write_accounts(
+    night: Night, out: Output, bundles: pd.DataFrame, outcomes: pd.Series, on_pages: pd.Index, scorer: Scorer
+) -> None:
+    """What is on sale, what each rule did, and why an aisle or a restricted product has no bundle."""
+    products, terms, rules = scorer.products, scorer.terms, load_rules(night)
 
     def outcomes_of(some: pd.DataFrame) -> pd.Series:
         refusals = pd.Series(SENTENCES[some.objection], some.index).mask(some.loses, LOSES)
         return refusals.mask(refusals == "", outcomes.reindex(some.index))
 
-    rules = load_rules(night)
     write_on_sale(out, products, terms, rules, bundles, on_pages)
     pins = bundles[bundles.pinned]
     _write_rule_results(out, rule_results(rules.query("number > 0"), products, pins.assign(outcome=outcomes_of(pins))))
-    best_of_aisles = bundles[["aisle", "objection", "loses"]][bundles.is_strong & sells[bundles.focal]].drop_duplicates(
-        "aisle"
-    )
+
+    best_of_aisles = bundles[["aisle", "objection", "loses"]][bundles.suits_aisle].drop_duplicates("aisle")
     refusals = outcomes_of(best_of_aisles).set_axis(best_of_aisles.aisle.astype(object))
-    out.write(
-        tables.AISLE_STATUS, accounts.aisle_status(products, bundles.aisle[offered], refusals, settings.min_shoppers)
-    )
+    offered = bundles.aisle.take(outcomes.index[outcomes == ranking.OFFERED])
+    out.write(tables.AISLE_STATUS, accounts.aisle_status(products, offered, refusals, scorer.settings.min_shoppers))
+
     refused_addons = bundles.addon[bundles.is_likely & (bundles.objection == Objection.RESTRICTED)]
     _write_held_back(out, accounts.held_back(products, terms, restricted_products(night), refused_addons))
-
-    config, bars = night.config, (settings.min_confidence, settings.min_shoppers, settings.per_product, settings.focals)
-    out.facts = {
-        "basis": scorer.posterior.basis,
-        "aisles": bundles.aisle[offered].nunique(),
-        "strong": int((bundles.is_strong & sells[bundles.focal]).sum()),
-        "judged_by": digest(__version__, bars, config.window, config.vocabulary, config.affinity),
-    }
-    _say_what_is_missing(products[products.in_vocabulary], out)
 
 
 def _with_standing(bundles: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
     """Add what decides which lists a scored pair may enter, and where."""
-    settings, aisle = scorer.settings, scorer.features.aisle.codes
+    products, settings, aisle = scorer.products, scorer.settings, scorer.features.aisle.codes
     bundles["is_strong"] = bundles.confidence >= settings.min_confidence
+    sells = (products.purchases > 0) | products.in_vocabulary | (products.season == DUE)
+    bundles["suits_aisle"] = bundles.is_strong & sells.to_numpy()[bundles.focal]
     bundles["is_likely"] = (bundles.confidence >= settings.page_bar) | bundles.pinned
     is_new = (bundles.co_purchases == 0) & (aisle[bundles.focal] != aisle[bundles.addon])
     bundles["is_discovery"] = is_new & ~bundles.variety

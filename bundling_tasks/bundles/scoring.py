@@ -68,10 +68,12 @@ class Scorer:
             pairs[count] = of_pairs.at(pairs.focal.to_numpy(), pairs.addon.to_numpy())
         pairs["confidence"] = pairs.confidence.astype(float).round(3).clip(upper=SUREST)
         pairs = with_tests(pairs, tested.carts.sum() / max(tested.viewers.sum(), 1), self.settings)
-        scored = on_every_core(lambda part: self._score(pairs.iloc[part]), pieces(len(pairs), cells=CHUNK))
-        return pd.concat([pairs, pd.concat(scored)], axis=1, copy=False)
+        parts = on_every_core(lambda part: self._score(pairs.iloc[part]), pieces(len(pairs), cells=CHUNK))
+        # Column by column, and with no copy of those in hand, since there may be millions of rows.
+        added = {name: pd.concat([part.pop(name) for part in parts]) for name in list(parts[0])}
+        return pd.DataFrame(dict(pairs.items()) | added, copy=False)
 
-    def _score(self, pairs: pd.DataFrame) -> pd.DataFrame:
+    def _score(self, pairs: pd.DataFrame) -> dict[str, pd.Series]:
         """The columns that are added. Several threads may call this at once."""
         terms, posterior = self.terms, self.posterior
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
@@ -95,7 +97,7 @@ class Scorer:
             **self.profit.figures(outlook, prices["discount"]),
             **outlook[["own", "like", "usual", "usual_sd", "slope", "slope_sd"]],
         }
-        return pd.DataFrame(columns, pairs.index, copy=False)
+        return {name: pd.Series(values, pairs.index, copy=False) for name, values in columns.items()}
 
     def _advised(self, outlook: pd.DataFrame, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         usual = self.settings.discount

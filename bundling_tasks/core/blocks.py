@@ -13,7 +13,7 @@ from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 CORES = min(8, os.cpu_count() or 1)  # each thread holds a block, so more would cost too much memory
-CELLS = 2_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
+CELLS = 1_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
 CACHED = 500_000  # cells that stay in a core's cache from one pass to the next
 STRIPE = 8  # columns
 
@@ -28,6 +28,12 @@ def on_every_core(work: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
     """
     with _thread_pools().limit(limits=1), ThreadPoolExecutor(CORES) as pool:
         return list(pool.map(work, parts))
+
+
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """The jobs' results. Each has a thread, so that one's steps on a single core overlap with another's."""
+    with _thread_pools().limit(limits=1), ThreadPoolExecutor(len(jobs)) as pool:
+        return [future.result() for future in [pool.submit(job) for job in jobs]]
 
 
 @cache

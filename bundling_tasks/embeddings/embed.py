@@ -9,6 +9,7 @@ import pyarrow as pa
 from bundling_tasks.catalog import listed_products, rows_of_numbers
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets, load_baskets, product_keys
+from bundling_tasks.core.blocks import side_by_side
 from bundling_tasks.core.cache import remembered
 from bundling_tasks.core.config.ranking import HALF_TRUSTED
 from bundling_tasks.core.lake import Night, Output
@@ -21,14 +22,20 @@ from bundling_tasks.embeddings.weekly import Holdout, commonest_columns, settled
 def purchase(night: Night, out: Output) -> None:
     """Tonight's space; and once a week, the one that `neighbours` tests its predictions with."""
     products, baskets = listed_products(night), load_baskets(night, "purchase")
-    vocabulary = products[products.in_vocabulary]
-    space = _learn_purchases(night, vocabulary, baskets.of_columns(vocabulary.number.to_numpy()))
-    out.write(tables.VECTORS["purchase"], space)
-    loss = float(space.schema.metadata[b"loss"])
-    out.facts = {"loss": loss if np.isfinite(loss) else float("inf"), "blind_loss": 1.0}
-    if holdout := Holdout.of(night, baskets):
-        earlier_vocabulary = products.iloc[rows_of_numbers(products, holdout.columns)]
-        out.write(tables.BACKTEST_VECTORS, _learn_purchases(night, earlier_vocabulary, holdout.earlier))
+
+    def tonight() -> None:
+        vocabulary = products[products.in_vocabulary]
+        space = _learn_purchases(night, vocabulary, baskets.of_columns(vocabulary.number.to_numpy()))
+        out.write(tables.VECTORS["purchase"], space)
+        loss = float(space.schema.metadata[b"loss"])
+        out.facts = {"loss": loss if np.isfinite(loss) else float("inf"), "blind_loss": 1.0}
+
+    def weekly() -> None:
+        if holdout := Holdout.of(night, baskets):
+            vocabulary = products.iloc[rows_of_numbers(products, holdout.columns)]
+            out.write(tables.BACKTEST_VECTORS, _learn_purchases(night, vocabulary, holdout.earlier))
+
+    side_by_side(tonight, weekly)
 
 
 def _learn_purchases(night: Night, products: pd.DataFrame, baskets: Baskets) -> pa.Table:

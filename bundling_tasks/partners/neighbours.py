@@ -13,7 +13,7 @@ import pandas as pd
 from bundling_tasks.catalog import ROWS, find_aisles, listed_products, with_found_aisles, with_ids
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import load_baskets, members
-from bundling_tasks.core.blocks import best
+from bundling_tasks.core.blocks import best, side_by_side
 from bundling_tasks.core.config import ranking
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.embeddings import TINY
@@ -22,7 +22,7 @@ from bundling_tasks.partners.backtest import fit_weekly
 from bundling_tasks.partners.counts import PairCounts
 from bundling_tasks.partners.judging import Judge, Sense, learn_traits
 from bundling_tasks.partners.lists import CategoryLists, accepted, best_first, own_neighbours
-from bundling_tasks.partners.measuring import Measurer, stacked, stored_vectors
+from bundling_tasks.partners.measuring import Measurer, stored_vectors
 
 log = logging.getLogger(__name__)
 
@@ -35,47 +35,52 @@ def run(night: Night, out: Output) -> None:
     config, products, baskets = night.config, listed_products(night), load_baskets(night, "purchase")
     log.info("Finding partners for %s products", f"{len(products):,}")
     model = fit_weekly(night, products, baskets, out)
-    kinds, found = find_aisles(night, products, baskets, out)
+    (kinds, found), counts = side_by_side(
+        lambda: find_aisles(night, products, baskets, out), lambda: PairCounts.load(night, products)
+    )
     out.write(tables.FOUND_AISLES, found)
     products = with_found_aisles(products, found)
 
-    counts = PairCounts.load(night, products)
-    traits = learn_traits(products, kinds, baskets, counts, out)
-    out.write(tables.TRAITS, traits)
-    judge = Judge(products, Sense(products, traits, counts))
     vectors = stored_vectors(night, tables.VECTORS["purchase"])
     measurer = Measurer(products, baskets, counts, vectors, night.read(tables.LAST_YEAR), model, config)
 
-    # All are measured at once, since each measuring goes through the baskets.
-    shortlisted, arms, random = shortlists(measurer), runners_up(measurer, judge), random_pairs(products)
-    measured = measurer.of(stacked([pairs[ROWS] for pairs in (shortlisted, arms, random)]))
-    first_arm, first_random = len(shortlisted), len(shortlisted) + len(arms)
-    shortlisted = best_first(measured[:first_arm], measured.affinity[:first_arm])
-    arms = measured[first_arm:first_random].assign(arm=arms.arm.array, variety=arms.variety.to_numpy())
-    out.write(tables.ARMS, with_ids(products, arms))
-    out.write(tables.RANDOM, with_ids(products, measured[first_random:].assign(variety=False)))
+    def learn_judge() -> Judge:
+        traits = learn_traits(products, kinds, baskets, counts, out)
+        out.write(tables.TRAITS, traits)
+        return Judge(products, Sense(products, traits, counts))
 
+    judge, shortlisted = side_by_side(learn_judge, lambda: shortlists(measurer))
     borrowed = CategoryLists(measurer, judge)
-    likely = accepted(shortlisted[shortlisted.confidence >= config.bundles.page_bar], judge)
-    out.write_parts(tables.PARTNERS, (with_ids(products, pairs) for pairs in chain([likely], borrowed.partners())))
-    neighbours = chain([own_neighbours(shortlisted, measurer, judge)], borrowed.neighbours())
-    out.write_parts(tables.NEIGHBOURS, (with_ids(products, each).rename(columns=AS_NEIGHBOURS) for each in neighbours))
-    out.write(tables.AISLE_PAIRS, aisle_pairs(products, counts, config.bundles.min_shoppers))
 
+    def write_partners() -> None:
+        likely = accepted(shortlisted[shortlisted.confidence >= config.bundles.page_bar], judge)
+        out.write_parts(tables.PARTNERS, (with_ids(products, each) for each in chain([likely], borrowed.partners())))
+        out.write(tables.AISLE_PAIRS, aisle_pairs(products, counts, config.bundles.min_shoppers))
+
+    def write_neighbours() -> None:
+        lists = chain([own_neighbours(shortlisted, measurer, judge)], borrowed.neighbours())
+        out.write_parts(tables.NEIGHBOURS, (with_ids(products, each).rename(columns=AS_NEIGHBOURS) for each in lists))
+
+    def write_arms() -> None:
+        out.write(tables.ARMS, with_ids(products, measurer.of(runners_up(measurer, judge))))
+        out.write(tables.RANDOM, with_ids(products, measurer.of(random_pairs(products)).assign(variety=False)))
+
+    side_by_side(write_partners, write_neighbours, write_arms)
     out.facts["model"] = asdict(model)
     out.facts["substitutes_from"] = "purchases (estimated)" if measurer.similarity.is_estimated else "views"
     out.facts["settings"] = {"source": "configured", **config.model_dump(include={"embeddings", "affinity"})}
 
 
 def shortlists(measurer: Measurer) -> pd.DataFrame:
-    """Of the products that have vectors of their own, and of those whose season is coming."""
+    """Measured pairs, best first, for products with vectors of their own and for those whose season is coming."""
     own, config = measurer.places.own, measurer.config
     depth = max(ranking.FROM_OTHER_CATEGORIES, config.neighbours.top, config.bundles.per_product)
     places = measurer.shortlister().of(np.arange(len(own)), depth, discoveries=config.neighbours.top)
     pairs = pd.DataFrame({side: own[places[side]] for side in ROWS})
     if len(measurer.last_year):
         pairs = pd.concat([pairs, measurer.last_year[ROWS]]).drop_duplicates()
-    return pairs
+    measured = measurer.of(pairs)
+    return best_first(measured, measured.affinity)
 
 
 def runners_up(measurer: Measurer, judge: Judge) -> pd.DataFrame:
