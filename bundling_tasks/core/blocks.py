@@ -98,7 +98,8 @@ class Groups:
         for scores_of_row, group in zip(scores, self.group[rows], strict=True):
             members = self.members[group]
             columns.append(members[np.argpartition(-scores_of_row[members], min(count, len(members)) - 1)[:count]])
-        row, column = np.repeat(np.arange(len(rows)), [len(each) for each in columns]), np.concatenate(columns)
+        row = np.repeat(np.arange(len(rows)), np.array([len(each) for each in columns], int))
+        column = np.concatenate([np.zeros(0, int), *columns])
         may_be_chosen = scores[row, column] > -np.inf
         return row[may_be_chosen], column[may_be_chosen]
 
