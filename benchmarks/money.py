@@ -72,15 +72,15 @@ def published(market: Market, night: Night) -> Policy:
 
 
 class Storefront:
-    """Serves one test to the market as the nights deal it, and writes the shop's files."""
+    """Serves one test to the market as the nights allocate it, and writes the shop's files."""
 
     def __init__(self, market: Market, first: Path, is_adaptive: bool) -> None:
         self.market, self.folder = market, first.with_name(f"{first.name}-{'adaptive' if is_adaptive else 'fixed'}")
         shutil.copytree(first, self.folder)
         (self.folder / "bundling.toml").write_text(CONFIG + BY_PROFIT)
         night = run_night(self.folder, LAST_DAY)
-        deal = partial(adaptive.tonights_allocation, night, DISCOUNTS, "first")
-        choose = deal if is_adaptive else partial(trial.plan_bundles, night, True, DISCOUNTS)
+        allocate = partial(adaptive.tonights_allocation, night, DISCOUNTS, "first")
+        choose = allocate if is_adaptive else partial(trial.plan_bundles, night, True, DISCOUNTS)
         plan, _ = planning.start(night, "test", DISCOUNTS, HOLDOUT, choose, is_adaptive)
         self.plan = replace(plan, salt=f"salt {market.seed}")  # so that a run can be repeated
         self.plan.save(night.config)

@@ -19,7 +19,7 @@ from bundling_tasks.partners.shortlist import Shortlister
 from bundling_tasks.partners.signals import Signals
 
 TOP_FOCALS, TAIL_FOCALS = 800, 400  # their 50,000 pairs settle eight parameters well
-BANDS = [0, 0.6, 0.7, 0.8, 0.9, 1]  # of confidence
+BANDS = [0, 0.5, 0.7, 0.9, 0.99, 1]  # of confidence
 
 
 def fit_weekly(night: Night, products: pd.DataFrame, baskets: Baskets, out: Output) -> LiftModel:

@@ -126,7 +126,7 @@ def test_a_reason_cites_what_was_counted_among_enough_shoppers(finished):
         assert ("together in {} baskets by {} shoppers".format(*counts) in bundle.reason) == (bundle.evidence == "pair")
         assert bundle.reason.startswith("A weaker match") == (bundle.strength == "weaker")
     assert bundles.shoppers[bundles.evidence == "pair"].min() >= 5 and bundles.confidence.min() >= Bundles().page_bar
-    assert finished.export("bundles").confidence.min() >= 0.8
+    assert finished.export("bundles").confidence.min() >= 0.9
 
 
 KINDS = ["mug", "candle", "towel", "wine", "lamp"]

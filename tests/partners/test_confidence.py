@@ -63,9 +63,9 @@ def test_a_staple_with_a_small_lift_and_many_shoppers_is_strong(seed):
     chances = np.tile(rng.uniform(0.03, 0.15, PRODUCTS), (count, 1))
     chances[:, curry] = 0.12
     is_bought = rng.random(chances.shape) < chances
-    is_bought[:, rice] = rng.random(count) < np.where(is_bought[:, curry], 0.245, 0.19)
+    is_bought[:, rice] = rng.random(count) < np.where(is_bought[:, curry], 0.275, 0.19)
     lift = is_bought[is_bought[:, curry], rice].mean() / is_bought[:, rice].mean()
-    assert lift == pytest.approx(1.25, abs=0.05)
+    assert lift == pytest.approx(1.38, abs=0.05)
     lists = [np.flatnonzero(basket) for basket in is_bought if basket.sum() > 1]
     rows = every_pair(lists, np.arange(len(lists)), rng)
     assert rows.index[rows.confidence >= WEAKER].tolist() == [(rice, curry)]

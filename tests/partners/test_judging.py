@@ -156,7 +156,7 @@ def test_charges_and_minimum_orders_are_left_out(shop, pairs):
 def test_confidence_strength_reason_order_and_explain_agree(shop):
     rows = shop.export("product_bundles")
     strong = rows.strength == "strong"
-    assert strong.any() and (strong == (rows.confidence >= 0.8)).all()
+    assert strong.any() and (strong == (rows.confidence >= 0.9)).all()
     assert (strong != rows.reason.str.startswith("A weaker match")).all()
     assert strong.groupby(rows.focal_id).is_monotonic_decreasing.all()
     last = rows.loc[rows["rank"].idxmax()]

@@ -56,7 +56,7 @@ class Bundles(Section):
     max_appearances: Count = 3
     max_aisles_per_addon: Count = 5
     max_variety: Annotated[int, Field(ge=0)] = 3
-    min_confidence: Share = 0.8
+    min_confidence: Share = 0.9  # in real shops, most pairs between 0.8 and this shared a taste and no use
     min_page_confidence: Share = 0.3
     min_shoppers: Count = 5
 
