@@ -27,7 +27,7 @@ PRIOR_SHOPPERS = 8  # that a pair's prior lift is worth
 # Releases 0.3 and 0.4 held a pair under the strong bar unless its evidence had counted so many times chance.
 STRONG_FROM = {"pair": 2.0, "last year": 2.0, "names": 2.5, "categories": 2.5, "aisles": 4.5}
 WEAKER_GAP = 0.01  # below that bar
-EARLIER_PAGE_BAR = 0.3  # their default of bundles.min_page_confidence
+EARLIER_STRONG_BAR = 0.8  # the default of bundles.min_confidence
 # A reason can no longer cite what these counted.
 RENAMED_EVIDENCE = {"names": "similar pairs", "aisles": "similar pairs"}
 # `score` used to judge pairs, and now takes it that they have passed.
@@ -96,11 +96,13 @@ def _as_published(night: Night, pairs: pd.DataFrame) -> pd.DataFrame:
     only_share_it = share_a_plain_aisle & evidence.isin(["categories", "aisles"]) & (pairs.co_purchases == 0)
     is_solid = (pairs.times_chance >= evidence.map(STRONG_FROM)) & ~only_share_it
 
-    highest = settings.min_confidence - WEAKER_GAP
-    page_bar = settings.min_page_confidence if "min_page_confidence" in settings.model_fields_set else EARLIER_PAGE_BAR
-    lowest = min(page_bar, highest)
+    strong_bar = settings.min_confidence if "min_confidence" in settings.model_fields_set else EARLIER_STRONG_BAR
+    highest = strong_bar - WEAKER_GAP
+    lowest = min(settings.min_page_confidence, highest)
     squeezed = lowest + (confidence - lowest) * (highest - lowest) / (1 - lowest)
     confidence = confidence.where(is_solid, np.minimum(confidence, squeezed).clip(0))
+    # A strong pair stays strong under the higher default, since its confidence was about a wider margin.
+    confidence = confidence.mask(confidence.round(3) >= strong_bar, confidence.clip(settings.min_confidence))
     return pairs.assign(confidence=confidence, evidence=evidence)
 
 
