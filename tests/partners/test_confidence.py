@@ -39,8 +39,9 @@ def test_pure_noise_makes_no_pair_likely(count, products, seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_five_true_pairs_among_random_baskets_are_all_that_is_strong(seed):
+    """They are 6% of all pairs at most. At 10%, the others truly sell at the margin times what chance then predicts."""
     true = [(0, 20), (7, 33), (12, 51), (26, 44), (38, 58)]
-    rows = among_noise(true * 30 * (1 + seed), seed)
+    rows = among_noise(true * 30 * (1 + seed % 4), seed)
     assert sorted(rows.index[rows.confidence >= STRONG]) == true
     assert (rows.confidence.drop(true) >= WEAKER).mean() < 0.005  # a page's bar admits pairs that are probably luck
     assert set(rows.evidence[true]) == {"pair"}
