@@ -95,4 +95,4 @@ class Scaling:
                 terms[rate] = np.log((rates[rate].to_numpy() + RARE_RATE) / usual)
         scaled = dict.fromkeys([*TERMS, *RATES], np.zeros(len(described)))
         scaled |= {term: np.where(np.isnan(each), 0, each.clip(-CLIP, CLIP)) for term, each in terms.items()}
-        return pd.DataFrame(scaled | {"aisle": described.aisle}, described.index)
+        return pd.DataFrame(scaled | {"aisle": described.aisle}, described.index, copy=False)

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import special
 
 from bundling_tasks.aisle_model.features import CLIP, Scaling
-from bundling_tasks.aisle_model.priors import COEFFICIENTS, PAPER, Prior
+from bundling_tasks.aisle_model.priors import COEFFICIENTS, INTERCEPT, PAPER, Prior
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR, PREDICTORS
@@ -48,14 +50,20 @@ class OwnEffects:
 
     def of(self, focals: pd.Series, addons: pd.Series | str) -> pd.DataFrame:
         """The columns of `tested` for these bundles, in order; NaN for one that was not tested."""
-        is_tested = focals.isin(self.tested.focal_id.unique()).to_numpy()  # matching one id is far quicker than two
-        some = pd.DataFrame(
-            {"focal_id": focals[is_tested], "addon_id": addons if isinstance(addons, str) else addons[is_tested]}
-        )
-        found = some.astype(object).merge(self.tested, on=PAIR, how="left").drop(columns=PAIR)
-        values = np.full((len(focals), found.shape[1]), np.nan)
-        values[is_tested] = found.to_numpy(float)
-        return pd.DataFrame(values, columns=found.columns)
+        figures = self.tested.drop(columns=PAIR)
+        untested = np.full((1, figures.shape[1]), np.nan)
+        place = pc.index_in(_pair_names(focals, addons), self._tested_names).fill_null(len(figures))
+        return pd.DataFrame(np.vstack([figures.to_numpy(float), untested])[place.to_numpy()], columns=figures.columns)
+
+    @cached_property
+    def _tested_names(self) -> pa.Array:
+        return _pair_names(self.tested.focal_id, self.tested.addon_id)
+
+
+def _pair_names(focals: pd.Series, addons: pd.Series | str) -> pa.Array:
+    first = pa.array(focals, pa.string())
+    second = addons if isinstance(addons, str) else pa.array(addons, pa.string())
+    return pc.binary_join_element_wise(first, second, "\0")
 
 
 @dataclass(frozen=True)
@@ -117,14 +125,9 @@ class Posterior:
         `slope` and `slope_sd` are for each further unit of discount.
         """
         scaled = self.scaling.apply(described)
-        design = np.array([np.ones(len(described)), *(scaled[term] for term in PREDICTORS)]).T
-        design[:, DISCOUNT] = 0
-        mean, variance = np.empty((2, len(described)))
-        (means, covariances), aisle = self._moments, pd.Series(self._places(described.aisle))
-        for number, places in aisle.groupby(aisle).indices.items():
-            rows = design[places]
-            mean[places] = rows @ means[number]
-            variance[places] = np.einsum("bc,bc->b", rows @ covariances[number], rows)
+        design = {INTERCEPT: np.ones(len(described))} | {term: scaled[term].to_numpy() for term in PREDICTORS}
+        design = {term: values for term, values in design.items() if term != "discount" and values.any()}
+        mean, variance = self._linear(design, self._places(described.aisle))
         focal, bundle = self.own.of(described.focal_id, ""), self.own.of(described.focal_id, described.addon_id)
         # As far as a bundle was measured, the measure stands, however its terms have moved since.
         own = (bundle.effect - bundle.trust * (mean - bundle.expected)).fillna(focal.effect).fillna(0).to_numpy()
@@ -132,6 +135,20 @@ class Posterior:
         variance, (slope, slope_sd) = (bundle.sd**2).fillna(untested).to_numpy(), self.discount_slopes(described.aisle)
         columns = {"usual": mean + own, "usual_sd": np.sqrt(variance), "slope": slope, "slope_sd": slope_sd}
         return pd.DataFrame(columns, described.index, copy=False)
+
+    def _linear(self, design: dict[str, np.ndarray], aisle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance of the terms' weighted sum, by the coefficients of each bundle's `aisle`."""
+        means, covariances = self._moments
+        used = [COEFFICIENTS.index(term) for term in design]
+        # Term by term, since a matrix product's last digit depends on a row's place, and would break ties.
+        mean, variance = np.zeros((2, len(aisle)))
+        for column, values in zip(used, design.values(), strict=True):
+            mean += values * means[aisle, column]
+        matrix = np.array(list(design.values())).reshape(len(used), len(aisle)).T
+        for number, places in pd.Series(aisle).groupby(aisle).indices.items():
+            rows = matrix[places]
+            variance[places] = np.einsum("bc,bc->b", rows @ covariances[number][np.ix_(used, used)], rows)
+        return mean, variance
 
     def chances(self, logits: pd.DataFrame, discount: np.ndarray) -> pd.DataFrame:
         """The median and the 95% interval of each bundle's add-to-cart probability. An unknown discount is the usual."""

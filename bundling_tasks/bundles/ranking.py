@@ -4,34 +4,41 @@ from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bundling_tasks.core.blocks import pieces
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.errors import BundlingError
 
 OFFERED = "offered"
-WORTH = {"revenue": ("bundle_price", "prices"), "profit": ("extra_margin", "prices and costs")}
+NEEDS = {"revenue": ["price"], "profit": ["price", "cost"]}  # of the products, for each value of bundles.rank_by
 CHUNK = 5000  # bundles that are looked at one by one, before those of full aisles are passed over
+
+
+def check_rank_by(products: pd.DataFrame, settings: Bundles) -> None:
+    for column in NEEDS.get(settings.rank_by, ()):
+        if products[column].isna().all():
+            needs = " and ".join(f"{each}s" for each in NEEDS[settings.rank_by])
+            raise BundlingError(
+                f'bundles.rank_by is "{settings.rank_by}", but the catalogue has no {needs}. Add them, or rank by "add_to_cart".'
+            )
 
 
 def worth_of(bundles: pd.DataFrame, settings: Bundles) -> pd.Series:
     """What the lists are ordered by."""
-    if settings.rank_by not in WORTH:
-        return bundles.p_add_to_cart * bundles.boost
-    column, needs = WORTH[settings.rank_by]
-    if len(bundles) and bundles[column].isna().all():
-        raise BundlingError(
-            f'bundles.rank_by is "{settings.rank_by}", but the catalogue has no {needs}. Add them, or rank by "add_to_cart".'
-        )
     if settings.rank_by == "profit":  # the chance is already in it, and a boost must not deepen a loss
         return bundles.extra_margin * bundles.boost ** np.sign(bundles.extra_margin)
-    return bundles.p_add_to_cart * bundles.boost * bundles[column]
+    chance = bundles.p_add_to_cart * bundles.boost
+    return chance * bundles.bundle_price if settings.rank_by == "revenue" else chance
 
 
-def best_first(bundles: pd.DataFrame) -> np.ndarray:
-    """Their places: pins, then strong bundles, then the rest, each by `worth`. Affinity breaks ties."""
+def best_first(bundles: pd.DataFrame, places: np.ndarray) -> np.ndarray:
+    """Those `places` in order: pins, then strong bundles, then the rest, each by `worth`. Affinity breaks ties."""
     tier = 2 * bundles.pinned.to_numpy(np.int8) + bundles.is_strong.to_numpy(np.int8)
-    return np.lexsort((-bundles.damped_affinity.to_numpy(np.float32), -bundles.worth.to_numpy(), -tier))
+    keys = {"tier": tier, "worth": bundles.worth.to_numpy(), "affinity": bundles.damped_affinity.to_numpy()}
+    order = pc.sort_indices(pa.table(keys).take(places), [(name, "descending") for name in keys])
+    return places[order.to_numpy()]
 
 
 def for_each_product(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> pd.Index:

@@ -1,23 +1,26 @@
 """Give measured pairs their prices, their chance of an add-to-cart, and any objection to offering them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import special
 
 from bundling_tasks.aisle_model import Features, Posterior
 from bundling_tasks.bundles.profit.advice import advised_discounts
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
+from bundling_tasks.bundles.ranking import worth_of
 from bundling_tasks.bundles.terms import load_terms
-from bundling_tasks.catalog import ROWS, load_products, pair_keys, with_ids, with_rows
+from bundling_tasks.catalog import ROWS, load_products, pair_keys, with_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import SparseLookup, on_every_core, pieces
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.config.ranking import ENOUGH_VIEWERS
 from bundling_tasks.core.lake import Night
-from bundling_tasks.offers import Terms
+from bundling_tasks.offers import Objection, Terms
 from bundling_tasks.partners import MEASURES, Judge, look_up_or_measure, read_measured, stacked
 
 CHUNK = 50_000  # pairs that are scored at once
@@ -59,45 +62,68 @@ class Scorer:
         features = Features(products)
         return cls(products, terms, features, posterior, profit, with_rows(products, tested), night.config.bundles)
 
-    def score(self, pairs: pd.DataFrame) -> pd.DataFrame:
-        """`pairs` have their ROWS and their measures."""
-        pairs = with_ids(self.products, pairs.reset_index(drop=True))
-        tested, shape = self.tested, (len(self.products),) * 2
-        for count in ("viewers", "carts"):
-            of_pairs = SparseLookup.of(tested[count], tested.focal, tested.addon, shape)
-            pairs[count] = of_pairs.at(pairs.focal.to_numpy(), pairs.addon.to_numpy())
-        pairs["confidence"] = pairs.confidence.astype(float).round(3).clip(upper=SUREST)
-        pairs = with_tests(pairs, tested.carts.sum() / max(tested.viewers.sum(), 1), self.settings)
-        parts = on_every_core(lambda part: self._score(pairs.iloc[part]), pieces(len(pairs), cells=CHUNK))
-        # Column by column, and with no copy of those in hand, since there may be millions of rows.
-        added = {name: pd.concat([part.pop(name) for part in parts]) for name in list(parts[0])}
-        return pd.DataFrame(dict(pairs.items()) | added, copy=False)
+    @cached_property
+    def texts(self) -> dict[str, pa.Array]:
+        """Of each product, as Arrow's strings, which millions of rows need."""
+        return {name: pa.array(self.products[name], pa.string()) for name in ("product_id", "name", "aisle")}
 
-    def _score(self, pairs: pd.DataFrame) -> dict[str, pd.Series]:
-        """The columns that are added. Several threads may call this at once."""
+    def with_ids(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        ids = {f"{side}_id": self.texts["product_id"].take(pairs[side].to_numpy()) for side in ROWS}
+        return pairs.assign(**{name: pd.arrays.ArrowStringArray(values) for name, values in ids.items()})
+
+    def score(self, pairs: pd.DataFrame, keep: list[str] | None = None) -> pd.DataFrame:
+        """`pairs` have their ROWS and their measures. Of millions, `keep` only the columns that are needed."""
+
+        def score_part(part: slice) -> pd.DataFrame:
+            scored = self._priced(self._with_results(self.with_ids(pairs.iloc[part].reset_index(drop=True))))
+            return scored[keep] if keep else scored
+
+        return pd.concat(on_every_core(score_part, pieces(len(pairs), cells=CHUNK)), ignore_index=True, copy=False)
+
+    @cached_property
+    def _results(self) -> dict[str, SparseLookup]:
+        tested, shape = self.tested, (len(self.products),) * 2
+        return {name: SparseLookup.of(tested[name], tested.focal, tested.addon, shape) for name in ("viewers", "carts")}
+
+    def _with_results(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        for name, of_pairs in self._results.items():
+            pairs[name] = of_pairs.at(pairs.focal.to_numpy(), pairs.addon.to_numpy())
+        pairs["confidence"] = pairs.confidence.astype(float).round(3).clip(upper=SUREST)
+        average_rate = self.tested.carts.sum() / max(self.tested.viewers.sum(), 1)
+        return with_tests(pairs, average_rate, self.settings)
+
+    def _priced(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        """Several threads may call this at once."""
         terms, posterior = self.terms, self.posterior
         focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
         rates = self.profit.baseline.rates(pairs)
         described = self.features.of(pairs, rates)
         logits = posterior.logits(described)
-        outlook = pd.concat([pairs[["addon"]], rates, logits], axis=1)
+        outlook = pd.concat([pairs[["addon"]], rates, logits], axis=1, copy=False)
 
         advised = self._advised(outlook, focal, addon)
         prices = terms.prices(focal, addon, advised=advised)
         is_cut = (advised < self.settings.discount) & ~terms.rules.sets_price(focal, addon)
         columns = {
+            **pairs,
             "objection": terms.objection(focal, addon, advised=advised),
             "pinned": terms.pinned(focal, addon),
             "boost": terms.rules.boost(focal, addon),
             "discount_is_cut": is_cut,
             "aisle": described.aisle,
-            "damped_affinity": described.affinity,
+            "damped_affinity": described.affinity.astype(np.float32),
             **prices,
             **posterior.chances(logits, prices["discount"]),
             **self.profit.figures(outlook, prices["discount"]),
             **outlook[["own", "like", "usual", "usual_sd", "slope", "slope_sd"]],
         }
-        return {name: pd.Series(values, pairs.index, copy=False) for name, values in columns.items()}
+        bundles = pd.DataFrame(columns, copy=False)
+        bundles["is_strong"] = bundles.confidence >= self.settings.min_confidence
+        bundles["is_likely"] = (bundles.confidence >= self.settings.page_bar) | bundles.pinned
+        bundles["worth"] = worth_of(bundles, self.settings)
+        is_ranked_by_profit = (bundles.objection == Objection.NONE) & (self.settings.rank_by == "profit")
+        bundles["loses"] = is_ranked_by_profit & self.profit.loses(bundles)
+        return bundles
 
     def _advised(self, outlook: pd.DataFrame, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         usual = self.settings.discount
@@ -110,11 +136,13 @@ class Scorer:
 
 
 def pairs_to_score(night: Night, scorer: Scorer, arms: pd.DataFrame) -> pd.DataFrame:
-    """The partners; the `arms`, which a test may have shown to sell; and the pins."""
+    """First the partners, in their stored order; then the pins, and the `arms`, which a test may have shown to sell."""
     products, pins = scorer.products, scorer.terms.rules.pinned_ids
     partners = read_measured(night, tables.PARTNERS, products)
     pinned = [look_up_or_measure(night, products, pins)[MEASURES]] if len(pins) else []
     others = stacked([arms[MEASURES], *pinned]).drop_duplicates(ROWS)
     is_a_partner = pd.Series(pair_keys(products, partners)).isin(pair_keys(products, others)).to_numpy()
     others = others[~np.isin(pair_keys(products, others), pair_keys(products, partners[is_a_partner]))]
-    return stacked([partners[MEASURES], others])
+    pairs = stacked([partners[MEASURES], others])
+    pairs["is_partner"] = pairs.index < len(partners)
+    return pairs

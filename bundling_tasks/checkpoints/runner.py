@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from bundling_tasks.checkpoints import data_docs, worker
+from bundling_tasks.checkpoints import data_docs
 from bundling_tasks.checkpoints.validator import Check as Check
-from bundling_tasks.checkpoints.validator import Failure
+from bundling_tasks.checkpoints.validator import Failure, run_checkpoint
 from bundling_tasks.checkpoints.validator import import_great_expectations as import_great_expectations
 from bundling_tasks.core import storage
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.workers import CHECKING
 
 log = logging.getLogger(__name__)
 
@@ -48,10 +49,10 @@ def validate(
     A large table may leave out its column ABOUT and its other words. `named` then gives it whole, to report a failure.
     """
     site = f"{night.folder}/checks/site"
-    outcome = worker.run_checkpoint(night.day, name, tables, checks)
+    outcome = CHECKING.call(run_checkpoint, night.day, name, tables, checks)
     if outcome.failures and named:
         tables = tables | named()
-        outcome = worker.run_checkpoint(night.day, name, tables, checks)
+        outcome = CHECKING.call(run_checkpoint, night.day, name, tables, checks)
     for path, result in outcome.results.items():
         storage.write_bytes(f"{night.folder}/checks/results/{path}", result.encode())
     data_docs.add_pages(outcome.pages, site)

@@ -60,6 +60,12 @@ def import_great_expectations() -> Any:
     return gx
 
 
+def warm_up() -> None:
+    """A first checkpoint also compiles the pages' templates."""
+    trial = Check("rows", "ExpectColumnValuesToBeBetween", "", "", {"column": "value", "min_value": 0})
+    run_checkpoint(date.today(), "trial", {"rows": pd.DataFrame({"value": [0]})}, [trial])
+
+
 def run_checkpoint(day: date, name: str, tables: dict[str, pd.DataFrame], checks: list[Check]) -> Outcome:
     gx, outcome = import_great_expectations(), Outcome()
     found: dict[int, Any] = {}

@@ -2,16 +2,16 @@
 
 import argparse
 import io
-import logging
 import os
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 from bundling_tasks import __version__
-from bundling_tasks.checkpoints import worker
 from bundling_tasks.cli import airflow, experiments, nights, reading, serving, shop
 from bundling_tasks.core import process
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.workers import CHECKING, TRAINING, Worker
+from bundling_tasks.pipeline.stages import NIGHTLY, STAGES
 
 
 def parser() -> argparse.ArgumentParser:
@@ -29,15 +29,10 @@ def main(argv: list[str] | None = None) -> int:
     args = parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a letter of a product's name
         sys.stdout.reconfigure(errors="backslashreplace")
-    log = logging.getLogger("bundling_tasks")
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    has_checkpoints = args.function in (nights.run, nights.apply, nights.rollback)
     try:
-        with worker.started() if has_checkpoints and argv is None else nullcontext():
+        with process.logging_to_terminal(), ExitStack() as stack:
+            for worker in _workers(args) if argv is None else ():
+                stack.enter_context(worker.started())
             _mending(args)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -46,10 +41,14 @@ def main(argv: list[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    finally:
-        log.removeHandler(handler)
-        log.propagate = True
     return 0
+
+
+def _workers(args: argparse.Namespace) -> list[Worker]:
+    if args.function is not nights.run:
+        return [CHECKING] if args.function in (nights.apply, nights.rollback) else []
+    engines = {STAGES[name].engine for name in NIGHTLY[: NIGHTLY.index(args.until) + 1]}
+    return [CHECKING, TRAINING] if "tensorflow" in engines else [CHECKING]
 
 
 def _mending(args: argparse.Namespace) -> None:

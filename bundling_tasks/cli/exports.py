@@ -32,6 +32,10 @@ def _baskets(night: Night) -> pd.DataFrame:
     return long.explode("product_id").dropna().sort_values("session_id", kind="stable")
 
 
+def _product_bundles(night: Night) -> pd.DataFrame:
+    return _dated(tables.PRODUCT_BUNDLES)(night).sort_values(["focal_id", "rank"], ignore_index=True)
+
+
 def _pairs(night: Night) -> pd.DataFrame:
     pairs, ids = night.read(tables.PAIRS), night.read(tables.DEMAND).product_id.to_numpy()
     order = np.argsort(ids)
@@ -81,11 +85,11 @@ TABLES: dict[str, tuple[str, Callable[[Night], pd.DataFrame]]] = {
     ),
     "neighbours": ("neighbours", lambda night: night.read(tables.NEIGHBOURS)),
     "bundles": ("check_bundles", _dated(tables.BUNDLES, NOT_RANKED)),
+    "product_bundles": ("score", _product_bundles),
 } | {
     name: (table.stage, _dated(table))
     for name, table in {
         "candidates": tables.CANDIDATES,
-        "product_bundles": tables.PRODUCT_BUNDLES,
         "untried_bundles": tables.DISCOVERIES,
         "aisles_together": tables.AISLE_PAIRS,
         "rule_results": tables.RULE_RESULTS,

@@ -13,7 +13,7 @@ from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 CORES = min(8, os.cpu_count() or 1)  # each thread holds a block, so more would cost too much memory
-CELLS = 1_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
+CELLS = 4_000_000  # in one block; a matrix product reads all of its right side for each, so it must not be thin
 CACHED = 500_000  # cells that stay in a core's cache from one pass to the next
 STRIPE = 8  # columns
 

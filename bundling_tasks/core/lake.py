@@ -85,7 +85,9 @@ def read_table(uri: str, columns: list[str] | None = None, filters: Any = None) 
 def table_writer(uri: str, schema: pa.Schema) -> pq.ParquetWriter:
     storage.make_parent(uri)
     filesystem, path = storage.locate(uri)
-    return pq.ParquetWriter(path, schema, filesystem=filesystem)
+    # Trying a dictionary of measures that all differ takes longer than writing them.
+    repeating = [column.name for column in schema if not pa.types.is_floating(column.type)]
+    return pq.ParquetWriter(path, schema, filesystem=filesystem, use_dictionary=repeating)
 
 
 def as_arrow(rows: "pd.DataFrame | pa.Table") -> pa.Table:

@@ -1,12 +1,14 @@
-"""How a process of our own manages its memory. Under someone else's Airflow, only `give_back` applies."""
+"""How a process of our own manages its memory and its log. Under someone else's Airflow, only `give_back` applies."""
 
 import atexit
 import ctypes
 import gc
+import logging
 import os
 import resource
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 LARGE = 1.5e9  # bytes; a process that has never held more gains nothing by giving any back
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names for two options of malloc
@@ -34,3 +36,17 @@ def give_back() -> None:
         pa.default_memory_pool().release_unused()
         with suppress(AttributeError):  # only glibc has it
             ctypes.CDLL(None).malloc_trim(0)
+
+
+@contextmanager
+def logging_to_terminal() -> Iterator[None]:
+    log, handler = logging.getLogger("bundling_tasks"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.propagate = True

@@ -32,8 +32,7 @@ def tonights_allocation(night: Night, discounts: list[float], salt: str) -> pd.D
 
 def options(bundles: pd.DataFrame, scorer: Scorer, discounts: list[float]) -> pd.DataFrame:
     """Each scored bundle at each discount at which it may be offered. A focal with a pin shows only its pins."""
-    is_likely = (bundles.confidence >= scorer.settings.page_bar) | bundles.pinned
-    bundles = bundles[is_likely & (bundles.objection == Objection.NONE)]
+    bundles = bundles[bundles.is_likely & (bundles.objection == Objection.NONE)]
     bundles = bundles[bundles.pinned | ~bundles.pinned.groupby(bundles.focal).transform("any")]
     focal, addon = bundles.focal.to_numpy(), bundles.addon.to_numpy()
     levels = [bundles[scorer.terms.allowed(focal, addon, level)].assign(discount=level) for level in discounts]

@@ -11,7 +11,9 @@ from bundling_tasks.partners.similarity import Similarity
 ARMS = ("CP", "CC", "DC", "VR")
 
 
-def arm_candidates(similarity: Similarity, places: pd.DataFrame, focals: np.ndarray) -> pd.DataFrame:
+def arm_candidates(
+    similarity: Similarity, places: pd.DataFrame, focals: np.ndarray, substitutes: pd.DataFrame
+) -> pd.DataFrame:
     """`arm`, `focal` and `addon`, which are places. Each arm's come best first."""
     department = places.department_code.to_numpy()
     categories = Groups(complement_groups(places), similarity.addons)
@@ -32,7 +34,8 @@ def arm_candidates(similarity: Similarity, places: pd.DataFrame, focals: np.ndar
             for arm, (row, _, addon, _) in picks.items()
         )
 
-    variety = similarity.substitutes(focals, ARM_CANDIDATES)[["focal", "addon"]].assign(arm=ARMS.index("VR"))
+    is_candidate = substitutes.focal.isin(focals) & (substitutes["rank"] <= ARM_CANDIDATES)
+    variety = substitutes.loc[is_candidate, ["focal", "addon"]].assign(arm=ARMS.index("VR"))
     candidates = pd.concat([*each_block(focals, similarity.addons, pick), variety])
     candidates = candidates.sort_values(["focal", "arm"], kind="stable", ignore_index=True)
     return candidates.assign(arm=pd.Categorical.from_codes(candidates.arm, ARMS))

@@ -49,8 +49,8 @@ def as_neighbours(kinds: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(lists).sort_values("focal", kind="stable")
 
 
-def own_neighbours(pairs: pd.DataFrame, measurer: Measurer, judge: Judge) -> pd.DataFrame:
-    """Of the products that have vectors of their own. Their `pairs` come best first."""
+def own_neighbours(pairs: pd.DataFrame, substitutes: pd.DataFrame, measurer: Measurer, judge: Judge) -> pd.DataFrame:
+    """Of the products that have vectors of their own. Their `pairs` come best first, and `substitutes` are of places."""
     products, own, top = measurer.products, measurer.places.own, measurer.config.neighbours.top
     pairs = pairs[["focal", "addon", "co_purchases"]].assign(score=pairs.affinity)
     focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
@@ -59,7 +59,7 @@ def own_neighbours(pairs: pd.DataFrame, measurer: Measurer, judge: Judge) -> pd.
     is_complement &= judge.fit(focal, addon) | (pairs.co_purchases > 0).to_numpy()
     is_complement &= measurer.place[focal] < len(own)
     is_discovery = is_complement & (pairs.co_purchases == 0).to_numpy() & (aisle[focal] != aisle[addon])
-    substitutes = measurer.similarity.substitutes(np.arange(len(own)), top)
+    substitutes = substitutes[substitutes["rank"] <= top]
     return as_neighbours(
         {
             "complement": first_of_each(pairs[is_complement], top),

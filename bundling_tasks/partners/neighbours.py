@@ -50,7 +50,7 @@ def run(night: Night, out: Output) -> None:
         return Judge(products, Sense(products, traits, counts))
 
     judge, shortlisted = side_by_side(learn_judge, lambda: shortlists(measurer))
-    borrowed = CategoryLists(measurer, judge)
+    borrowed, substitutes = side_by_side(lambda: CategoryLists(measurer, judge), lambda: closest(measurer))
 
     def write_partners() -> None:
         likely = accepted(shortlisted[shortlisted.confidence >= config.bundles.page_bar], judge)
@@ -58,11 +58,11 @@ def run(night: Night, out: Output) -> None:
         out.write(tables.AISLE_PAIRS, aisle_pairs(products, counts, config.bundles.min_shoppers))
 
     def write_neighbours() -> None:
-        lists = chain([own_neighbours(shortlisted, measurer, judge)], borrowed.neighbours())
+        lists = chain([own_neighbours(shortlisted, substitutes, measurer, judge)], borrowed.neighbours())
         out.write_parts(tables.NEIGHBOURS, (with_ids(products, each).rename(columns=AS_NEIGHBOURS) for each in lists))
 
     def write_arms() -> None:
-        out.write(tables.ARMS, with_ids(products, measurer.of(runners_up(measurer, judge))))
+        out.write(tables.ARMS, with_ids(products, measurer.of(runners_up(measurer, substitutes, judge))))
         out.write(tables.RANDOM, with_ids(products, measurer.of(random_pairs(products)).assign(variety=False)))
 
     side_by_side(write_partners, write_neighbours, write_arms)
@@ -83,11 +83,17 @@ def shortlists(measurer: Measurer) -> pd.DataFrame:
     return best_first(measured, measured.affinity)
 
 
-def runners_up(measurer: Measurer, judge: Judge) -> pd.DataFrame:
+def closest(measurer: Measurer) -> pd.DataFrame:
+    """The substitutes of the places that have vectors of their own: enough for their lists and for the variety arm."""
+    depth = max(measurer.config.neighbours.top, ranking.ARM_CANDIDATES)
+    return measurer.similarity.substitutes(np.arange(len(measurer.places.own)), depth)
+
+
+def runners_up(measurer: Measurer, substitutes: pd.DataFrame, judge: Judge) -> pd.DataFrame:
     """The best few of each arm that the judge accepts, so that one is left when stock or a rule takes the first."""
     own = measurer.places.own
     focals = np.arange(min(measurer.config.bundles.focals, len(own)))
-    places = arm_candidates(measurer.similarity, measurer.described, focals)
+    places = arm_candidates(measurer.similarity, measurer.described, focals, substitutes)
     candidates = accepted(places.assign(**{side: own[places[side]] for side in ROWS}), judge)
     return candidates.groupby(["focal", "arm"], observed=True).head(ranking.ARM_RUNNERS_UP)
 

@@ -59,17 +59,23 @@ class Similarity:
             if self.is_estimated:
                 aisles.add(scores, block, ranking.SAME_AISLE)
                 categories.add(scores, block, ranking.SAME_CATEGORY)
-                both = self.together[block[block < self.addons]].tocoo()  # such places come first
-                purchases = self.purchases[block][both.row], self.purchases[both.col]
-                scores[both.row, both.col] += for_sharing_baskets(both.data, *purchases)
+                self._lower_for_sharing(scores, block[block < self.addons])  # such places come first
             row, rank, addon, score = best(self._without_unknown(scores, block, self.is_known), count)
             return pd.DataFrame({"focal": block[row], "rank": rank, "addon": addon, "score": score.clip(-1, 1)})
 
         return pd.concat(each_block(focals, self.addons, closest), ignore_index=True)
 
+    def _lower_for_sharing(self, scores: np.ndarray, focals: np.ndarray) -> None:
+        both = self.together[focals]
+        row = np.repeat(np.arange(len(focals)), np.diff(both.indptr))
+        purchases = self.purchases[focals][row], self.purchases[both.indices]
+        scores.ravel()[row * self.addons + both.indices] += for_sharing_baskets(
+            both.data.astype(np.float32), *purchases
+        )
+
     def _without_unknown(self, scores: np.ndarray, focals: np.ndarray, is_known: np.ndarray) -> np.ndarray:
         """Nothing is its own partner. Nor is a borrowed vector one: it is an average, and close to everything."""
-        scores[:, ~is_known[: self.addons]] = -np.inf
+        scores[:, np.flatnonzero(~is_known[: self.addons])] = -np.inf
         can_be_addon = np.flatnonzero(focals < self.addons)
         scores[can_be_addon, focals[can_be_addon]] = -np.inf
         return scores

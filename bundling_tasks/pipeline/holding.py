@@ -79,6 +79,7 @@ def _withdraw(on_show: Night, held: Night, stock_is_believed: bool) -> None:
         stage: on_show.committed(stage) | {"token": out.folder.rpartition("/")[2], "rows": out.rows}
         for stage, out in outputs.items()
     }
+    amended["score"]["facts"] = on_show.facts("score") | {"relisted_since": None}  # any page may have lost a pair
     publish.run(replace(on_show, pinned={**on_show.pinned, **amended}), Output("", BEFORE_REPORT))
     left = on_show.rows(tables.PRODUCT_BUNDLES) - score.rows[tables.PRODUCT_BUNDLES.name]
     log.warning(

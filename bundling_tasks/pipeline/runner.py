@@ -3,6 +3,7 @@
 import importlib
 import logging
 import os
+import pkgutil
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 
 from bundling_tasks.core import imports, process, storage
 from bundling_tasks.core.lake import FORMAT, DamagedOutput, Night, Output, lock, new_token
+from bundling_tasks.core.workers import TRAINING
 from bundling_tasks.pipeline.fingerprints import fingerprint
 from bundling_tasks.pipeline.migrations import upgrade
 from bundling_tasks.pipeline.stages import BEFORE_REPORT, COSMETIC, NIGHTLY, STAGES, Stage, ancestors
@@ -27,11 +29,17 @@ def run_stages(night: Night, names: Sequence[str]) -> None:
     for number, name in enumerate(names, 1):
         log.info("[%d/%d] %s: %s", number, len(names), name, STAGES[name].purpose)
         try:
-            run_stage(night, name)
+            if STAGES[name].engine == "tensorflow":
+                _stop_spark()
+                TRAINING.call(run_stage, night, name)
+            else:
+                run_stage(night, name)
         except Exception as error:
             if name not in COSMETIC:
                 raise
             log.error("The report could not be drawn (%s: %s). The tables are published all the same.", name, error)
+        if all(STAGES[later].engine != "tensorflow" for later in names[number:]):
+            TRAINING.stop()
 
 
 def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY, again: bool = False) -> None:
@@ -110,7 +118,18 @@ def _run_stage(night: Night, name: str, quiet: bool) -> None:
 
 def _function(stage: Stage) -> Any:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    if stage.engine == "tensorflow" and (spark := sys.modules.get("bundling_tasks.core.engines.spark")):
+    if stage.engine == "tensorflow":
+        _stop_spark()
+    return pkgutil.resolve_name(f"bundling_tasks.{stage.function}")
+
+
+def _stop_spark() -> None:
+    """Training needs its memory."""
+    if spark := sys.modules.get("bundling_tasks.core.engines.spark"):
         spark.stop_spark()
-    module, function = stage.function.split(":")
-    return getattr(importlib.import_module(f"bundling_tasks.{module}"), function)
+
+
+def warm_up_training() -> None:
+    with imports.hidden(*UNUSED_BY_ENGINE["tensorflow"]):
+        _function(STAGES["embed_purchase"])
+        importlib.import_module("bundling_tasks.embeddings.lift_model")

@@ -70,7 +70,7 @@ class Board:
             pair for each in self.ledger.standing if each.rule == "block" for pair in (each.pair, each.pair[::-1])
         }
         is_open = ~rows.focal_id.isin(served) & ~pd.MultiIndex.from_frame(rows[PAIR]).isin(blocked)
-        rows = rows[is_open].sort_values("rank", kind="stable").drop_duplicates("focal_id")
+        rows = rows[is_open].sort_values(["rank", "focal_id"]).drop_duplicates("focal_id")
         rows["sales"] = rows.focal_id.map(self.products.purchases) * rows.p_add_to_cart * rows.list_price.fillna(1)
         return {"total": len(rows), "bundles": self._cards(rows.nlargest(QUEUE, "sales"))}
 

@@ -49,6 +49,9 @@ class Archiving(Database):
         else:
             self.load("bundles_v1", rows)
 
+    def leave_gaps(self) -> None:
+        self.run("SET max_vacuum_tasks = 0")
+
     def unused_files(self) -> set[Path]:
         """Those of the nights that this transaction has replaced or removed."""
         return set(self.files_at_start.values()) - set(self._files().values())

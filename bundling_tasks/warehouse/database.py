@@ -90,6 +90,9 @@ class Database:
     def restore_lists(self, day: date) -> None:
         """Bring that night's back."""
 
+    def leave_gaps(self) -> None:
+        """Where closing the gaps that a few deleted rows leave would rewrite all the others, leave that to the next night."""
+
     def let_read(self, role: str, views: Sequence[View]) -> None:
         """Give `role` the views, where roles are ours to manage."""
 

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bundling_tasks.catalog import shop_currency
 from bundling_tasks.core import tables
@@ -31,6 +32,8 @@ WITHDRAW_UNSELLABLE = """DELETE FROM bundles_v1 WHERE as_of_date = ? AND (
     focal_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
     OR addon_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
     OR focal_id || ' + ' || addon_id IN (SELECT product_id || ' + ' || other_id FROM blocked_pairs_v1))"""
+DELETE_RELISTED = """DELETE FROM bundles_v1 WHERE as_of_date = ? AND (
+    list <> 'product' OR focal_id IN (SELECT product_id FROM relisted_v1))"""
 HOW_TO_LIFT = "To lift it, trigger the DAG bundling_rollback with Lift the rollback, or run `bundling rollback --lift`."
 LISTS = {"aisle": tables.BUNDLES, "product": tables.PRODUCT_BUNDLES, "discovery": tables.DISCOVERIES}
 
@@ -136,13 +139,31 @@ def _load_history(
 def _load_night(
     database: Database, night: Night, stages: Sequence[str], withdrawn: bool, published_at: datetime | None = None
 ) -> None:
-    for table in ("nights_v1", "bundles_v1"):
-        database.run(f"DELETE FROM {table} WHERE as_of_date = ?", [night.day])
+    _replace_lists(database, night)
+    database.run("DELETE FROM nights_v1 WHERE as_of_date = ?", [night.day])
     row = _run_row(night, stages).assign(withdrawn=withdrawn, published_at=published_at or datetime.now(UTC))
     database.load("nights_v1", row)
-    for name, listed in LISTS.items():
-        database.load("bundles_v1", _marked(night.arrow(listed), as_of_date=night.day, list=name))
     _replace(database, night, {table.stage for table in tables.DECLARED} - {*EXPERIMENT_ONLY})
+
+
+def _replace_lists(database: Database, night: Night) -> None:
+    """If readers have the very output that this one took over from, only the pages that differ are replaced."""
+    on_show = (
+        "SELECT score_token FROM nights_v1 WHERE as_of_date = ? AND as_of_date IN (SELECT as_of_date FROM freshness)"
+    )
+    since, filters = night.facts("score").get("relisted_since"), {}
+    if since and since == database.value(on_show, [night.day]):
+        relisted = night.arrow(tables.RELISTED)
+        filters["product"] = pc.field("focal_id").isin(relisted["product_id"].combine_chunks())
+        database.load("relisted_v1", relisted)
+        database.run(DELETE_RELISTED, [night.day])
+        database.run("DELETE FROM relisted_v1")
+        database.leave_gaps()
+    else:
+        database.run("DELETE FROM bundles_v1 WHERE as_of_date = ?", [night.day])
+    for name, listed in LISTS.items():
+        rows = night.arrow(listed, filters=filters.get(name))
+        database.load("bundles_v1", _marked(rows, as_of_date=night.day, list=name))
 
 
 def run_experiment(night: Night, out: Output) -> None:
@@ -185,7 +206,7 @@ def restore_as_published(config: Config, day: date) -> None:
         database.archive_lists()
         database.run(WITHDRAW_UNSELLABLE, [day])
         database.run("DELETE FROM neighbours_v1")
-        database.run("UPDATE nights_v1 SET neighbours_token = NULL WHERE as_of_date = ?", [day])
+        database.run("UPDATE nights_v1 SET neighbours_token = NULL, score_token = NULL WHERE as_of_date = ?", [day])
     mark_showing(config, Showing(day, withdrawn - {day}))
     serve_only_approved(config, day)
 
@@ -259,5 +280,6 @@ def _run_row(night: Night, stages: Sequence[str]) -> pd.DataFrame:
         "notes": "\n".join(note for manifest in manifests.values() for note in manifest["notes"]),
         "currency": shop_currency(night).shown,
         "neighbours_token": night.committed("neighbours")["token"],
+        "score_token": night.committed("score")["token"],
     }
     return pd.DataFrame([row | {f"rows_{name.removesuffix('s')}": count for name, count in rows.items()}])

@@ -3,9 +3,10 @@ import sys
 
 import pytest
 
-from bundling_tasks.checkpoints import validator, worker
+from bundling_tasks.checkpoints import validator
 from bundling_tasks.checkpoints.runner import CheckpointFailed, between, one_row, validate
 from bundling_tasks.core.lake import Output
+from bundling_tasks.core.workers import CHECKING
 from bundling_tasks.pipeline import runner
 
 CHECKS = """
@@ -45,11 +46,11 @@ def test_a_worker_gives_the_same_verdict_and_is_not_missed_if_it_dies(shop, monk
             validate(shop.night(), Output(""), "sizes", {"rows": one_row("tea", size=7)}, checks)
         return str(failure.value)
 
-    with worker.started():
+    with CHECKING.started():
         with monkeypatch.context() as patch:
-            patch.delattr(validator, "run_checkpoint")
+            patch.delattr(validator, "import_great_expectations")
             from_worker = message()
-        worker._worker.kill()
+        CHECKING.child.kill()
         assert message() == from_worker
 
 

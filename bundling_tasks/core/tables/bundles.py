@@ -35,7 +35,7 @@ _LISTED = {
     "currency": TEXT,  # of its prices; empty if the shop has not said
 }
 BUNDLES = Table("score", "bundles", "Each aisle's ranked list.", _LISTED)
-PRODUCT_BUNDLES = Table("score", "product_bundles", "Each focal's ranked list.", _LISTED)
+PRODUCT_BUNDLES = Table("score", "product_bundles", "Each focal's ranked list. The lists are in no order.", _LISTED)
 DISCOVERIES = Table("score", "discoveries", "Each aisle's best pairs that nobody has bought.", _LISTED)
 OUTCOMES = Table(
     "score",
@@ -45,6 +45,28 @@ OUTCOMES = Table(
         **of_type(TEXT, "focal_id", "addon_id", "outcome"),
         "worth": FLOAT,  # what the lists are ordered by
     },
+)
+STANDING = Table(
+    "score",
+    "standing",
+    "What decided each scored pair's place, in the order of the partners. A later output takes over what still holds.",
+    {
+        **of_type(INT, "focal", "objection"),  # a row of the night's products; a number of offers/objections.py
+        **of_type(BOOL, "loses", "pinned", "is_strong", "is_likely", "on_page"),
+        **of_type(FLOAT, "worth", "damped_affinity"),
+    },
+)
+TERMS_HASHES = Table(
+    "score",
+    "terms_hashes",
+    "For each of the night's products, a hash of its stock, prices and decisions.",
+    {"hash": INT},
+)
+RELISTED = Table(
+    "score",
+    "relisted",
+    "The products whose pages may differ from those of the output that the fact `relisted_since` names.",
+    {"product_id": TEXT},
 )
 DISCOUNTS = Table(
     "score",
