@@ -1,6 +1,7 @@
 """The night's products as one table: the vocabulary in its order, then the rest of what can be sold."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night
+from bundling_tasks.core.lake import Night, read_table
 from bundling_tasks.core.money import NO_CURRENCY, Currency
 from bundling_tasks.core.tables import NO_AISLE
 
@@ -47,7 +48,12 @@ def shop_currency(night: Night) -> Currency:
 
 def listed_products(night: Night) -> pd.DataFrame:
     """As the catalogue has them, with no found aisles."""
-    return in_vocabulary_order(night.arrow(tables.PRODUCTS, DESCRIBED), night.arrow(tables.DEMAND))
+    return _listed(night.uri(tables.PRODUCTS), night.uri(tables.DEMAND)).copy()
+
+
+@lru_cache(maxsize=1)  # most stages need them, and a committed table never changes
+def _listed(products_uri: str, demand_uri: str) -> pd.DataFrame:
+    return in_vocabulary_order(read_table(products_uri, DESCRIBED), read_table(demand_uri))
 
 
 def in_vocabulary_order(catalog: pa.Table, demand: pa.Table) -> pd.DataFrame:
