@@ -7,7 +7,6 @@ lake that `first` left.
 
 import argparse
 import json
-import os
 import shutil
 import tempfile
 import time
@@ -156,8 +155,7 @@ class Race:
     def _new_copy(self, name: str, settings: str = "") -> Path:
         folder = self.root / name
         shutil.rmtree(folder, ignore_errors=True)
-        shutil.copytree(self.files, folder, ignore=shutil.ignore_patterns("events"))
-        shutil.copytree(self.files / "events", folder / "events", copy_function=os.link)
+        shutil.copytree(self.files, folder)  # a hard link would mark the files as changed for the other copies
         (folder / "bundling.toml").write_text((self.files / "bundling.toml").read_text() + settings)
         return folder
 

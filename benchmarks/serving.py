@@ -22,13 +22,17 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import finish, watch
+from bundling_tasks.core import storage
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.lake import Night
+from bundling_tasks.core.showing import serving_pointer
 from bundling_tasks.demo.simulated import PAPER, Shop
+from bundling_tasks.serving.keys import load_keys
 from bundling_tasks.serving.snapshot import Snapshot
 from bundling_tasks.storefronts import serve_snapshot, write_snapshot
 
 CONNECTIONS, SECONDS = 32, 10
+CART_LINES, CARTS_A_SECOND = 20, 50
 TURNS = 10  # of a second for each route, so that a machine whose speed drifts treats the two alike
 SERVER = """import os, pathlib, sys
 from bundling_tasks.serving import app
@@ -46,10 +50,26 @@ def get(path: str) -> bytes:
     return f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
 
 
+def post(path: str, fields: dict, key: str = "") -> bytes:
+    body = json.dumps(fields)
+    headers = f"Host: localhost\r\nContent-Type: application/json\r\nContent-Length: {len(body)}\r\n"
+    headers += f"Authorization: Bearer {key}\r\n" if key else ""
+    return f"POST {path} HTTP/1.1\r\n{headers}\r\n{body}".encode()
+
+
 def view(token: str) -> bytes:
-    body = json.dumps({"token": token, "action": "view"})
-    headers = f"Host: localhost\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
-    return f"POST /v1/events HTTP/1.1\r\n{headers}\r\n\r\n{body}".encode()
+    return post("/v1/events", {"token": token, "action": "view"})
+
+
+def cart(answers: list[bytes], key: str) -> bytes:
+    """The offers of some products, with all their add-ons, so that the bundles vie for their main products."""
+    offers = [offer for answer in answers for offer in json.loads(answer)["offers"]]
+    prices = {item["product_id"]: item["price"] for offer in offers for item in offer["items"]}
+    lines = [{"id": each, "product_id": each, "quantity": 2, "price": price} for each, price in prices.items()]
+    tokens = [offer["token"] for offer in offers[: 2 * CART_LINES]]
+    return post(
+        "/v1/shop/check", {"lines": lines[:CART_LINES], "tokens": tokens, "currency": offers[0]["currency"]}, key
+    )
 
 
 async def load(
@@ -89,7 +109,8 @@ def with_every_strong_bundle(folder: Path) -> Path:
 
 
 def measure(config: Path) -> None:
-    database = Snapshot.empty().newest(load_config(config)).database
+    settings = load_config(config)
+    database = Snapshot.open(settings, storage.read_json(serving_pointer(settings))).database
     products = [focal for (focal,) in database.execute("SELECT DISTINCT focal_id FROM offers")]
     draw = random.Random(0)
     asking = (get(f"/v1/offers?product={draw.choice(products)}&shopper=s{number}") for number in count())
@@ -114,6 +135,10 @@ def measure(config: Path) -> None:
         waits, _ = asyncio.run(load(port, asking, per_second=rate / 2))
         tokens = [offer["token"] for answer in answers for offer in json.loads(answer)["offers"]]
         events, _ = asyncio.run(load(port, map(view, cycle(tokens))))
+        carts = [
+            cart(draw.sample(answers, CART_LINES), load_keys(config).shop[0]) for _ in range(CARTS_A_SECOND * SECONDS)
+        ]
+        cart_waits, priced = asyncio.run(load(port, cycle(carts), per_second=CARTS_A_SECOND))
         peak_kb = Path(f"/proc/{server.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
     finally:
         server.terminate()
@@ -123,6 +148,8 @@ def measure(config: Path) -> None:
         tokens_per_second=len(tokens) / SECONDS,
         share_of_empty_route=len(answers) / len(empty_answers),
         p99_ms=1000 * float(np.percentile(waits, 99)),
+        cart_p99_ms=1000 * float(np.percentile(cart_waits, 99)),
+        bundles_in_a_cart=float(np.mean([len(json.loads(answer)["bundles"]) for answer in priced])),
         peak_mb=int(peak_kb) / 1000,
         events_per_second=len(events) / SECONDS,
         products=len(products),

@@ -81,7 +81,7 @@ class Wish(BaseModel):
     product_id: Id
     addon_id: Id
     seen: str = Field(max_length=100)
-    discount: float | None = Field(None, ge=0, lt=1)
+    discount: float | None = Field(None, ge=0, le=1)
     restore: bool = False
 
 

@@ -9,6 +9,7 @@ from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from bundling_tasks.demo.simulated import LAST_DAY, Shop
+from bundling_tasks.inputs.sources import settling
 from tests import servers
 from tests.shops import CATALOG, QUICK_FIT, SMALL, TINY, Folder
 
@@ -17,6 +18,8 @@ os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1 -Xmn200m"
 os.environ["SNOWFLAKE_DISABLE_PLATFORM_DETECTION"] = "true"
 # A background job ignores Ctrl-C, and so would the servers that it starts, which are stopped that way.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+settling.QUIET_SECONDS = 0  # a test has finished writing its files
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -66,7 +66,7 @@ function controls(bundle, { decide, chooseAddon }) {
   const undo = decision && button("Undo", "undo", () => decide(bundle, null));
   if (decision?.rule === "block") return [undo];
 
-  const input = element("input", { type: "number", min: 0, max: 99, step: "any", required: true, value: percent(bundle.discount) });
+  const input = element("input", { type: "number", min: 0, max: 100, step: "any", required: true, value: percent(bundle.discount) });
   /** @param {string} rule */
   const withDiscount = (rule) => () => {
     const isChanged = input.valueAsNumber !== percent(bundle.discount);

@@ -14,6 +14,9 @@ const one = (selector) => document.querySelector(selector);
 const rows = () => [...one("#bundles").children];
 
 const place = { tab: "queue", aisle: "", q: "", product: "", addon: "", ...readAddress() };
+const HELD_FIXED =
+  "It holds fixed which bundle each of its shoppers sees, and at what discount. A block or a lower discount reaches them " +
+  "when you publish. A higher discount, or another add-on for a product on test, waits until it ends.";
 let latestLoad = 0;
 let isSaving = false;
 let watchedJob = false;
@@ -64,7 +67,7 @@ function drawOverview({ overview, may_edit: mayEdit }) {
   one("#pending").textContent = pending ? `${pending.toLocaleString()} not live yet` : "";
   one("#publish").hidden = !mayEdit;
   one("footer").hidden = false;
-  one("#answer").textContent = `${overview.answer}${test ? ` The test ${test} is running.` : ""}`;
+  one("#answer").textContent = `${overview.answer}${test ? ` The test ${test} is running. ${HELD_FIXED}` : ""}`;
   Object.assign(one("#storefront"), { hidden: !platform, value: platform, textContent: `${PLATFORMS[platform]} file` });
   Object.assign(one("#test"), { hidden: !mayEdit, value: test ? "stop" : "start", textContent: test ? "Stop the test" : "Start a test" });
   one("#aisle").replaceChildren(...overview.aisles.map((/** @type {any} */ [name, count]) => new Option(`${name} (${count})`, name)));

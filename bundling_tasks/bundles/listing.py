@@ -28,7 +28,7 @@ def listed(bundles: pd.DataFrame, chosen: pd.Index, within: str, scorer: Scorer)
     for part in pieces(len(places), cells=WRITTEN):
         some = scorer.score(bundles.take(places[part]))
         focal, addon = some.focal.to_numpy(), some.addon.to_numpy()
-        columns = {name: pa.array(some[name]) for name in tables.BUNDLES.types if name in some}
+        columns = {name: pa.array(some[name]) for name in tables.PRODUCT_BUNDLES.types if name in some}
         columns |= {
             name: some[name].astype(float).round(4) for name in ("complementarity", "substitutability", "affinity")
         }

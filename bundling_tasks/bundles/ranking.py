@@ -41,23 +41,19 @@ def best_first(bundles: pd.DataFrame, places: np.ndarray) -> np.ndarray:
     return places[order.to_numpy()]
 
 
-def for_each_product(bundles: pd.DataFrame, limits: np.ndarray, settings: Bundles) -> pd.Index:
-    """A product's own list obeys limit rules too, but not the rules that keep an aisle's list varied."""
-    kept = bundles[["focal", "addon", "pinned"]].groupby("focal", sort=False).head(settings.per_product)
-    for side in ("addon", "focal") if np.isfinite(limits).any() else ():
-        kept = kept[kept.pinned | (kept.groupby(side).cumcount() < limits[kept[side]])]
-    return kept.index
+def for_each_product(bundles: pd.DataFrame, settings: Bundles) -> pd.Index:
+    """A product's own list does not obey the rules that keep an aisle's list varied."""
+    return bundles[["focal"]].groupby("focal", sort=False).head(settings.per_product).index
 
 
 class AisleLists:
-    """Fills each aisle's list from the best bundle down. `names` and `limits` are of each product."""
+    """Fills each aisle's list from the best bundle down. `names` are of each product."""
 
-    def __init__(self, names: np.ndarray, limits: np.ndarray, settings: Bundles) -> None:
-        self.names, self.limits, self.settings = names, limits, settings
+    def __init__(self, names: np.ndarray, settings: Bundles) -> None:
+        self.names, self.settings = names, settings
         self.listed: Counter[int] = Counter()
         self.varieties: Counter[int] = Counter()
         self.in_aisle: Counter[tuple[int, int]] = Counter()
-        self.overall: Counter[int] = Counter()
         self.aisles_of_addon: dict[int, set[int]] = defaultdict(set)
         self.pairs: set[tuple[int, frozenset[int]]] = set()
         self.titles: set[tuple[int, frozenset[str]]] = set()
@@ -90,7 +86,6 @@ class AisleLists:
         self.listed[aisle] += 1
         self.varieties[aisle] += variety
         self.in_aisle.update([(aisle, focal), (aisle, addon)])
-        self.overall.update([focal, addon])
         self.aisles_of_addon[addon].add(aisle)
         return OFFERED
 
@@ -102,6 +97,4 @@ class AisleLists:
             return f"one of the two is already in {settings.max_appearances} better bundles of this aisle"
         if variety and self.varieties[aisle] >= settings.max_variety:
             return f"the aisle already has {settings.max_variety} better bundles within one category"
-        if self.overall[focal] >= self.limits[focal] or self.overall[addon] >= self.limits[addon]:
-            return "a limit rule is reached for one of the two"
         return ""

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from bundling_tasks import __version__
 from bundling_tasks.bundles.scoring import Scorer
-from bundling_tasks.catalog import ROWS, content_of, load_rules
+from bundling_tasks.catalog import ROWS, content_of, load_rules, names_a_pair
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output, digest
-from bundling_tasks.offers import names_a_pair
+from bundling_tasks.offers import PairRule
 
 SHARED = "shared"  # the digest of what shapes every pair's score
 LEARNT = ("pairs", "neighbours", "readout", "fit_aisle_model")
@@ -40,7 +40,7 @@ def write_basis(night: Night, scorer: Scorer, out: Output) -> None:
 
 def _hashes(scorer: Scorer) -> np.ndarray:
     """For each product, of all that shapes only the pairs that hold it."""
-    profit, pricing, decided = scorer.profit, scorer.terms.pricing, scorer.terms.rules.pairs
+    profit, pricing = scorer.profit, scorer.terms.pricing
     own = scorer.products.select_dtypes(["number", "bool"])
     hashes = _hashed(own.assign(like_margin=profit.like_margin, assumed_cost=profit.with_every_cost.cost))
 
@@ -48,7 +48,8 @@ def _hashes(scorer: Scorer) -> np.ndarray:
     np.add.at(hashes, np.repeat(np.arange(len(hashes)), pricing.variants_of), _hashed(variants))
 
     # Of two rules on one pair the later wins, so their order counts.
-    decisions = _hashed(decided[[*ROWS, "rule", "value"]].assign(place=decided.groupby(ROWS).cumcount()))
+    decided = pd.DataFrame(scorer.terms.rules.pairs, columns=list(PairRule._fields))
+    decisions = _hashed(decided.assign(place=decided.groupby(ROWS).cumcount()))
     for side in ROWS:
         np.add.at(hashes, decided[side].to_numpy(int), decisions)
     return hashes

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from bundling_tasks.bundles.ranking import OFFERED
+from bundling_tasks.catalog import in_scope
 from bundling_tasks.core.tables import ADDON_SCOPE, PAIR
-from bundling_tasks.offers import in_scope
 
 
 def rule_results(rules: pd.DataFrame, products: pd.DataFrame, pins: pd.DataFrame) -> pd.DataFrame:

@@ -9,8 +9,9 @@ import pyarrow as pa
 from bundling_tasks import __version__
 from bundling_tasks.bundles import accounts, ranking
 from bundling_tasks.bundles.arms import allowed_arms
+from bundling_tasks.bundles.limits import REACHED, Limits
 from bundling_tasks.bundles.listing import listed
-from bundling_tasks.bundles.on_sale import write_on_sale
+from bundling_tasks.bundles.on_sale import approvals, write_on_sale
 from bundling_tasks.bundles.profit.margin import LOSES
 from bundling_tasks.bundles.reuse import Earlier, write_basis
 from bundling_tasks.bundles.rule_results import rule_results
@@ -46,15 +47,19 @@ def run(night: Night, out: Output) -> None:
     bundles = _with_standing(pairs, scored, scorer)
 
     best_first = ranking.best_first(bundles, np.flatnonzero(bundles.may_be_listed))
-    allowed = bundles[CHOSEN_BY].take(best_first)
-    on_pages = ranking.for_each_product(allowed, terms.rules.values["limit"], settings)
+    allowed, limits = bundles[CHOSEN_BY].take(best_first), Limits(terms.rules.values["limit"])
+    decided = approvals(night, scorer, pairs, limits)
+    is_admitted = limits.admits(allowed)
+    over_limit, allowed = allowed.index[~is_admitted], allowed[is_admitted]
+    on_pages = ranking.for_each_product(allowed, settings)
     bundles["on_page"] = np.bincount(on_pages, minlength=len(bundles)) > 0
 
     def write_the_rest() -> None:
         out.write(tables.STANDING, bundles[list(tables.STANDING.types)])
         out.write(tables.CANDIDATES, _as_candidates(arms, scorer))
-        outcomes = _write_aisle_lists(out, bundles, allowed, on_pages, scorer)
-        _write_accounts(night, out, bundles, outcomes, on_pages, scorer)
+        outcomes = _write_aisle_lists(out, bundles, allowed, over_limit, scorer)
+        write_on_sale(out, scorer, decided, bundles, on_pages)
+        _write_accounts(night, out, bundles, outcomes, scorer)
 
     side_by_side(lambda: _write_pages(out, bundles, on_pages, scorer, earlier), write_the_rest)
 
@@ -80,12 +85,12 @@ def _write_pages(
 
 
 def _write_aisle_lists(
-    out: Output, bundles: pd.DataFrame, allowed: pd.DataFrame, on_pages: pd.Index, scorer: Scorer
+    out: Output, bundles: pd.DataFrame, allowed: pd.DataFrame, over_limit: pd.Index, scorer: Scorer
 ) -> pd.Series:
     """`allowed` come best first. It returns what became of each one that an aisle's list could have had."""
-    names, limits, settings = scorer.products.name.to_numpy(), scorer.terms.rules.values["limit"], scorer.settings
+    names, settings = scorer.products.name.to_numpy(), scorer.settings
     strong = allowed[allowed.pinned | allowed.suits_aisle]
-    outcomes = ranking.AisleLists(names, limits, settings).fill(strong)
+    outcomes = ranking.AisleLists(names, settings).fill(strong)
     offered = outcomes.index[outcomes == ranking.OFFERED]
     out.write_parts(tables.BUNDLES, listed(bundles, offered, "aisle", scorer))
     out.write(
@@ -94,26 +99,25 @@ def _write_aisle_lists(
     out.facts["aisles"] = bundles.aisle.take(offered).nunique()
 
     shorter_lists = settings.model_copy(update={"per_aisle": UNTRIED_PER_AISLE})
-    untried = ranking.AisleLists(names, limits, shorter_lists).fill(strong[strong.is_discovery])
+    untried = ranking.AisleLists(names, shorter_lists).fill(strong[strong.is_discovery])
     out.write_parts(tables.DISCOVERIES, listed(bundles, untried.index[untried == ranking.OFFERED], "aisle", scorer))
 
+    if len(over_limit):
+        outcomes = pd.concat([outcomes, pd.Series(REACHED, over_limit)])
     is_told = bundles.on_page | (np.bincount(outcomes.index, minlength=len(bundles)) > 0)
     told = scorer.with_ids(bundles.loc[is_told, [*ROWS, "worth"]])
     out.write(tables.OUTCOMES, told.assign(outcome=outcomes.astype("category")))
     return outcomes
 
 
-def _write_accounts(
-    night: Night, out: Output, bundles: pd.DataFrame, outcomes: pd.Series, on_pages: pd.Index, scorer: Scorer
-) -> None:
-    """What is on sale, what each rule did, and why an aisle or a restricted product has no bundle."""
+def _write_accounts(night: Night, out: Output, bundles: pd.DataFrame, outcomes: pd.Series, scorer: Scorer) -> None:
+    """What each rule did, and why an aisle or a restricted product has no bundle."""
     products, terms, rules = scorer.products, scorer.terms, load_rules(night)
 
     def outcomes_of(some: pd.DataFrame) -> pd.Series:
         refusals = pd.Series(SENTENCES[some.objection], some.index).mask(some.loses, LOSES)
         return refusals.mask(refusals == "", outcomes.reindex(some.index))
 
-    write_on_sale(out, products, terms, rules, bundles, on_pages)
     pins = scorer.with_ids(bundles[bundles.pinned])
     _write_rule_results(out, rule_results(rules.query("number > 0"), products, pins.assign(outcome=outcomes_of(pins))))
 
@@ -169,6 +173,11 @@ def _say_what_is_missing(vocabulary: pd.DataFrame, out: Output) -> None:
     if not out.facts["strong"]:
         out.note(
             "No two products are bought together so far beyond chance that we could be sure of it. More orders will help."
+        )
+    elif not out.rows[tables.BUNDLES.name]:
+        out.note(
+            "No bundle is listed, because stock, costs or rules forbid every pair that we are sure of. The view "
+            "aisle_status gives each aisle's cause."
         )
     if vocabulary.price.isna().all():
         out.note("Neither the catalogue nor the events have prices, so bundles have none.")

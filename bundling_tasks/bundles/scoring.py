@@ -20,6 +20,7 @@ from bundling_tasks.core.blocks import SparseLookup, on_every_core, pieces
 from bundling_tasks.core.config import Bundles
 from bundling_tasks.core.config.ranking import ENOUGH_VIEWERS
 from bundling_tasks.core.lake import Night
+from bundling_tasks.core.tables import PAIR
 from bundling_tasks.offers import Objection, Terms
 from bundling_tasks.partners import MEASURES, Judge, look_up_or_measure, read_measured, stacked
 
@@ -103,12 +104,14 @@ class Scorer:
 
         advised = self._advised(outlook, focal, addon)
         prices = terms.prices(focal, addon, advised=advised)
-        is_cut = (advised < self.settings.discount) & ~terms.rules.sets_price(focal, addon)
+        advice = np.full(len(pairs), self.settings.discount) if advised is None else advised
+        is_cut = (advice < self.settings.discount) & ~terms.rules.sets_price(focal, addon)
         columns = {
             **pairs,
             "objection": terms.objection(focal, addon, advised=advised),
             "pinned": terms.pinned(focal, addon),
             "boost": terms.rules.boost(focal, addon),
+            "advised": advice,
             "discount_is_cut": is_cut,
             "aisle": described.aisle,
             "damped_affinity": described.affinity.astype(np.float32),
@@ -125,11 +128,11 @@ class Scorer:
         bundles["loses"] = is_ranked_by_profit & self.profit.loses(bundles)
         return bundles
 
-    def _advised(self, outlook: pd.DataFrame, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+    def _advised(self, outlook: pd.DataFrame, focal: np.ndarray, addon: np.ndarray) -> np.ndarray | None:
         usual = self.settings.discount
         if self.settings.discount_is_written:
-            return np.full(len(focal), usual)
-        advised = advised_discounts(self.profit, outlook, bool(self.posterior.discounts), self.terms.is_below_cost)
+            return None
+        advised = advised_discounts(self.profit, outlook, bool(self.posterior.discounts), self.terms.may_be_below_cost)
         # A pair whose whole margin the usual discount would take is too thin to suggest, and is refused at that discount.
         is_too_thin = self.terms.pricing.of(focal, addon).margin <= 0
         return np.where(is_too_thin, usual, advised)
@@ -137,9 +140,10 @@ class Scorer:
 
 def pairs_to_score(night: Night, scorer: Scorer, arms: pd.DataFrame) -> pd.DataFrame:
     """First the partners, in their stored order; then the pins, and the `arms`, which a test may have shown to sell."""
-    products, pins = scorer.products, scorer.terms.rules.pinned_ids
+    products = scorer.products
+    pins = scorer.with_ids(pd.DataFrame(dict(zip(ROWS, scorer.terms.rules.named("pin"), strict=True))))[PAIR]
     partners = read_measured(night, tables.PARTNERS, products)
-    pinned = [look_up_or_measure(night, products, pins)[MEASURES]] if len(pins) else []
+    pinned = [look_up_or_measure(night, products, pins.astype(object))[MEASURES]] if len(pins) else []
     others = stacked([arms[MEASURES], *pinned]).drop_duplicates(ROWS)
     is_a_partner = pd.Series(pair_keys(products, partners)).isin(pair_keys(products, others)).to_numpy()
     others = others[~np.isin(pair_keys(products, others), pair_keys(products, partners[is_a_partner]))]

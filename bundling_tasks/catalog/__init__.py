@@ -7,7 +7,7 @@ from bundling_tasks.catalog.history import (
     Snapshot,
     content_of,
     day_in_force,
-    keep_snapshot,
+    keep_snapshots,
     prices_on,
     say_if_too_early,
     snapshot_for,
@@ -35,6 +35,7 @@ from bundling_tasks.catalog.products import (
 )
 from bundling_tasks.catalog.restricted import restricted_kinds, restricted_products
 from bundling_tasks.catalog.rules import load_rules, todays_rules
+from bundling_tasks.catalog.scopes import in_scope, names_a_pair, over_products, rulebook_of
 from bundling_tasks.catalog.seasons import DUE, STOPPED
 from bundling_tasks.catalog.words import name_vectors, name_words
 from bundling_tasks.core.tables import FOUND, NO_AISLE
@@ -55,7 +56,11 @@ __all__ = [
     "find_aisles",
     "find_product",
     "has_category",
-    "keep_snapshot",
+    "in_scope",
+    "keep_snapshots",
+    "names_a_pair",
+    "over_products",
+    "rulebook_of",
     "list_price_over_paid",
     "listed_products",
     "load_products",

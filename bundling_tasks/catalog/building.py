@@ -22,6 +22,7 @@ class Catalog:
     products: pd.DataFrame
     variants: pd.DataFrame
     options: pd.DataFrame
+    dated_sales: pd.DataFrame
     left_out: pd.DataFrame
     apart: pd.DataFrame
     by_name: list[str]  # SKUs that several products share, so that a line's name must say which it is
@@ -69,6 +70,10 @@ def build(
     is_live = bool(gathered and FED_PRODUCTS in gathered.rows)
     Pricing(products, options, sales, settings, currency, past, notes).settle(bool(gathered), is_live)
     products["returns"] = products.product_id.map(sales.returns()).fillna(0).astype(float)
+    products["by_weight"] = products.product_id.isin(sales.sold_by_weight())
+    if len(weighed := products.name[products.by_weight]):
+        examples = ", ".join(weighed.head(3))
+        notes.append(f"Sold by weight or length, and so in no bundle ({len(weighed):,} in all): {examples}.")
     family = sightings.product_id.map(variants.set_index("product_id").parent_id).astype(object)
     family = family.where(family.notna(), sightings.product_id)
     counts = sightings[["lines", "paid", "free", "shipped", "unshipped"]].groupby(family, sort=False).sum()
@@ -80,7 +85,8 @@ def build(
     notes += merchandise.told(left_out[~left_out.product_id.isin(excluded)])
     products["excluded"] = products.product_id.isin([*excluded, *left_out.product_id])
     apart = _apart(rows, top, sales.kits() if counts.free.any() else None)
-    return Catalog(products, variants.astype("string"), options, left_out, apart, by_name, currency, line_totals, notes)
+    variants, dated = variants.astype("string"), listing.dated_sales(distinct)
+    return Catalog(products, variants, options, dated, left_out, apart, by_name, currency, line_totals, notes)
 
 
 NO_CATALOG = "No catalogue was given (input.catalog), so names, categories and prices come from the events."

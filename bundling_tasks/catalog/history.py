@@ -1,7 +1,8 @@
 """Dated snapshots of the catalogue and the rules, so that a past day is judged by what was in force on it.
 
-A night that goes on show reads today's files, and keeps a snapshot if they have changed. A snapshot holds from the
-first night that had not been published when it was taken. A backfill reads only snapshots.
+A night that goes on show reads today's files and proposes a snapshot, which is kept once the night has passed its
+checks and is published. It holds from the first night that had not been published by then. A backfill reads only
+snapshots.
 """
 
 import hashlib
@@ -15,11 +16,12 @@ import pyarrow as pa
 
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import Config
-from bundling_tasks.core.lake import Night, Output, as_arrow, lock, open_lake, read_table, write_table
+from bundling_tasks.core.lake import Night, Output, as_arrow, open_lake, read_table, write_table
 from bundling_tasks.core.shop_day import last_complete_day
 from bundling_tasks.core.showing import goes_on_show, newest_published
 
 DISCARD = "Restore it from a backup; or delete its folder, and the snapshot before it takes its place."
+PROPOSED = "snapshot"  # the folder and the fact, in the output of the stage that has its kind's name
 KINDS = {"catalog": "catalogue", "rules": "rules"}
 PRICES = (
     "prices"  # the table of a catalogue's snapshot that values old orders, and has the links that the shop then had
@@ -88,21 +90,28 @@ def say_if_too_early(snapshot: Snapshot, night: Night, kind: str, out: Output) -
         )
 
 
-def keep_snapshot(night: Night, kind: str, content: str, parts: dict[str, pd.DataFrame], **facts: Any) -> None:
-    """Store today's `parts`, unless the newest snapshot has the same digest of its `content`."""
+def propose_snapshot(out: Output, content: str, parts: dict[str, Any], **facts: Any) -> None:
+    """Store today's `parts` beside the stage's tables. `content` is a digest of them."""
+    for name, rows in parts.items():
+        write_table(f"{out.folder}/{PROPOSED}/{name}.parquet", rows)
+    out.facts[PROPOSED] = {"content": content, **facts}
+
+
+def keep_snapshots(night: Night) -> None:
+    """Those that the night proposed, unless the newest has the same content. Call it while no one else publishes."""
     config = night.config
-    with lock(config, "history", kind):
-        kept = snapshots(config, kind)
-        if kept and kept[-1].facts["content"] == content:
-            return
-        published = newest_published(config)
-        first_unpublished = max(night.day, published + timedelta(days=1) if published else night.day)
-        today = last_complete_day(config.input.timezone) + timedelta(days=1)
+    published = newest_published(config)
+    first_unpublished = published + timedelta(days=1) if published else night.day
+    today = last_complete_day(config.input.timezone) + timedelta(days=1)
+    for kind in KINDS:
+        manifest, kept = night.committed(kind), snapshots(config, kind)
+        facts = manifest["facts"].get(PROPOSED)
+        if not facts or (kept and kept[-1].facts["content"] == facts["content"]):
+            continue
         since = max(min(first_unpublished, today), kept[-1].since if kept else date.min)
         folder = f"{night.root}/history/{kind}/{since}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}"
-        for name, rows in parts.items():
-            write_table(f"{folder}/{name}.parquet", rows)
-        storage.write_json(f"{folder}/snapshot.json", {"content": content, **facts})
+        storage.copy(f"{night.folder}/{kind}/{manifest['token']}/{PROPOSED}", folder)
+        storage.write_json(f"{folder}/snapshot.json", facts)
 
 
 def content_of(rows: pd.DataFrame | pa.Table) -> str:

@@ -28,6 +28,7 @@ EXTRAS = [
     "gift_card",
     *PLATFORM,
 ]
+DEEPEST_FAMILY = 20  # variants of variants
 LIVE = ["price", "sale_price", "currency", "in_stock", "visible"]
 COLUMNS = ["file", "unreadable", *CATALOG.columns, *EXTRAS]
 _YES = {"true", "t", "yes", "y", "in stock", "instock", "available", "backorder", "onbackorder", "preorder", "x"}
@@ -66,7 +67,18 @@ def _with_feed(rows: pd.DataFrame, fed: pd.DataFrame) -> pd.DataFrame:
         rows.loc[in_both, name] = rows.loc[in_both, name].where(rows.loc[in_both, name].notna(), updated[name])
     rows.loc[in_both, LIVE] = updated[LIVE]
     new = fed[~fed.product_id.isin(rows.product_id)]
-    return pd.concat([part for part in (rows, new) if len(part)], ignore_index=True)
+    rows = pd.concat([part for part in (rows, new) if len(part)], ignore_index=True)
+    # Nobody can correct a feed by hand, and a shop that swaps a parent and its variant reports them one at a time.
+    parents = rows.dropna(subset="parent_id").drop_duplicates("product_id").set_index("product_id").parent_id
+    is_circular = rows.product_id.isin(fed.product_id) & rows.product_id.isin(_in_circles(parents))
+    return rows.assign(parent_id=rows.parent_id.mask(is_circular, None))
+
+
+def _in_circles(parents: pd.Series) -> list[str]:
+    """The products that are their own ancestors."""
+    while len(inner := parents[parents.index.isin(parents) & parents.isin(parents.index)]) < len(parents):
+        parents = inner
+    return list(parents.index)
 
 
 def variant_options(rows: pd.DataFrame, top: pd.Series, products: pd.DataFrame) -> pd.DataFrame:
@@ -113,20 +125,30 @@ def tidy(rows: pd.DataFrame, day: date, currency: str | None) -> pd.DataFrame:
         return ~rows[column].dropna().map(lambda moment: test(moment.date())).reindex(rows.index).eq(False)
 
     on_sale = passes("sale_start", lambda start: start <= day) & passes("sale_end", lambda end: day <= end)
-    price = rows.sale_price.where(
-        on_sale & (rows.sale_price > 0) & ~(rows.sale_price > rows.price.where(rows.price > 0)), rows.price
-    )
+    is_reduced = (rows.sale_price > 0) & ~(rows.sale_price > rows.price.where(rows.price > 0))
+    price = rows.sale_price.where(on_sale & is_reduced, rows.price)
     ours = rows.currency.isna() | said(rows.currency, {str(currency).lower()})
     return with_levels(rows).assign(
         in_stock=~rows.in_stock.map(stock).eq(False) & ~hidden,
         price=price.where(ours & (price > 0)),
-        cost=rows.cost.where(ours & (rows.cost >= 0)),
+        regular_price=rows.price,
+        sale_price=rows.sale_price.where(ours & is_reduced),
+        cost=rows.cost.where(ours & (rows.cost > 0)),  # a till writes 0.00 where nobody has entered one
         tax_rate=rows.tax_rate.where(rows.tax_rate < 1, rows.tax_rate / 100).where(rows.tax_rate >= 0),
         parent_id=rows.parent_id.where(rows.parent_id != rows.product_id),
         priced_at_zero=price.eq(0),
         unshipped=said(rows.shipped, _NO | {"0"}),
         gift_card=said(rows.gift_card, _YES),
     )
+
+
+def dated_sales(rows: pd.DataFrame) -> pd.DataFrame:
+    """The table DATED_SALES, from tidy and distinct rows."""
+    is_dated = rows.sale_price.notna() & (rows.regular_price > 0) & (rows.sale_start.notna() | rows.sale_end.notna())
+    dated = rows[is_dated]
+    days = {edge: dated[f"sale_{edge}"].dropna().map(lambda moment: str(moment.date())) for edge in ("start", "end")}
+    table = dated[["product_id", "regular_price"]].assign(price=dated.sale_price, **days)
+    return table.astype(dict.fromkeys(["product_id", *days], "string"))
 
 
 def _in_stock(text: str, rows: pd.DataFrame) -> bool:
@@ -177,7 +199,7 @@ def roll_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     """
     parents = rows.dropna(subset="parent_id").set_index("product_id").parent_id
     top = parents
-    for _ in range(20):
+    for _ in range(DEEPEST_FAMILY):
         above = top.map(parents)
         if above.isna().all():
             break

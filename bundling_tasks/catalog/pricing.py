@@ -31,10 +31,10 @@ class Pricing:
         """`is_listed`: there is a catalogue. `is_live`: the shop's server feeds it, so its prices are those charged."""
         products, options = self.products, self.options
         products["list_price"] = products.price if is_listed else float("nan")
-        shares = self._shares_paid(prices.SAMPLED)
-        self._find_tax(shares)
-        shares = self._with_tax(shares)
-        few_pay = not is_live and prices.few_pay_list_prices(shares)
+        is_tax_stated = self._find_tax()
+        shares = self._with_tax(self._shares_paid(prices.SAMPLED))
+        is_comparable = is_tax_stated or not self.sales.net_prices  # or VAT alone would look like a markdown
+        few_pay = is_comparable and not is_live and prices.few_pay_list_prices(shares)
         if len(shares) and {"auto": few_pay, "paid": True, "catalog": False}[self.settings.prices]:
             self._mark_down()
             self.notes.append(prices.told(shares))
@@ -56,25 +56,28 @@ class Pricing:
             return pd.Series(dtype=float)
         return prices.shares_paid(self.sales, self.currency, listed, self.past, most)
 
-    def _find_tax(self, shares: pd.Series) -> None:
-        """The catalogue's own column comes first, then the setting, and then the orders."""
-        products, usual = self.products, self.settings.vat
+    def _find_tax(self) -> bool:
+        """Whether it is known. The catalogue's own column comes first, then the setting, and then what orders state."""
+        products, usual, code = self.products, self.settings.vat, self._money.code
         found = pd.Series(dtype=float)
         if usual is None and products.tax_rate.isna().any():
-            found = tax.rates_above_orders(shares) if self.sales.net_prices else tax.rates_in_orders(self.sales)
+            found = tax.rates_in_orders(self.sales)
             usual = found.median() if len(found) else None
         if found.any():
             self.notes.append(tax.told(found))
-        may_hold_tax = self._money.code not in tax.TAX_ON_TOP
-        if usual is None and may_hold_tax and products.cost.notna().any() and not (products.tax_rate > 0).any():
-            self.notes.append(tax.UNKNOWN)
-        products["tax_rate"] = products.tax_rate.fillna(products.product_id.map(found)).fillna(usual or 0.0)
+        rates = products.tax_rate.fillna(products.product_id.map(found))
+        may_hold_tax = usual is None and code not in tax.TAX_ON_TOP
+        stays_unknown = may_hold_tax and code != NO_CURRENCY
+        if may_hold_tax and (rates.isna() & products.cost.notna()).any():
+            self.notes.append(tax.UNKNOWN + tax.CAUTION * stays_unknown)
+        products["tax_rate"] = rates if stays_unknown else rates.fillna(usual or 0.0)
+        return not may_hold_tax or bool(rates.notna().any())
 
     def _with_tax(self, paid: pd.Series) -> pd.Series:
         """Amounts from the orders, by product, as the shop's prices would state them."""
         if not self.sales.net_prices or paid.empty:
             return paid
-        return paid * (1 + self.products.set_index("product_id").tax_rate.reindex(paid.index, fill_value=0))
+        return paid * (1 + self.products.set_index("product_id").tax_rate.reindex(paid.index).fillna(0))
 
     def _mark_down(self) -> None:
         products, options = self.products, self.options

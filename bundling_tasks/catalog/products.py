@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 from bundling_tasks.core import tables
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, read_table
-from bundling_tasks.core.money import NO_CURRENCY, Currency
+from bundling_tasks.core.money import HIGHEST_VAT, NO_CURRENCY, Currency
 from bundling_tasks.core.tables import NO_AISLE
 
 LEVELS = ["department", "aisle", "category"]
 DESCRIBED = ["product_id", "name", "brand", *LEVELS, "price", "cost", "rating", "in_stock", "excluded"]
-DESCRIBED += ["usual_price", "tax_rate", "min_quantity", "fits", "season", "returns"]
+DESCRIBED += ["usual_price", "tax_rate", "min_quantity", "fits", "season", "returns", "by_weight"]
 ROWS = ["focal", "addon"]  # the columns that give a pair as two rows of the products
 CODE = r"(?i)(?:(?:category|cat|group|type|id)[\W_]?)?[^\W\d]{0,2}[\W_]?\d[\d\W_e]*"  # in place of an aisle's name
 
@@ -73,7 +73,8 @@ def in_vocabulary_order(catalog: pa.Table, demand: pa.Table) -> pd.DataFrame:
         **{level: listed[level].fill_null(NO_AISLE) for level in LEVELS},
         **{name: listed[name] for name in ("price", "usual_price", "cost", "rating", "min_quantity", "fits", "season")},
         **{name: listed[name].fill_null(0) for name in ("tax_rate", "returns")},
-        "in_stock": listed["in_stock"].fill_null(False),
+        "highest_tax_rate": listed["tax_rate"].fill_null(HIGHEST_VAT),
+        **{name: listed[name].fill_null(False) for name in ("in_stock", "by_weight")},
         "views": sold["views"].fill_null(0),
         **{name: sold[name].fill_null(0) for name in ("purchases", "page_purchases")},
         "number": sold["number"].fill_null(-1).cast(pa.int64()),

@@ -1,23 +1,25 @@
 """The `rules` stage: the merchandiser's rules file, checked."""
 
 import difflib
+import re
 from typing import Any
 
 import pandas as pd
 
 from bundling_tasks.catalog import decisions
-from bundling_tasks.catalog.history import content_of, day_in_force, keep_snapshot, say_if_too_early, snapshot_for
+from bundling_tasks.catalog.history import content_of, day_in_force, propose_snapshot, say_if_too_early, snapshot_for
 from bundling_tasks.catalog.products import parent_ids
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, Output
+from bundling_tasks.core.showing import published_night
 from bundling_tasks.core.tables import ADDON_SCOPE, APPROVING, PAIR_RULES, SCOPE
 from bundling_tasks.inputs import RULES, Gathered, gather, plain
 from bundling_tasks.offers import APART
 
-# For these, 99 is read as 0.99, as 15 is read as 15%.
-SHARE_RULES = ("min_margin", "discount", "max_discount", "price_ending", *APPROVING)
+SHARE_RULES = ("min_margin", "discount", "max_discount", *APPROVING)
+MONEY_RULES = ("min_saving", "price_ending", "price_step")
 VALUES = {
     "boost": "a number above 0, such as 1.5",
     "min_margin": "a share of the bundle's price, such as 20%",
@@ -29,6 +31,7 @@ VALUES = {
     "price_ending": "the end of a price, such as 0.99",
     "price_step": "an amount of money, such as 0.05",
 }
+BARE_NUMBER = r"[-+]?[\d.,]+([eE][-+]?\d+)?"
 ONE_SIDED = ("allow", "allow_below_cost", "limit")  # about products, whichever bundle they are in
 NAMES = (*PAIR_RULES, "exclude", "allow", "allow_below_cost", *VALUES)
 
@@ -40,7 +43,7 @@ def run(night: Night, out: Output) -> None:
             say_if_too_early(snapshot, night, "rules", out)
     else:
         rules = todays_rules(night.config)
-        keep_snapshot(night, "rules", content_of(rules), {"rules": rules})
+        propose_snapshot(out, content_of(rules), {"rules": rules})
     day = str(day_in_force(night))
     rules["in_force"] = ((rules.start.fillna(day) <= day) & (day <= rules.end.fillna(day))).astype(bool)
     out.write(tables.RULES, rules)
@@ -61,11 +64,24 @@ def load_rules(night: Night) -> pd.DataFrame:
 
 def todays_rules(config: Config) -> pd.DataFrame:
     """Without the file's rows that were undone on the Bundles page."""
-    rules = with_decisions(checked_rules(gather(config, "rules")), decisions.standing(config))
+    gathered = gather(config, "rules")
+    _refuse_if_emptied(gathered, config)
+    rules = with_decisions(checked_rules(gathered), decisions.standing(config))
     is_undone = pd.MultiIndex.from_frame(rules[["rule", "product_id", "addon_id"]]).isin(
         list(decisions.undone_file_rules(config))
     )
     return rules[~(is_undone & rules.decided_by.isna())].reset_index(drop=True)
+
+
+def _refuse_if_emptied(gathered: Gathered, config: Config) -> None:
+    """A file is empty for a moment while it is saved, and without its rules every excluded product would go on sale."""
+    is_blank = any(not file["has_header"] for file in gathered.files) or not gathered.files
+    on_show = published_night(config) if config.input.rules and is_blank else None
+    if on_show and on_show.read(tables.RULES).decided_by.isna().any():
+        raise BundlingError(
+            f"{config.input.rules} is empty, or holds an empty file, and had rules when the night on show was published. "
+            "If it was being saved, try again. To have no rules, leave the row of headers in it."
+        )
 
 
 def checked_rules(gathered: Gathered) -> pd.DataFrame:
@@ -106,13 +122,37 @@ def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
         raise refuse(f"it takes one scope. Write that in {', '.join(SCOPE)}, and leave the addon_ columns empty.")
     if name in ("exclude", "boost") and not (has_scope or has_addon_scope):
         raise refuse(f"say what it applies to, in one of {', '.join(SCOPE)}.")
-    value = row["value"] / 100 if name in SHARE_RULES and row["value"] >= 1 else row["value"]
-    valid = 0 <= value < 1 if name in SHARE_RULES else value >= 0 and value % 1 == 0 if name == "limit" else value > 0
-    if name in VALUES and not valid:
-        raise refuse(f"its value must be {VALUES[name]}.")
-    if name in APPROVING and pd.notna(value) and not valid:
-        raise refuse(f"leave its value empty, or give the pair's discount: {VALUES['discount']}.")
+    value = _value(name, row["value"], row["written_value"])
+    if name in VALUES and value is None:
+        raise refuse(f"its value must be {VALUES[name]}.{_hint(name, row)}")
+    if name in APPROVING and value is None and pd.notna(row["value"]):
+        raise refuse(f"leave its value empty, or give the pair's discount: {VALUES['discount']}.{_hint(name, row)}")
     start, end = (None if pd.isna(row[edge]) else str(row[edge].date()) for edge in ("start", "end"))
     if start and end and start > end:
         raise refuse(f"it ends ({end}) before it starts ({start}).")
     return row | {"rule": name, "value": value, "start": start, "end": end}
+
+
+def _value(name: str, number: float, written: str | None) -> float | None:
+    """None unless it is plainly what the rule takes. `number` is the `written` one, with 15% as 0.15."""
+    if pd.isna(number) or written is None:
+        return None
+    is_percent, is_bare = written.endswith("%"), re.fullmatch(BARE_NUMBER, written) is not None
+    if name in SHARE_RULES:
+        return number if (is_percent and 0 <= number <= 1) or (is_bare and 0 <= number < 1) else None
+    if is_percent if name in MONEY_RULES else not (is_bare or is_percent):
+        return None
+    if name == "price_ending":
+        ending = number / 100 if number >= 1 and number % 1 == 0 else number  # 99 is 0.99
+        return ending if 0 <= ending < 1 else None
+    is_valid = number >= 0 and number % 1 == 0 if name == "limit" else number > 0
+    return number if is_valid else None
+
+
+def _hint(name: str, row: dict[Any, Any]) -> str:
+    if name not in SHARE_RULES or not 0 < row["value"] <= 100 or row["written_value"].endswith("%"):
+        return ""
+    return (
+        f" {row['written_value']} could be a sum of money. If it is a share, write {row['value']:g}%. To take a sum "
+        "off, use a min_saving rule."
+    )

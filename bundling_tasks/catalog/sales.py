@@ -122,6 +122,11 @@ class Sales:
             WHERE event_type = 'refund' AND mark IS DISTINCT FROM '{UNDONE}' GROUP BY ALL""")
         return found.set_index("product_id").lines
 
+    def sold_by_weight(self) -> list[str]:
+        """The products that most orders take in a quantity which is no whole number."""
+        found = self.ask("SELECT product_id FROM lines GROUP BY ALL HAVING avg((quantity % 1 <> 0)::INT) > 0.5")
+        return list(found.product_id)
+
     def kits(self) -> pd.DataFrame:
         """`kit` and `part`: a part comes free with most of a kit's orders, or is one of the choices that do."""
         return self.ask(f"""

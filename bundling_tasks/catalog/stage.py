@@ -1,5 +1,6 @@
 """The `catalog` stage: the products as they were on the night's day, or as they are now if the night goes on show."""
 
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,8 @@ from bundling_tasks.inputs import Gathered, files_in_window, gather
 
 def run(night: Night, out: Output) -> None:
     settings, snapshot = night.config.input, history.snapshot_for(night, "catalog")
+    if not snapshot:
+        out.facts["read_at"] = datetime.now(UTC).isoformat()  # the service obeys what the shop has fed since
     gathered = _restore(snapshot) if snapshot else gather(night.config, "catalog")
     is_listed = bool(gathered.files or settings.catalog)
     past = partial(history.list_prices_on, night.config)
@@ -28,13 +31,13 @@ def run(night: Night, out: Output) -> None:
     if snapshot:
         history.say_if_too_early(snapshot, night, "catalog", out)
     elif is_listed:
-        _keep(night, gathered, products)
+        _propose(gathered, products, out)
 
     advice = set() if is_listed else {text for file in files_in_window(night) for text in file["advice"]}
     for note in (*catalog.notes, *sorted(advice)):
         out.note(note)
     out.write(tables.CATALOG_REJECTS, gathered.rejects)
-    out.facts = {"files": gathered.files, "by_name": catalog.by_name, "currency": catalog.currency}
+    out.facts |= {"files": gathered.files, "by_name": catalog.by_name, "currency": catalog.currency}
     out.facts |= {"line_totals": catalog.line_totals, "net_prices": sales.net_prices}
     _write(catalog, products, last_year, out)
 
@@ -45,6 +48,7 @@ def _write(catalog: Catalog, products: pa.Table, last_year: pa.Table, out: Outpu
     out.write(tables.PRODUCTS, products)
     out.write(tables.VARIANTS, catalog.variants)
     out.write(tables.OPTIONS, options)
+    out.write(tables.DATED_SALES, catalog.dated_sales)
     out.write(tables.LEFT_OUT, catalog.left_out)
     out.write(tables.APART, catalog.apart)
     out.write(tables.LAST_YEAR, last_year)
@@ -61,18 +65,18 @@ def _write(catalog: Catalog, products: pa.Table, last_year: pa.Table, out: Outpu
             content_of(options.select(["product_id", "variant_id", "price", "cost"])),
         ),
         "stock": digest(
-            content_of(products.select(["product_id", "in_stock", *TERMS, "season", "fits"])),
+            content_of(products.select(["product_id", "in_stock", *TERMS, "by_weight", "season", "fits"])),
             content_of(options.select(["product_id", "variant_id", "in_stock"])),
         ),
     }
 
 
-def _keep(night: Night, gathered: Gathered, products: pa.Table) -> None:
+def _propose(gathered: Gathered, products: pa.Table, out: Output) -> None:
     """The files' rows are kept, and not the products, since those also depend on each night's own sales."""
     parts: dict[str, Any] = {f"rows-{n}": rows for n, rows in enumerate(gathered.rows.values())}
     parts[history.PRICES] = products.select(["product_id", "price", "list_price", "cost", "platform_links"])
     facts = {"layouts": list(gathered.rows), "files": gathered.files, "notes": gathered.notes}
-    history.keep_snapshot(night, "catalog", gathered.content, parts, **facts)
+    history.propose_snapshot(out, gathered.content, parts, **facts)
 
 
 def _restore(snapshot: Snapshot) -> Gathered:

@@ -1,23 +1,24 @@
-"""The rate of the VAT that a shop's prices include, as its orders show it."""
+"""The rate of the VAT that a shop's prices include, as its orders state it."""
 
 import numpy as np
 import pandas as pd
 
 from bundling_tasks.catalog.sales import Sales
+from bundling_tasks.core.money import HIGHEST_VAT
 
 FEWEST_ORDERS = 10
 MOST_ORDERS = 50_000  # the latest; rates change, and more would tell nothing new
 PULL = 0.02  # of a product's rate towards the shop's, in orders
-LOWEST_RATE, HIGHEST_RATE = 0.02, 0.275  # Switzerland's reduced rate is 2.6%, and Hungary's standard one 27%
 STEP = 0.005  # rates are worked out to this
-SHARED = 0.1  # of the products; a rarer rate is some products' sale price
+SHARED = 0.1  # of the products; a rarer rate is not named in the log
 # Shops that sell in these usually leave tax out of their prices.
 TAX_ON_TOP = ("USD", "CAD")
 
 UNKNOWN = (
-    "Nothing shows whether prices include VAT, so margins assume that they do not. If they do, set input.vat to its "
-    "rate, such as 0.2, or give the catalogue a column vat_rate. If they do not, input.vat = 0 ends this notice."
+    "Nothing says whether prices include VAT, so margins assume that they do not. If they do, set input.vat to its "
+    "rate, such as 0.2, or give the catalogue a column vat_rate. If they do not, set input.vat = 0."
 )
+CAUTION = " Until then, no discount is advised that VAT could turn into a loss."
 
 
 def rates_in_orders(sales: Sales) -> pd.Series:
@@ -43,17 +44,7 @@ def rates_in_orders(sales: Sales) -> pd.Series:
     design = sparse.csr_matrix((share_of_order, (order, product[0])))
     usual = np.median(tax_share)
     shares = usual + lsqr(design, tax_share - usual, damp=PULL)[0]
-    return _in_steps(pd.Series(shares / (1 - shares), product[1]).clip(0, HIGHEST_RATE))
-
-
-def rates_above_orders(shares_paid: pd.Series) -> pd.Series:
-    """For orders whose lines leave VAT out: the list prices then stand above them by its rate. It is empty if they do not."""
-    rates = _in_steps(1 / shares_paid - 1)
-    is_common = rates.map(rates.value_counts(normalize=True)) >= SHARED
-    is_tax = is_common & rates.between(LOWEST_RATE, HIGHEST_RATE)
-    if len(rates) < FEWEST_ORDERS or is_tax.mean() <= 0.5:
-        return pd.Series(dtype=float)
-    return rates[is_tax | (rates == 0)]
+    return _in_steps(pd.Series(shares / (1 - shares), product[1]).clip(0, HIGHEST_VAT))
 
 
 def _in_steps(rates: pd.Series) -> pd.Series:

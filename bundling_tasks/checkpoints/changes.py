@@ -15,7 +15,8 @@ from bundling_tasks.core.lake import Night
 
 # Shares are of the purchases of the products that are on show.
 PRICE_JUMP = 4  # times, up or down; a sale of 70% off is less
-MOST_REPRICED, MOST_MISSING, MOST_SOLD_OUT = 0.1, 0.2, 0.6
+MOST_REPRICED, MOST_MISSING = 0.1, 0.2
+MUCH_SOLD_OUT = 0.6  # so much is worth a note; stock is always obeyed, since offering less harms no shopper
 LEAST_STRONG_KEPT = 0.4
 FEWEST_STRONG = 20  # a shorter list halves by luck
 ACCEPT = (
@@ -33,10 +34,6 @@ class Changes:
     strong_kept: float = 1.0
     price_over_paid: float = 1.0
     examples: str = ""
-
-    @property
-    def stock_is_believed(self) -> bool:
-        return self.sold_out <= MOST_SOLD_OUT
 
     @property
     def catalog_is_believed(self) -> bool:
@@ -61,7 +58,7 @@ def compare_products(now: pa.Table, before: pa.Table | None, demand: pa.Table) -
         "sold_out": ~now["in_stock"].fill_null(True).to_numpy(),
     }
     shares = {name: float(weight[rows].sum() / max(weight.sum(), 1)) for name, rows in changed.items()}
-    most_changed = changed[max(shares, key=shares.__getitem__)]
+    most_changed = changed[max(("repriced", "missing"), key=shares.__getitem__)]
     worst = pd.Series(weight)[most_changed].nlargest(3).index.to_numpy()
     were, are = (rows.take(worst).to_pandas().itertuples() for rows in (before, now))
     examples = ", ".join(f"{was.name} ({was.price:g}, now {_state(it)})" for was, it in zip(were, are, strict=True))
@@ -118,11 +115,6 @@ def expectations(changes: Changes, night: Night) -> tuple[dict[str, pd.DataFrame
             "products", "missing", 0, MOST_MISSING,
             f"at most {MOST_MISSING:.0%} of sales are of products that have left the catalogue",
             f"See whether {file} was cut short, and deliver it again. {ACCEPT}",
-        ),
-        between(
-            "products", "sold_out", 0, MOST_SOLD_OUT,
-            f"at most {MOST_SOLD_OUT:.0%} of sales are of products that have just sold out",
-            f"Look at the stock in {file}. {ACCEPT}",
         ),
         between(
             "night", "strong_kept", LEAST_STRONG_KEPT, None,

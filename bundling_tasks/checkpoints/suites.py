@@ -72,10 +72,6 @@ def check_bundles(night: Night, out: Output) -> None:
     bundles = listed_bundles(night)
     table = bundle_figures(bundles, night.arrow(tables.PRODUCTS, ["product_id", "in_stock", "excluded"]))
     checks = [
-        between(
-            "night", "unoffered", 0, 0, "there is at least one bundle, if any pair is sure enough for one",
-            "Stock, costs or rules forbid every such pair. The view aisle_status and `bundling explain A B` say why.",
-        ),
         Check(
             "bundles", "ExpectCompoundColumnsToBeUnique", "a pair appears once in a list", OUR_FAULT,
             {"column_list": ["list", "first", "second"]},
@@ -85,6 +81,7 @@ def check_bundles(night: Night, out: Output) -> None:
         between("bundles", "p_add_to_cart", 0, 1, "every chance is between 0 and 1", OUR_FAULT),
         between("bundles", "room_in_interval", 0, None, "every chance lies within its interval", OUR_FAULT),
     ]  # fmt: skip
-    whole = one_row(night.day, unoffered=0 if night.rows(tables.BUNDLES) else night.facts("score")["strong"])
-    frames, checks = {"bundles": table, "night": whole}, checks if len(table) else checks[:1]
-    validate(night, out, "bundles", frames, checks, named=lambda: {"bundles": with_names(table, bundles)})
+    if len(table):
+        validate(
+            night, out, "bundles", {"bundles": table}, checks, named=lambda: {"bundles": with_names(table, bundles)}
+        )

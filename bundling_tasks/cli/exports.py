@@ -33,7 +33,7 @@ def _baskets(night: Night) -> pd.DataFrame:
 
 
 def _product_bundles(night: Night) -> pd.DataFrame:
-    return _dated(tables.PRODUCT_BUNDLES)(night).sort_values(["focal_id", "rank"], ignore_index=True)
+    return _dated(tables.PRODUCT_BUNDLES, ["advised"])(night).sort_values(["focal_id", "rank"], ignore_index=True)
 
 
 def _pairs(night: Night) -> pd.DataFrame:

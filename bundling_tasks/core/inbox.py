@@ -3,15 +3,17 @@
     inbox/KIND/DATE-COPY.jsonl
 
 Each running copy of the service appends to files of its own, one for each UTC day. An object store cannot append,
-so there each write is a file.
+so there each write is a file at first. The copy merges its own every minute, and the night merges each past day's.
 """
 
 import json
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, date, datetime
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +25,8 @@ from bundling_tasks.core.lake import new_token
 
 log = logging.getLogger(__name__)
 
-EXPOSURES, ORDERS, PRODUCTS = KINDS = ("exposures", "orders", "products")
+EXPOSURES, ORDERS, PRODUCTS, ERASURES = KINDS = ("exposures", "orders", "products", "erasures")
+MERGED_BYTES = 16 << 20  # a file that is merged from others holds about so many at most
 Record = dict[str, Any]
 
 
@@ -41,13 +44,13 @@ def day_of(uri: str) -> date:
     return date.fromisoformat(uri.rsplit("/", 1)[1][:10])
 
 
-def append(config: Config, kind: str, copy: str, records: list[Record]) -> int:
-    """It returns the bytes written, once they would survive a power cut."""
+def append(config: Config, kind: str, copy: str, records: list[Record]) -> tuple[str, int]:
+    """It returns the file and the bytes written, once they would survive a power cut."""
     name = f"{folder(config)}/{kind}/{datetime.now(UTC).date()}-{copy}"
     lines = _as_lines(records)
     if not storage.is_local(name):
-        storage.write_bytes(f"{name}-{new_token()}.jsonl", lines)
-        return len(lines)
+        storage.write_bytes(uri := f"{name}-{new_token()}.jsonl", lines)
+        return uri, len(lines)
     path = Path(f"{name}.jsonl")
     path.parent.mkdir(parents=True, exist_ok=True)
     with _locked(str(path)), path.open("ab", buffering=0) as file:
@@ -61,12 +64,52 @@ def append(config: Config, kind: str, copy: str, records: list[Record]) -> int:
             raise
     if not size_before:
         _sync_folder(path.parent)
-    return len(lines)
+    return str(path), len(lines)
 
 
 def read(config: Config, kind: str) -> Iterator[Record]:
-    for uri in files(config, kind):
-        yield from _records(uri)
+    """A record may come twice, if its file is merged into another meanwhile. None is missed."""
+    done: set[str] = set()
+    while waiting := [uri for uri in files(config, kind) if uri not in done]:
+        has_missed = False
+        for uri in waiting:
+            done.add(uri)
+            try:
+                yield from _records(uri)
+            except FileNotFoundError:
+                has_missed = True
+        if not has_missed:
+            return
+
+
+def read_on(uri: str, start: int) -> tuple[list[Record], int]:
+    """The records from that byte on, and the byte after the last of them."""
+    filesystem, path = storage.locate(uri)
+    with filesystem.open_input_file(path) as file:
+        file.seek(start)
+        content = file.read()
+    return list(_parsed(uri, content)), start + content.rfind(b"\n") + 1
+
+
+def merge(sizes: dict[str, int], keep: Callable[[Record], bool] = bool) -> None:
+    """Replace files that nobody appends to by fewer, each for the same day, with the records to `keep`."""
+    groups: dict[tuple[date, int], list[str]] = defaultdict(list)
+    for (uri, _), total in zip(sizes.items(), accumulate(sizes.values()), strict=True):
+        groups[day_of(uri), total // MERGED_BYTES].append(uri)
+    for (day, _), uris in groups.items():
+        try:
+            records = [record for uri in uris for record in _records(uri)]
+        except FileNotFoundError:  # another is merging them
+            continue
+        kept = list(filter(keep, records))
+        if len(uris) == 1 and len(kept) == len(records):
+            continue
+        if kept:
+            storage.write_bytes(f"{uris[0].rpartition('/')[0]}/{day}-{new_token()}.jsonl", _as_lines(kept))
+        for uri in uris:
+            storage.remove(uri)
+            if storage.is_local(uri):
+                storage.remove(_lock_of(uri))
 
 
 def keep_only(uri: str, keep: Callable[[Record], Record | None]) -> int:
@@ -85,7 +128,11 @@ def keep_only(uri: str, keep: Callable[[Record], Record | None]) -> int:
 
 
 def _records(uri: str) -> Iterator[Record]:
-    *lines, _unfinished = storage.read_bytes(uri).split(b"\n")  # a write that was cut short was never acknowledged
+    return _parsed(uri, storage.read_bytes(uri))
+
+
+def _parsed(uri: str, content: bytes) -> Iterator[Record]:
+    *lines, _unfinished = content.split(b"\n")  # a write that was cut short was never acknowledged
     for number, line in enumerate(lines, 1):
         try:
             yield json.loads(line)

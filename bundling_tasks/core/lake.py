@@ -10,6 +10,7 @@
     serving/, inbox/                    what `bundling serve` reads, and what it appends to
     nights/DATE/published.json          the manifests of the outputs that readers were last given
     showing.json                        the night that is on show, and those that were rolled back
+    locks/                              who is writing
     decisions/, experiments/NAME/
 
 A stage writes under a fresh token and then replaces its manifest in one step. That needs no rename
@@ -71,7 +72,7 @@ def open_lake(config: Config, create: bool = False) -> str:
 
 
 def lock(config: Config, *name: object) -> FileLock:
-    """Keeps runs on one machine from doing the same work at once. The lake is correct without it."""
+    """Keeps runs on one machine from doing the same work at once. What must never happen at once uses `locks.py`."""
     folder = Path(tempfile.gettempdir()) / f"bundling-locks-{os.getuid()}"
     folder.mkdir(exist_ok=True)
     return FileLock(folder / digest(config.lake.path, name))

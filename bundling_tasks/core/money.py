@@ -1,28 +1,28 @@
 """Amounts as a shop charges them: exact, and with the currency's own number of decimals.
 
-One amount is a `Decimal`. An array of amounts is counted in whole minor units, such as cents, so that sums are exact.
+Amounts are counted in whole minor units, such as cents, so that sums are exact.
 """
 
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 NO_CURRENCY = "XXX"  # ISO 4217's code for none
+HIGHEST_VAT = 0.27  # Hungary's
 HALF_UP = 0.5 + 1e-6  # a float may fall just short of the half that it stands for
 
 
 @dataclass(frozen=True)
 class Currency:
     code: str = NO_CURRENCY
+    decimals: int = -1  # the currency's own, unless a shop shows others
 
-    @cached_property
-    def decimals(self) -> int:
-        from babel.numbers import get_currency_precision
+    def __post_init__(self) -> None:
+        if self.decimals < 0:
+            from babel.numbers import get_currency_precision
 
-        return get_currency_precision(self.code)
+            object.__setattr__(self, "decimals", get_currency_precision(self.code))
 
     @property
     def shown(self) -> str | None:
@@ -38,21 +38,16 @@ class Currency:
     def rounded(self, amounts: Any) -> Any:
         return self.from_units(self.to_units(amounts))
 
+    def written(self, units: float) -> str:
+        """As the service sends an amount."""
+        return f"{self.from_units(units):.{self.decimals}f}"
+
     def text(self, amount: float) -> str:
         return f"{amount:,.{self.decimals}f} {self.shown or ''}".strip()
 
 
-def rounded(amount: Decimal | float | str, decimals: int) -> Decimal:
-    return Decimal(str(amount)).quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP)
-
-
-def discounted(price: Decimal, discount: Decimal, decimals: int) -> Decimal:
-    """The saving is rounded, and not the price, so that a half goes to the shopper."""
-    return price - rounded(price * discount, decimals)
-
-
-def saved_units(price_units: np.ndarray, discount: Any) -> np.ndarray:
-    """What `discounted` takes off, for an array of prices in minor units."""
+def saved_units(price_units: Any, discount: Any) -> Any:
+    """What a discount takes off a price in minor units. The saving is rounded, so that a half goes to the shopper."""
     return np.floor(price_units * discount + HALF_UP)
 
 

@@ -15,25 +15,29 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night, new_token, nights
 
-_NOT_TABLES = (".json", ".html", ".crc", ".draft", "_SUCCESS")
+_NOT_TABLES = (".json", ".html", ".crc", ".draft", ".claim", "_SUCCESS")
 
 
-def files_with(root: str, *columns: str) -> dict[str, list[str]]:
-    """Each Parquet file that has any of the columns, with those that it has."""
-    found = {}
+def files_with(root: str, *columns: str) -> tuple[dict[str, list[str]], list[str]]:
+    """Each Parquet file that has any of the columns, with those that it has; and the files that are too damaged to tell."""
+    found, damaged = {}, []
     for folder in ("ingest/batches", "nights", "experiments"):
         for uri, entry in storage.listing(f"{root}/{folder}", recursive=True).items():
-            if entry.is_file and not uri.endswith(_NOT_TABLES) and "/checks/" not in uri.removeprefix(root):
+            if (
+                entry.is_file
+                and entry.size
+                and not uri.endswith(_NOT_TABLES)
+                and "/checks/" not in uri.removeprefix(root)
+            ):
                 filesystem, path = storage.locate(uri)
                 try:
                     names = pq.read_schema(path, filesystem=filesystem).names
-                except pa.ArrowInvalid:  # a stage was stopped while it wrote this, and nothing reads it
-                    if uri.endswith(".parquet"):
-                        storage.remove(uri)
+                except (pa.ArrowInvalid, OSError):
+                    damaged.append(uri)
                     continue
                 if has := [name for name in columns if name in names]:
                     found[uri] = has
-    return found
+    return found, damaged
 
 
 def batches(uri: str, columns: list[str] | None = None) -> Iterator[pa.Table]:

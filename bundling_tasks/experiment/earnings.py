@@ -16,6 +16,9 @@ FEWEST = 30  # shoppers in each group
 MOST_LEAKED = 0.1  # how often held-out shoppers may see a bundle, as a share of how often the others do
 COSTED_ENOUGH = 0.8  # of revenue, for the margin to be given
 LONGEST_DAYS = 365
+# No shopper counts for more than so many times what that share of the buyers spent at most. The rule is the same for
+# every test, and knows nothing of who was held out.
+CAP_TIMES, CAP_QUANTILE = 3, 0.95
 
 
 def daily(spending: pd.DataFrame) -> pd.DataFrame:
@@ -81,10 +84,19 @@ def per_shopper(
         return summed.reindex(joined.index, fill_value=0)
 
     since = joined.reindex(days.user_id).to_numpy()
-    before = totals(days[days.day < start])
+    before, _ = capped(totals(days[days.day < start]))
     known = np.c_[np.ones(len(joined)), before, before.visits > 0].astype(float)
     stay = (end - joined).dt.days.to_numpy()[:, None] + 1
     return totals(days[(days.day >= since) & (days.day <= end)]), np.c_[known, known * stay]
+
+
+def capped(spent: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, object]]:
+    """Each shopper's money, scaled down to the cap on their revenue; and what was capped."""
+    sizes = spent.revenue.abs() if "revenue" in spent else pd.Series(0.0, spent.index)
+    cap = CAP_TIMES * sizes[sizes > 0].quantile(CAP_QUANTILE, interpolation="lower")
+    share = (cap / sizes).where(sizes > cap, 1)
+    money = {measure: spent[measure] * share for measure in measures(spent)}
+    return spent.assign(**money), {"cap": cap, "capped_shoppers": int((sizes > cap).sum())}
 
 
 def unexplained(values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,6 +141,8 @@ def earnings(plan: Plan, exposures: pd.DataFrame, days: pd.DataFrame, today: pd.
         rows = [about | {"measure": measure, "verdict": fault or Verdict.TOO_FEW} for measure in measures(days)]
     else:
         spent, known = per_shopper(shoppers.day, days, pd.Timestamp(plan.start), end)
+        spent, capping = capped(spent)
+        about |= capping
         rows = [
             about | {"measure": m} | compare(spent[m].to_numpy(), held, known, plan.earnings_tuning)
             for m in measures(days)
@@ -155,6 +169,7 @@ class Reach:
         for length in (longest, longest // 2):
             start = end - pd.Timedelta(days=length - 1)
             spent, known = per_shopper(days[days.day >= start].groupby("user_id").day.min(), days, start, end)
+            spent, _ = capped(spent)
             if len(spent) < FEWEST or spent[measure].mean() <= 0:
                 return None
             found.append((len(spent), unexplained(spent[measure].to_numpy(), known)[1].std() / spent[measure].mean()))

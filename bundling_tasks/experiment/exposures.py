@@ -11,8 +11,8 @@ from bundling_tasks.experiment.served_log import served_exposures, without_bots
 from bundling_tasks.inputs import EXPOSURES, gather, load_privacy
 
 # Columns that only files have, or only the service.
-OPTIONAL = dict.fromkeys(["arm", "personal", "experiment", "deal"], "string") | dict.fromkeys(
-    ["discount", "revenue", "discount_given"], "float"
+OPTIONAL = dict.fromkeys(["arm", "personal", "experiment", "deal", "currency"], "string") | dict.fromkeys(
+    ["discount", "revenue", "discount_given", "quantity"], "float"
 )
 
 
@@ -23,9 +23,9 @@ def run(night: Night, out: Output) -> None:
     sources = [served_exposures(night)]
     if (filed := gathered.rows.get(EXPOSURES.name)) is not None:
         # pandas joins two columns of times only if their zones are spelt alike.
-        sources.append(
-            filed.assign(vouched=True, event_time=filed.event_time.dt.tz_convert(night.config.input.timezone))
-        )
+        times = filed.event_time.dt.tz_convert(night.config.input.timezone)
+        shares = filed.discount.where(~(filed.discount >= 1), filed.discount / 100)  # a file may give 10 for 10%
+        sources.append(filed.assign(vouched=True, event_time=times, discount=shares))
     out.digests["sold"] = digest()
     if not any(map(len, sources)):
         return
@@ -47,5 +47,5 @@ def run(night: Night, out: Output) -> None:
 def _recent(rows: pd.DataFrame, night: Night) -> pd.DataFrame:
     day = rows.event_time.dt.tz_localize(None).dt.normalize()
     first = night.day - timedelta(days=night.config.model.days - 1)
-    rows = rows.assign(day=day, discount=rows.discount.where(~(rows.discount >= 1), rows.discount / 100).round(4))
+    rows = rows.assign(day=day, discount=rows.discount.round(4))
     return rows[day.between(pd.Timestamp(first), pd.Timestamp(night.day))]

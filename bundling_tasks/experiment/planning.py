@@ -9,9 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from bundling_tasks.catalog import load_rules
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night, lock, new_token, write_table
+from bundling_tasks.core.lake import Night, new_token, write_table
+from bundling_tasks.core.locks import held
 from bundling_tasks.experiment.defaults import USUAL_HOLDOUT
 from bundling_tasks.experiment.earnings import LONGEST_DAYS, Reach, daily
 from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
@@ -103,7 +105,7 @@ def start(
     if len(set(discounts)) == 1 or not all(0 <= level < 1 for level in discounts):
         raise BundlingError("Give two or more different --discounts between 0 and 1, such as 0.05,0.1,0.2.")
     first_day = str(night.day + timedelta(days=1))
-    with lock(night.config, "plans"):
+    with held(night.config, "plans"):
         for plan in load_plans(night.config):
             if plan.name == name:
                 raise BundlingError(
@@ -122,6 +124,7 @@ def start(
         plan = Plan(name, secrets.token_hex(8), str(night.day), first_day, None, sorted(set(discounts)), new_token())
         plan = replace(plan, holdout=holdout, adaptive=adaptive, approved=approved, **tuned)
         write_table(plan.bundles_uri(night.config), bundles)
+        write_table(plan.rules_uri(night.config), load_rules(night))
         plan.save(night.config)
     return plan, bundles
 

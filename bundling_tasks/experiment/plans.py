@@ -64,6 +64,10 @@ class Plan:
         except (OSError, ValueError):
             raise storage.Damaged(f"{uri} is damaged or missing. {MEND}") from None
 
+    def rules_uri(self, config: Config) -> str:
+        """The merchandiser's rules as they stood at its start, by which a later cut is known."""
+        return f"{self.folder(config)}/{self.token}-rules.parquet"
+
     def allocation_nights(self, config: Config) -> list[str]:
         """The nights that set what shoppers see, oldest first."""
         files = storage.listing(f"{self.folder(config)}/deals").values() if self.adaptive else []

@@ -7,7 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.catalog import complement_groups, load_products, load_rules, pair_rows, parent_ids, with_rows
+from bundling_tasks.catalog import (
+    complement_groups,
+    load_products,
+    load_rules,
+    pair_rows,
+    parent_ids,
+    rulebook_of,
+    with_rows,
+)
 from bundling_tasks.clickstream import count_shown
 from bundling_tasks.core import tables
 from bundling_tasks.core.engines import open_engine
@@ -17,7 +25,6 @@ from bundling_tasks.experiment.plans import CART_TUNING, UNPLANNED, Plan, load_p
 from bundling_tasks.experiment.sales import bundle_sales
 from bundling_tasks.experiment.spending import load_spending
 from bundling_tasks.inputs import same_shopper
-from bundling_tasks.offers import Rulebook
 from bundling_tasks.partners import PairCounts
 
 Found = Iterator[tuple[tables.Table, pd.DataFrame]]
@@ -107,7 +114,7 @@ def _written_discounts(source: Night, products: pd.DataFrame, rows: pd.DataFrame
     known = (focal >= 0) & (addon >= 0)
     if not known.any():
         return pd.Series(np.nan, rows.index)
-    rules = Rulebook(products, load_rules(source), np.nan)
+    rules = rulebook_of(products, load_rules(source), np.nan)
     return pd.Series(rules.discount(focal[known], addon[known]), unknown.index[known])
 
 

@@ -8,7 +8,19 @@ from bundling_tasks.experiment.plans import UNPLANNED
 from bundling_tasks.inputs import orders_and_refunds
 
 COLUMNS = {"shopper": "user_id", "main": "focal_id", "addon": "addon_id", "test": "experiment"}
-FIELDS = ["id", "at", "action", "discount", "deal", "vouched", "revenue", "discount_given", *COLUMNS]
+FIELDS = [
+    "id",
+    "at",
+    "action",
+    "discount",
+    "deal",
+    "vouched",
+    "revenue",
+    "discount_given",
+    "quantity",
+    "currency",
+    *COLUMNS,
+]
 MOST_PRODUCTS_A_DAY = 200  # whose bundles one visitor sees; more is a crawler
 
 
@@ -16,11 +28,11 @@ def served_exposures(night: Night) -> pd.DataFrame:
     """In the columns of a file of exposures, and those that only the service knows."""
     records = list(inbox.read(night.config, inbox.EXPOSURES))
     for order in orders_and_refunds(night.config)[0]:
-        for sale in order["bundles"]:
-            # A sale without consent has no shopper, so its order stands in.
+        for number, sale in enumerate(order["bundles"]):
             own = {
-                "id": f"{sale['id']}-{order['order_id']}",
-                "shopper": sale["shopper"] or f"order:{order['order_id']}",
+                "id": f"{order['order_id']}-{number}",
+                "shopper": sale["shopper"] or f"order:{order['order_id']}",  # one without consent has none
+                "currency": order["currency"],
             }
             records.append(sale | own)
     rows = pd.DataFrame(records, columns=FIELDS).rename(columns=COLUMNS)
@@ -29,7 +41,7 @@ def served_exposures(night: Night) -> pd.DataFrame:
     )
     rows = rows.sort_values("event_time", kind="stable").drop_duplicates("id").drop(columns="id")
     rows["experiment"] = rows.experiment.where(rows.experiment.notna(), UNPLANNED)
-    return rows.astype({"vouched": bool} | dict.fromkeys(["discount", "revenue", "discount_given"], float))
+    return rows.astype({"vouched": bool} | dict.fromkeys(["discount", "revenue", "discount_given", "quantity"], float))
 
 
 def without_bots(rows: pd.DataFrame, out: Output) -> pd.DataFrame:

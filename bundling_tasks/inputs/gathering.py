@@ -14,6 +14,7 @@ from bundling_tasks.inputs.reader import cause, rows_of
 from bundling_tasks.inputs.source import survey
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.inputs.sources.raw_file import RawFile
+from bundling_tasks.inputs.sources.settling import read_whole
 
 
 @dataclass
@@ -26,7 +27,9 @@ class Gathered:
 
 
 def gather(config: Config, kind: str) -> Gathered:
-    return gather_files(find(config, kind), config.input.reading, kind)
+    if kind == "exposures":  # a log, of which any beginning is sound
+        return gather_files(find(config, kind), config.input.reading, kind)
+    return read_whole(config, kind, lambda files: gather_files(files, config.input.reading, kind))
 
 
 def gather_files(files: list[RawFile], reading: Reading, kind: str) -> Gathered:
@@ -49,7 +52,8 @@ def gather_files(files: list[RawFile], reading: Reading, kind: str) -> Gathered:
         ignored = rows.reason[rows.status == "ignored"].unique() if kind == "catalog" else []
         advice = [f"Left out {' and '.join(ignored)}."] * bool(len(ignored)) + source.layout.advice()
         gathered.notes += [f"{file.uri}: {text}" for text in advice]
-        gathered.files.append({"uri": file.uri, "kept": len(kept[preset.name][-1]), "rejected": causes})
+        counts = {"kept": len(kept[preset.name][-1]), "rejected": causes}
+        gathered.files.append({"uri": file.uri, "has_header": bool(source.table.paths)} | counts)
     for name, frames in kept.items():
         gathered.rows[name] = pd.concat(
             [frame for frame in frames if len(frame)] or frames, ignore_index=True, copy=False

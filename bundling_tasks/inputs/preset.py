@@ -165,6 +165,7 @@ RULES = Preset(
     "rules",
     "",
     {"start": "start from start_date", "end": "end until end_date"}
-    | {name: name for name in ("rule", *SCOPE, *ADDON_SCOPE, "value")},
+    | {name: name for name in ("rule", *SCOPE, *ADDON_SCOPE, "value")}
+    | {"written_value": ""},
 )
 OWN = {preset.kind: preset for preset in (EXPOSURES, RULES, EVENTS, CATALOG)}

@@ -5,7 +5,6 @@ import hmac
 import os
 import re
 import secrets
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -14,7 +13,8 @@ import pandas as pd
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night, lock, open_lake
+from bundling_tasks.core.lake import Night, open_lake
+from bundling_tasks.core.locks import held
 
 KEY_VARIABLE = "BUNDLING_ID_KEY"
 MOST_BROWSERS = 50  # an account id that is seen with more stands for no one person
@@ -89,11 +89,10 @@ def load_privacy(config: Config) -> Privacy:
 
 
 def _stored_key(config: Config, uri: str) -> bytes:
-    with lock(config, "key"):
-        if not storage.exists(uri):
-            storage.write_bytes(uri, secrets.token_hex(32).encode())
-            if not storage.is_local(uri):  # a task on another machine may be writing one too, and the last one wins
-                time.sleep(2)
+    if not storage.exists(uri):
+        with held(config, "key"):
+            if not storage.exists(uri):
+                storage.write_bytes(uri, secrets.token_hex(32).encode())
     return storage.read_bytes(uri).strip()
 
 

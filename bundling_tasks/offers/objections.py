@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Objection(IntEnum):
-    """A number, since millions of pairs each have one, with the `sentence` that people are told. None is stored."""
+    """A number, since millions of pairs each have one, with the `sentence` that people are told."""
 
     sentence: str
 
@@ -25,6 +25,7 @@ class Objection(IntEnum):
     FOCAL_EXCLUDED = "an exclude rule covers the focal product"
     ADDON_EXCLUDED = "an exclude rule covers the add-on"
     IN_BULK = "one of them has a minimum order of several"
+    BY_WEIGHT = "one of them is sold by weight or length, so a bundle has no one price"
     KIT = "one is a kit that holds the other"
     BLOCKED = "a block rule names the pair"
     NO_MARGIN = "the bundle would make no margin after the discount"
@@ -34,6 +35,7 @@ class Objection(IntEnum):
     LOW_MARGIN = "its margin is below a min_margin rule"
     TOO_DEAR = "the add-on costs more than a max_price_ratio rule allows"
     BELOW_COST = "the add-on would sell below its cost"
+    VAT_UNKNOWN = "the add-on would sell below its cost if its price includes VAT, and nothing says whether it does"
     SAVING_OUT_OF_REACH = "a min_saving rule would take too much off the add-on's price"
     ENDING_OUT_OF_REACH = "a price_ending or price_step rule would take too much off the add-on's price"
     TINY_SAVING = "the shopper would save next to nothing"

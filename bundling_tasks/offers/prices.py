@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bundling_tasks.core.money import Currency, net_of_tax, saved_units
+from bundling_tasks.offers.goods import Goods
 from bundling_tasks.offers.rulebook import Rulebook
 
 LEAST_SAVING = 3  # minor units; a saving of a cent or two is no offer
@@ -30,24 +30,20 @@ class Priced:
 
 
 class Prices:
-    """Methods take rows of `products`, as `Rulebook`'s do."""
+    """Methods take rows of the goods, as `Rulebook`'s do."""
 
-    def __init__(self, products: pd.DataFrame, variants: pd.DataFrame, rules: Rulebook, currency: Currency) -> None:
-        self.rules, self.currency = rules, currency
-        self.price = currency.to_units(products.price.to_numpy(float))
-        self.cost = products.cost.to_numpy(float) * 10**currency.decimals  # a cost may have more decimals than a price
-        self.tax_rate = products.tax_rate.to_numpy(float)
+    def __init__(self, goods: Goods, rules: Rulebook, currency: Currency) -> None:
+        self.rules, self.currency, self.tax_rate = rules, currency, goods.tax_rate
+        self.price = currency.to_units(goods.price)
+        self.cost = goods.cost * 10**currency.decimals  # a cost may have more decimals than a price
         self.ending_step = 10**currency.decimals if currency.decimals else ENDING_WITHOUT_DECIMALS
 
         # A variant takes from its product what it lacks.
-        variants = variants.sort_values("row")
-        row = variants.row.to_numpy(int)
-        self.variants_of = np.bincount(row, minlength=len(products))
+        variants = goods.variants[np.argsort(goods.variants[:, 0], kind="stable")]
+        row = variants[:, 0].astype(int)
+        price, cost = currency.to_units(variants[:, 1]), variants[:, 2] * 10**currency.decimals
+        self.variants_of = np.bincount(row, minlength=len(self.price))
         self.first_variant = self.variants_of.cumsum() - self.variants_of
-        price, cost = (
-            currency.to_units(variants.price.to_numpy(float)),
-            variants.cost.to_numpy(float) * 10**currency.decimals,
-        )
         self.variant_price = np.where(np.isnan(price), self.price[row], price)
         self.variant_cost = np.where(np.isnan(cost), self.cost[row], cost)
 
@@ -69,16 +65,19 @@ class Prices:
         """The bundle's margin with the worst variant of each, `beyond` a share of what the shop takes for it."""
         return np.round(self.worst_variant(focal, 0.0, beyond) + self.worst_variant(addon, discount, beyond))
 
-    def worst_variant(self, rows: np.ndarray, discount: Any, beyond: Any = 0.0) -> np.ndarray:
+    def worst_variant(self, rows: np.ndarray, discount: Any, beyond: Any = 0.0, tax_rate: Any = None) -> np.ndarray:
         """The least margin that any variant of each product leaves. A product that has none is its own."""
+        tax_rate = self.tax_rate if tax_rate is None else tax_rate
         discount, beyond = np.broadcast_to(discount, rows.shape), np.broadcast_to(beyond, rows.shape)
 
         def margins(places: Any, price: np.ndarray, cost: np.ndarray) -> np.ndarray:
-            takings = net_of_tax(price - saved_units(price, discount[places]), self.tax_rate[rows[places]])
+            takings = net_of_tax(price - saved_units(price, discount[places]), tax_rate[rows[places]])
             return takings * (1 - beyond[places]) - cost
 
         least = margins(slice(None), self.price[rows], self.cost[rows])
         varied = np.flatnonzero(self.variants_of[rows])
+        if not len(varied):
+            return least
         counts = self.variants_of[rows[varied]]
         starts = counts.cumsum() - counts
         variant = np.repeat(self.first_variant[rows[varied]] - starts, counts) + np.arange(counts.sum())
@@ -109,7 +108,15 @@ class Prices:
         most = np.maximum(usual_saving, saved_units(price, np.minimum(DEEPEST, limit)))
         wanted = np.maximum(usual_saving, least)
         down_to_grid = wanted + (listed - wanted - ending) % step
-        # Where the price below is too far down, the one above may still leave a saving.
-        saving = np.where(down_to_grid <= most, down_to_grid, down_to_grid - step)
-        is_changed = (saving > 0) & (saving <= most) & (saving != usual_saving)
+        is_kept = self.keeps_its_price(focal, addon, usual)
+        may_go_down = np.where(is_kept, down_to_grid == wanted, down_to_grid <= most)
+        # Otherwise the price above may still leave a saving.
+        saving = np.where(may_go_down, down_to_grid, down_to_grid - step)
+        saving = np.where((saving < least) & is_kept, wanted, saving)
+        is_changed = (saving >= LEAST_SAVING) & (saving <= most) & (saving != usual_saving)
         return np.where(is_changed, (saving / price).round(DISCOUNT_DIGITS), usual)
+
+    def keeps_its_price(self, focal: np.ndarray, addon: np.ndarray, discount: np.ndarray) -> np.ndarray:
+        """The grid takes nothing more off a full price, nor off one that was approved with a discount of its own."""
+        is_full_price = (discount == 0) & (self.least_saving(focal, addon) == 0)
+        return is_full_price | ~np.isnan(self.rules.own_discount(focal, addon))

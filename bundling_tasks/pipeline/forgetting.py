@@ -1,6 +1,8 @@
 """`bundling forget`: take one shopper out of the lake, and keep them out."""
 
+import logging
 from collections import Counter
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -13,43 +15,77 @@ from bundling_tasks.core import inbox, storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.inbox import Record
-from bundling_tasks.core.lake import digest, lock
+from bundling_tasks.core.lake import digest
+from bundling_tasks.core.locks import RUNNING, held
 from bundling_tasks.core.rewriting import batches, edit_manifests, files_with, rewrite
 from bundling_tasks.inputs.ingested import FORGOTTEN, IN_A_LIST, events_digest
 from bundling_tasks.inputs.privacy import MOST_BROWSERS, Privacy, keep_out, load_privacy
 from bundling_tasks.pipeline.migrations import upgrade
 
+log = logging.getLogger(__name__)
+
 IDS = ("user_id", "account_id")
 
 
 def forget(config: Config, user_id: str) -> int:
-    """Remove their events, sessions, baskets and exposures under all their ids. Return how many rows that was."""
+    """Remove their events, sessions, baskets and exposures under all their ids. Return how many rows that was.
+
+    It waits for any night that is running, which could otherwise write them again.
+    """
     if not (user_id := user_id.strip()):
         raise BundlingError(
             "The id is empty. Give the shopper's id, e-mail address or phone number as your files have it."
         )
+    with held(config, RUNNING):
+        removed, damaged = _forget(config, {user_id})
+    if damaged:
+        raise BundlingError(f"Removed {removed:,} rows. {_not_searched(damaged)} Then run `bundling forget` again.")
+    return removed
+
+
+def forget_as_asked(config: Config) -> None:
+    """The shoppers whom the shop has asked the service to erase."""
+    if not inbox.files(config, inbox.ERASURES):
+        return
+    with held(config, RUNNING):
+        asked = {record["shopper"] for record in inbox.read(config, inbox.ERASURES)}
+        removed, damaged = _forget(config, asked)
+        for uri in inbox.files(config, inbox.ERASURES):
+            inbox.keep_only(uri, lambda record: None if record["shopper"] in asked else record)
+    log.info("The shop asked to erase %d shoppers, and %d rows of theirs are removed", len(asked), removed)
+    if damaged:
+        log.warning("%s", _not_searched(damaged))
+
+
+def _not_searched(damaged: list[str]) -> str:
+    return (
+        f"These files are damaged, so they could not be searched, and are left as they are: {', '.join(damaged)}. "
+        "Restore any that is under experiments/ from a backup. The others are rebuilt if you delete them."
+    )
+
+
+def _forget(config: Config, user_ids: set[str]) -> tuple[int, list[str]]:
+    """The rows that were removed, and the files that could not be read."""
     root = upgrade(config)
     privacy = load_privacy(config)
-    with lock(config, "ingest"):
-        files = files_with(root, *IDS)
-        ids = _with_linked(
-            {user_id, privacy.hashed(user_id)}, [uri for uri, has in files.items() if "account_id" in has]
-        )
-        keep_out(config, map(privacy.hashed, ids))
-        # What is rewritten below no longer shows what stored sessions were made from, so no night may reuse them.
-        edit_manifests(config, "sessionize", lambda manifest: manifest["digests"].pop(METHOD, None))
-        wanted: dict[str, pa.Array] = dict.fromkeys(IDS, pa.array(ids))
-        # Logins go last: if this is cut short, only they can tell again which ids are the shopper's.
-        order = sorted(files, key=lambda uri: "account_id" in files[uri])
-        found = {uri: count for uri in order if (count := len(_theirs(uri, wanted, files[uri])))}
-        for uri in found:
-            if uri.startswith(f"{root}/ingest/"):
-                _remove_events(root, uri, wanted)
-            else:
-                rewrite(uri, lambda rows: rows.filter(pc.invert(_matches(rows, wanted))))
-                _outdate(root, uri, found[uri])
-        edit_manifests(config, "ingest", lambda manifest: _recount_night(root, manifest))
-    return sum(found.values()) + _forget_in_inbox(config, set(map(privacy.hashed, ids)), privacy)
+    files, damaged = files_with(root, *IDS)
+    with_logins = [uri for uri, has in files.items() if "account_id" in has]
+    ids = set().union(*(_with_linked({each, privacy.hashed(each)}, with_logins) for each in user_ids))
+    keep_out(config, map(privacy.hashed, ids))
+    # What is rewritten below no longer shows what stored sessions were made from, so no night may reuse them.
+    edit_manifests(config, "sessionize", lambda manifest: manifest["digests"].pop(METHOD, None))
+    wanted: dict[str, pa.Array] = dict.fromkeys(IDS, pa.array(ids, pa.string()))
+    # Logins go last: if this is cut short, only they can tell again which ids are the shopper's.
+    order = sorted(files, key=lambda uri: "account_id" in files[uri])
+    found = {uri: count for uri in order if (count := len(_theirs(uri, wanted, files[uri])))}
+    for uri in found:
+        if uri.startswith(f"{root}/ingest/"):
+            _remove_events(root, uri, wanted)
+        else:
+            rewrite(uri, lambda rows: rows.filter(pc.invert(_matches(rows, wanted))))
+            _outdate(root, uri, found[uri])
+    edit_manifests(config, "ingest", lambda manifest: _recount_night(root, manifest))
+    return sum(found.values()) + _forget_in_inbox(config, set(map(privacy.hashed, ids)), privacy), damaged
 
 
 def _forget_in_inbox(config: Config, hashes: set[str], privacy: Privacy) -> int:
@@ -63,9 +99,17 @@ def _forget_in_inbox(config: Config, hashes: set[str], privacy: Privacy) -> int:
     def keep(record: Record) -> Record | None:
         return None if is_theirs(record) or record.get("order_id") in orders else record
 
-    return sum(
-        inbox.keep_only(uri, keep) for kind in (inbox.EXPOSURES, inbox.ORDERS) for uri in inbox.files(config, kind)
-    )
+    removed, searched = 0, set[str]()
+    # The service may merge files meanwhile, into new ones.
+    while uris := {uri for kind in (inbox.EXPOSURES, inbox.ORDERS) for uri in inbox.files(config, kind)} - searched:
+        before = removed
+        for uri in uris:
+            with suppress(FileNotFoundError):
+                removed += inbox.keep_only(uri, keep)
+        if searched and removed == before:
+            break
+        searched |= uris
+    return removed
 
 
 def _matches(rows: pa.Table, wanted: dict[str, pa.Array]) -> pa.Array:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import pandas as pd
 
 from bundling_tasks.bundles import load_terms
-from bundling_tasks.catalog import load_products
+from bundling_tasks.catalog import load_products, load_rules
 from bundling_tasks.checkpoints import changes
 from bundling_tasks.checkpoints.runner import CheckpointFailed, validate
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.lake import Night, Output, new_token
 from bundling_tasks.core.showing import goes_on_show, published_night
-from bundling_tasks.core.tables import PAIR
+from bundling_tasks.core.tables import APPROVING, PAIR
 from bundling_tasks.pipeline.stages import BEFORE_REPORT
 from bundling_tasks.warehouse import publish
 
@@ -28,6 +28,11 @@ def run(night: Night, out: Output) -> None:
     if is_published or not goes_on_show(night):
         return
     found = changes.compare(night, on_show)
+    if found.sold_out > changes.MUCH_SOLD_OUT:
+        out.note(
+            f"Products that make {found.sold_out:.0%} of sales have just sold out, and their bundles have gone. If that "
+            "is a fault in the catalogue's stock, mend it and run `bundling apply`."
+        )
     try:
         validate(night, out, "changes", *changes.expectations(found, night))
     except CheckpointFailed as failure:
@@ -35,15 +40,15 @@ def run(night: Night, out: Output) -> None:
             out.note(f"Someone accepted this night, although it is not so that {'; nor that '.join(failure.expected)}.")
             return
         if on_show:
-            _withdraw(on_show, night, found.stock_is_believed)
+            publish_without(on_show, night)
         raise
 
 
-def _withdraw(on_show: Night, held: Night, stock_is_believed: bool) -> None:
-    """Publish the night that is on show again, less what the `held` night has as sold out, excluded or blocked."""
+def publish_without(on_show: Night, held: Night) -> None:
+    """Publish a night as it was published, less what the `held` one has as sold out, excluded, blocked or taken back."""
     products = load_products(held)
     terms = load_terms(held, products)
-    is_gone = terms.rules.excluded | (~terms.in_stock & stock_is_believed)
+    is_gone = ~terms.available
     listed = held.read(tables.PRODUCTS, ["product_id"]).product_id  # one that a cut file lacks is not sold out
     gone = products.product_id[is_gone & products.product_id.isin(listed)]
     blocked = held.read(tables.BLOCKED)
@@ -63,17 +68,20 @@ def _withdraw(on_show: Night, held: Night, stock_is_believed: bool) -> None:
         rows = on_show.read(table)
         score.write(table, rows[~must_go(rows)])
     on_sale, approved = on_show.read(tables.ON_SALE), on_show.read(tables.APPROVED)
-    still_approved = pd.MultiIndex.from_frame(held.read(tables.RULES, ["product_id", "addon_id"]))
-    taken_back = approved.decided_by.notna() & ~pd.MultiIndex.from_frame(approved[PAIR]).isin(still_approved)
+    withdrawn = _taken_back(on_show, held)
+
+    def is_withdrawn(rows: pd.DataFrame) -> pd.Series:
+        return must_go(rows) | pd.MultiIndex.from_frame(rows[PAIR]).isin(withdrawn)
+
+    advice = on_show.read(tables.ADVICE)
+    score.write(tables.ADVICE, advice[~is_withdrawn(advice)])
+    score.write(tables.APPROVED, approved.assign(problem=approved.problem.mask(is_withdrawn(approved), WITHDRAWN)))
     score.write(tables.ON_SALE, on_sale.assign(available=on_sale.available & ~on_sale.product_id.isin(gone)))
-    score.write(
-        tables.APPROVED, approved.assign(problem=approved.problem.mask(must_go(approved) | taken_back, WITHDRAWN))
-    )
     score.write(tables.BLOCKED, blocked)
     outputs = {"score": score}
     if on_show.has(tables.TEST_OFFERS):
         offers, outputs["adapt"] = on_show.read(tables.TEST_OFFERS), _copy_of(on_show, "adapt")
-        outputs["adapt"].write(tables.TEST_OFFERS, offers.assign(allowed=offers.allowed & ~must_go(offers)))
+        outputs["adapt"].write(tables.TEST_OFFERS, offers.assign(allowed=offers.allowed & ~is_withdrawn(offers)))
 
     amended = {
         stage: on_show.committed(stage) | {"token": out.folder.rpartition("/")[2], "rows": out.rows}
@@ -82,9 +90,19 @@ def _withdraw(on_show: Night, held: Night, stock_is_believed: bool) -> None:
     amended["score"]["facts"] = on_show.facts("score") | {"relisted_since": None}  # any page may have lost a pair
     publish.run(replace(on_show, pinned={**on_show.pinned, **amended}), Output("", BEFORE_REPORT))
     left = on_show.rows(tables.PRODUCT_BUNDLES) - score.rows[tables.PRODUCT_BUNDLES.name]
-    log.warning(
-        "%s stays on show. %d of its product bundles were sold out or blocked, and have gone.", on_show.day, left
-    )
+    log.warning("%s is on show. %d of its product bundles were sold out or blocked, and have gone.", on_show.day, left)
+
+
+def _taken_back(on_show: Night, held: Night) -> list[tuple[str, str]]:
+    """The pairs whose approval has gone, or has a lower discount now."""
+
+    def approvals(night: Night) -> pd.Series:
+        rules = load_rules(night)
+        return rules[rules.rule.isin(APPROVING)].groupby(["product_id", "addon_id"]).value.last()
+
+    before, now = approvals(on_show), approvals(held)
+    is_cut = now.reindex(before.index) < before.fillna(1)
+    return list(before.index[~before.index.isin(now.index) | is_cut])
 
 
 def _copy_of(night: Night, stage: str) -> Output:

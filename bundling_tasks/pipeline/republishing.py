@@ -10,11 +10,13 @@ from bundling_tasks.catalog import decisions
 from bundling_tasks.checkpoints import changes
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night, lock
-from bundling_tasks.core.showing import mark_showing, published_night, showing
+from bundling_tasks.core.lake import Night
+from bundling_tasks.core.locks import PUBLISHING, held
+from bundling_tasks.core.showing import as_published, mark_showing, published_night, showing
+from bundling_tasks.pipeline.holding import publish_without
 from bundling_tasks.pipeline.migrations import upgrade
 from bundling_tasks.pipeline.migrations.terms import earlier_lists_stand
-from bundling_tasks.pipeline.runner import mending, run_stages
+from bundling_tasks.pipeline.runner import mending, only_writer, run_stages
 from bundling_tasks.pipeline.stages import APPLY, BEFORE_REPORT
 from bundling_tasks.storefronts import serve_without
 from bundling_tasks.warehouse import publish
@@ -29,18 +31,19 @@ def apply(config: Config, day: date | None, accept_changes: bool = False, with_r
     """Without a day, the night that is on show."""
     upgrade(config)
     _withdraw_blocks(config)
-    on_show = _catch_up(config)
-    day = day or on_show or Night(config, date.max).latest_with("publish").day
-    night = Night(config, day, accept_changes=accept_changes)
-    night.committed("publish")
-    run_stages(night, APPLY if with_report else APPLY[:-1])
+    with only_writer(config):
+        on_show = _catch_up(config)
+        day = day or on_show or Night(config, date.max).latest_with("publish").day
+        night = Night(config, day, accept_changes=accept_changes)
+        night.committed("publish")
+        run_stages(night, APPLY if with_report else APPLY[:-1])
 
 
 def _withdraw_blocks(config: Config) -> None:
     """Scoring a large shop again takes minutes, and a block made on the Bundles page should not wait for that."""
     blocks = [(each["product_id"], each["addon_id"]) for each in decisions.standing(config) if each["rule"] == "block"]
     # Publishing replaces a snapshot that is damaged.
-    with lock(config, "publishing"), suppress(FileNotFoundError, sqlite3.DatabaseError):
+    with held(config, PUBLISHING), suppress(FileNotFoundError, sqlite3.DatabaseError):
         serve_without(config, blocks)
 
 
@@ -61,12 +64,13 @@ def rebuild(config: Config) -> list[date]:
 def lift_rollback(config: Config) -> date:
     """Show the newest night that the rollback withdrew, under today's terms."""
     upgrade(config)
-    _catch_up(config)
-    if not (now := showing(config)).is_rolled_back:
-        raise BundlingError(f"No rollback holds. Readers see {now.day or 'no night yet'}.")
-    night = Night(config, max(now.withdrawn), restoring=True, lifting=True)
-    _rescore(night)
-    run_stages(night, ["adapt", "publish"])
+    with only_writer(config):
+        _catch_up(config)
+        if not (now := showing(config)).is_rolled_back:
+            raise BundlingError(f"No rollback holds. Readers see {now.day or 'no night yet'}.")
+        night = Night(config, max(now.withdrawn), restoring=True, lifting=True)
+        _rescore(night)
+        run_stages(night, ["adapt", "publish"])
     return night.day
 
 
@@ -74,28 +78,43 @@ def roll_back(config: Config, day: date | None) -> date:
     """Show `day`, or the night before the one that is showing, and withdraw all later ones."""
     night = Night(config, publish.night_to_restore(config, day), restoring=True)
     upgrade(config)
-    try:
-        _rescore(night)
-    except BundlingError as error:  # a rollback is an emergency, so nothing may stop it
-        log.warning(
-            "%s could not be brought up to today's stock, prices and rules: %s\nIt is shown at its own prices, less "
-            "what the newer night had as sold out or blocked. product_neighbours is empty until a night is published.",
-            night.day,
-            error,
-        )
-        publish.restore_as_published(config, night.day)
-    else:
-        run_stages(night, ["adapt", "publish"])
+    with only_writer(config):
+        try:
+            _rescore(night)
+        except Exception as error:  # a rollback is an emergency, so nothing may stop it
+            log.warning(
+                "%s could not be brought up to today's stock, prices and rules: %s\nIt is shown at its own prices, "
+                "less what the newer night had as sold out, blocked or no longer approved.",
+                night.day,
+                error,
+            )
+            _restore(night)
+        else:
+            run_stages(night, ["adapt", "publish"])
     return night.day
+
+
+def _restore(night: Night) -> None:
+    """From the lake if it still has both nights whole, and otherwise from what the warehouse kept."""
+    restored, newer = as_published(night), published_night(night.config)
+    try:
+        publish_without(restored, newer or restored)
+    except (BundlingError, OSError):
+        log.warning(
+            "The lake no longer has that night, so until a night is published `bundling serve` offers nothing, and "
+            "product_neighbours is empty."
+        )
+        publish.restore_as_published(night.config, night.day)
 
 
 def republish_tests(config: Config, frozen_on: Night | None = None) -> None:
     """After a test's start or stop. Its bundles are priced by the night on show, or else by the one that it froze."""
-    night = published_night(config) or frozen_on
-    if night:
-        night = replace(night, pinned={stage: each for stage, each in night.pinned.items() if stage != "adapt"})
-        run_stages(night, ["adapt"])
-    publish.publish_tests(config, night)
+    with only_writer(config):
+        night = published_night(config) or frozen_on
+        if night:
+            night = replace(night, pinned={stage: each for stage, each in night.pinned.items() if stage != "adapt"})
+            run_stages(night, ["adapt"])
+        publish.publish_tests(config, night)
 
 
 def _rescore(night: Night) -> None:

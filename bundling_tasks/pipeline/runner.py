@@ -6,17 +6,31 @@ import os
 import pkgutil
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from itertools import groupby
 from typing import Any, TypeVar
 
 from bundling_tasks.core import imports, process, storage
+from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import FORMAT, DamagedOutput, Night, Output, lock, new_token
+from bundling_tasks.core.locks import RUNNING, WRITING, held
 from bundling_tasks.core.workers import TRAINING
 from bundling_tasks.pipeline.fingerprints import fingerprint
+from bundling_tasks.pipeline.forgetting import forget_as_asked
 from bundling_tasks.pipeline.migrations import upgrade
-from bundling_tasks.pipeline.stages import BEFORE_REPORT, COSMETIC, NIGHTLY, STAGES, Stage, ancestors
+from bundling_tasks.pipeline.stages import (
+    BEFORE_REPORT,
+    CHECKED_TOGETHER,
+    COSMETIC,
+    NIGHTLY,
+    STAGES,
+    TERMS,
+    Stage,
+    ancestors,
+)
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -26,8 +40,9 @@ UNUSED_BY_ENGINE = {"tensorflow": ("keras",)}
 
 def run_stages(night: Night, names: Sequence[str]) -> None:
     """Run the stages in order, each on its inputs as they stand."""
-    for number, name in enumerate(names, 1):
-        log.info("[%d/%d] %s: %s", number, len(names), name, STAGES[name].purpose)
+
+    def run(name: str) -> None:
+        log.info("[%d/%d] %s: %s", (number := names.index(name) + 1), len(names), name, STAGES[name].purpose)
         try:
             if STAGES[name].engine == "tensorflow":
                 _stop_spark()
@@ -41,6 +56,8 @@ def run_stages(night: Night, names: Sequence[str]) -> None:
         if all(STAGES[later].engine != "tensorflow" for later in names[number:]):
             TRAINING.stop()
 
+    _in_turn(night, names, run, forgets_first="ingest" in names)
+
 
 def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY, again: bool = False) -> None:
     """Run one stage, after whichever earlier ones of `order` it rests on that are missing or stale.
@@ -48,12 +65,33 @@ def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY, a
     So any task may be cleared alone, and one that was marked a success by hand is still checked.
     A task that is run `again` also looks at the users' files again.
     """
-    for earlier in ancestors(name, order):
-        stage = STAGES[earlier]
-        stands = (stage.source or stage.always) and night.manifest(earlier) and not (again or STAGES[name].rereads)
-        if not stands:
-            run_stage(night, earlier, quiet=True)
-    run_stage(night, name)
+
+    def run(each: str) -> None:
+        stage = STAGES[each]
+        stands = (stage.source or stage.always) and night.manifest(each) and not (again or STAGES[name].rereads)
+        if each == name or not stands:
+            run_stage(night, each, quiet=each != name)
+
+    _in_turn(night, [*ancestors(name, order), name], run, forgets_first=name == "ingest")
+
+
+def _in_turn(night: Night, names: Sequence[str], run: Callable[[str], None], forgets_first: bool) -> None:
+    """Run them under the locks that they need."""
+    upgrade(night.config)
+    if forgets_first:
+        forget_as_asked(night.config)
+    with held(night.config, RUNNING, shared=True):
+        for is_checked, together in groupby(names, CHECKED_TOGETHER.__contains__):
+            with held(night.config, WRITING) if is_checked else nullcontext():
+                for name in together:
+                    run(name)
+
+
+@contextmanager
+def only_writer(config: Config) -> Iterator[None]:
+    """Inside it, no other run reads the terms or publishes."""
+    with held(config, RUNNING, shared=True), held(config, WRITING):
+        yield
 
 
 def mending(work: Callable[[], T]) -> T:
@@ -79,7 +117,8 @@ def run_stage(night: Night, name: str, quiet: bool = False) -> None:
 def _run_stage(night: Night, name: str, quiet: bool) -> None:
     stage = STAGES[name]
     upgrade(night.config)
-    with lock(night.config, night.day, name):
+    turn = only_writer(night.config) if name in TERMS else held(night.config, RUNNING, shared=True)
+    with turn, lock(night.config, night.day, name):
         wanted, previous = fingerprint(night, stage), night.manifest(name)
         is_current = previous and previous["fingerprint"] == wanted and not stage.always
         if is_current and (quiet or not night.damage(name)):

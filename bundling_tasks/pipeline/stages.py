@@ -95,6 +95,9 @@ EXPERIMENT = ["exposures", "readout", *(stage.name for stage in _EXPERIMENT)]
 GROUPS = {"ingest": "input", "sessionize": "baskets", "embed_purchase": "learning", "readout": "ranking", "publish": "publishing"}  # fmt: skip
 INGEST_ONLY = NIGHTLY[: NIGHTLY.index("check_input") + 1]
 APPLY = ["catalog", "rules", "score", "check_bundles", "check_changes", "adapt", "publish", "report"]
+TERMS = ("catalog", "rules")
+# No other run may change the terms during these, so that what is published is what was checked.
+CHECKED_TOGETHER = ("score", "check_bundles", "check_changes", "adapt", "publish")
 COSMETIC = ("exhibits", "report", "redraw_report")  # their failure does not undo or fail a published night
 BEFORE_REPORT = NIGHTLY[: NIGHTLY.index(COSMETIC[0])]
 

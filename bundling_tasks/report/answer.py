@@ -73,6 +73,11 @@ def from_test(row: Any, running: bool) -> Answer:
         f"compared {row.shoppers:,} shoppers who could see bundles with {row.held_out:,} who could not, over all their "
         "orders, less refunds."
     )
+    if row.capped_shoppers > 0:
+        between += (
+            f" So that no one order decides it, a shopper counts for {row.cap:,.2f} at most, which "
+            f"{row.capped_shoppers:,.0f} went beyond."
+        )
     if row.measure == "revenue":
         between += " The catalogue lacks costs, so this is not profit."
     if row.verdict == Verdict.MORE:

@@ -122,7 +122,10 @@ class Board:
     def _cards(self, rows: pd.DataFrame, decided: list[Decision] | None = None) -> Rows:
         approved = self.night.read(tables.APPROVED).set_index(PAIR)
         sales = self.night.read(tables.SALES) if self.night.has(tables.SALES) else tables.SALES.empty()
-        sales = sales.groupby(PAIR)[["views", "orders", "revenue"]].sum()
+        is_foreign = sales.currency.notna() & (sales.currency != self.currency.code) & bool(self.currency.shown)
+        sales = (
+            sales.assign(revenue=sales.revenue.mask(is_foreign, 0)).groupby(PAIR)[["views", "orders", "revenue"]].sum()
+        )
         cards = []
         for number, row in enumerate(_records(rows[SHOWN])):
             pair = row["focal_id"], row["addon_id"]

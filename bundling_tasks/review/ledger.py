@@ -9,7 +9,8 @@ import pandas as pd
 
 from bundling_tasks.catalog import day_in_force, decisions, parent_ids, todays_rules
 from bundling_tasks.core import tables
-from bundling_tasks.core.lake import Night, lock
+from bundling_tasks.core.lake import Night
+from bundling_tasks.core.locks import held
 from bundling_tasks.core.tables import PAIR_RULES
 
 Pair = tuple[str, str]
@@ -122,7 +123,7 @@ class Wish:
 def decide(night: Night, wishes: list[Wish], who: str) -> list[dict[str, Any]]:
     """Record each wish, but for those on a pair that has been decided since it was seen. It returns those."""
     conflicts = []
-    with lock(night.config, "decisions"):
+    with held(night.config, "decisions"):
         ledger = Ledger(night)
         for wish in wishes:
             pair = wish.product_id, wish.addon_id

@@ -1,6 +1,7 @@
 """The HTTP application, and the server that runs it."""
 
 import asyncio
+import gc
 import logging
 import socket
 from collections.abc import AsyncIterator
@@ -42,9 +43,10 @@ def create_app(service: Service) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         service.refresh()
-        watching = asyncio.create_task(service.keep_fresh())
+        chores = [asyncio.create_task(service.keep_fresh()), asyncio.create_task(service.keep_tidy())]
         yield
-        watching.cancel()
+        for chore in chores:
+            chore.cancel()
 
     # The pages that FastAPI would add load scripts from a CDN.
     app = FastAPI(
@@ -88,4 +90,5 @@ def run(app: FastAPI, host: str, port: int) -> None:
     settings = uvicorn.Config(
         app, access_log=False, log_level="warning", server_header=False, ws="none", limit_concurrency=MOST_CONNECTIONS
     )
+    gc.freeze()  # or each full collection would walk the libraries' objects, while requests wait
     uvicorn.Server(settings).run([listener])

@@ -13,6 +13,7 @@ from pydantic_core import to_json
 from bundling_tasks.core import inbox
 from bundling_tasks.serving import shapes
 from bundling_tasks.serving.choosing import choose, holds_out
+from bundling_tasks.serving.pricing import offer_json
 from bundling_tasks.serving.service import Service
 from bundling_tasks.serving.tokens import RefusedError, Token
 
@@ -28,6 +29,7 @@ class Asked(BaseModel):
         [], max_length=MOST_IN_CART, description="What the cart holds."
     )
     token: list[shapes.TokenText] = Field([], max_length=MOST_TOKENS, description="The shopper's earlier tokens.")
+    completing: bool = Field(False, description="Offer the product with an add-on that the cart holds too, and first.")
 
 
 PARAMETERS = [
@@ -39,6 +41,7 @@ def _asked(request: Request) -> Asked:
     """FastAPI could fill the model in itself, but that took a quarter of a request."""
     query = request.query_params
     single = {name: query.get(name) or None for name in ("product", "shopper")}
+    single["completing"] = query.get("completing", "false")
     several = {name: [value for value in query.getlist(name) if value] for name in ("cart", "token")}
     try:
         return Asked.model_validate(single | several)
@@ -61,19 +64,17 @@ def public_routes(service: Service) -> APIRouter:
     )
     async def offers(request: Request) -> Response:
         asked = _asked(request)
-        snapshot, shopper = service.snapshot, asked.shopper
+        shelf, shopper = service.shelf, asked.shopper
         earlier: list[Token] = []
         for text in asked.token:
             with suppress(RefusedError):  # one whose key has been retired only loses its place
                 earlier.append(service.signer.read(text))
-        bundles = choose(snapshot, asked.product, asked.cart, shopper, earlier)
-        if bundles and holds_out(snapshot, shopper):
+        bundles = choose(shelf, asked.product, asked.cart, shopper, earlier, asked.completing)
+        if bundles and holds_out(shelf, shopper):
             answer = to_json({"offers": [], "token": service.signer.sign(bundles[0], shopper, held_out=True)})
         else:
             signed = [
-                _with_token(
-                    snapshot.offer_json(each.main, each.addon, each.discount), service.signer.sign(each, shopper)
-                )
+                _with_token(offer_json(shelf, each, asked.product), service.signer.sign(each, shopper))
                 for each in bundles
             ]
             answer = b'{"offers":[%b]}' % b",".join(signed)
@@ -95,7 +96,7 @@ def public_routes(service: Service) -> APIRouter:
 
     @router.get("/healthz", response_model=shapes.Health, summary="The night being served")
     async def healthz() -> Response:
-        snapshot = service.snapshot
+        snapshot = service.shelf.snapshot
         test = snapshot.running_test()
         return JSONResponse({"night": snapshot.pointer["night"], "test": test and test.name}, headers=NEVER_CACHED)
 

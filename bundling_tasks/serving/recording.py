@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections import defaultdict
 
-from bundling_tasks.core import inbox
+from bundling_tasks.core import inbox, storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.inbox import Record
 from bundling_tasks.core.lake import new_token
@@ -23,11 +23,21 @@ class Recorder:
         self.config, self.copy = config, new_token()
         self.size = 0
         self.waiting: dict[str, list[tuple[list[Record], asyncio.Future[None]]]] = defaultdict(list)
+        self.written: dict[str, dict[str, int]] = defaultdict(dict)  # each kind's small files, with their sizes
         self.writing = asyncio.Lock()
 
-    def measure(self) -> None:
-        """Other copies append to the inbox too, and the night empties it."""
-        self.size = sum(size for kind in inbox.KINDS for size in inbox.files(self.config, kind).values())
+    async def tidy(self) -> None:
+        """Merge this copy's files in an object store, and measure the inbox, which others fill and the night empties."""
+        written, self.written = self.written, defaultdict(dict)
+        try:
+            for sizes in written.values():
+                await asyncio.to_thread(inbox.merge, sizes)
+            self.size = await asyncio.to_thread(self._measure)
+        except OSError as error:
+            log.error("The inbox cannot be tidied: %s", error)
+
+    def _measure(self) -> int:
+        return sum(size for kind in inbox.KINDS for size in inbox.files(self.config, kind).values())
 
     async def record(self, kind: str, records: list[Record], public: bool = False) -> None:
         limit = self.config.serving.inbox_gb * 1e9 * (PUBLIC_SHARE if public else 1)
@@ -44,11 +54,14 @@ class Recorder:
         batch = self.waiting.pop(kind, [])
         records = [record for some, _ in batch for record in some]
         try:
-            self.size += await asyncio.to_thread(inbox.append, self.config, kind, self.copy, records)
+            uri, size = await asyncio.to_thread(inbox.append, self.config, kind, self.copy, records)
         except OSError as error:
             log.error("The inbox cannot be written: %s", error)
             for _, stored in batch:
                 stored.set_exception(InboxError("The inbox cannot be written. The service's log says why."))
         else:
+            self.size += size
+            if not storage.is_local(uri):
+                self.written[kind][uri] = size
             for _, stored in batch:
                 stored.set_result(None)

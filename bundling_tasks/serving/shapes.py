@@ -1,11 +1,15 @@
-"""What the routes take and give. A field that is not listed here is dropped, and so never reaches the inbox."""
+"""What the routes take and give. A field that is not listed here is dropped, and so never reaches the inbox.
+
+Every list stops at its first fault, since a list of all the faults in a large report would take gigabytes.
+"""
 
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import AwareDatetime, BaseModel, Discriminator, Field, Tag, field_validator
 
 MOST_RECORDS, MOST_LINES = 500, 1000  # in one request, and in one order
+MOST_CART_LINES, MOST_CART_TOKENS = 200, 200
 
 Id = Annotated[str, Field(min_length=1, max_length=256)]
 Text = Annotated[str, Field(max_length=1000)]
@@ -14,6 +18,7 @@ VISITOR_ID = r"^[A-Za-z0-9._:-]{1,128}$"  # which leaves out an e-mail address
 VisitorId = Annotated[str, Field(pattern=VISITOR_ID, description="A random id that the shop's server issued.")]
 Money = Annotated[Decimal, Field(ge=0, le=10**12)]
 Quantity = Annotated[float, Field(gt=0, le=10**6)]
+TaxRate = Annotated[float, Field(ge=0, lt=1)]
 Currency = Annotated[str, Field(pattern="^[A-Z]{3}$")]
 
 
@@ -34,6 +39,7 @@ class Item(BaseModel):
     image: str | None
     url: str | None
     platform_id: str | None
+    variant_id: str | None = Field(description="The variant that was asked for, whose prices these are.")
     variants: list[Variant]
 
 
@@ -82,6 +88,74 @@ class Terms(BaseModel):
     expires: int = Field(description="Seconds since 1970.")
 
 
+class CartLine(BaseModel):
+    id: Id = Field(description="The shop's own, for this line.")
+    product_id: Id = Field(description="The variant's, if it has one.")
+    quantity: Annotated[Decimal, Field(ge=Decimal("0.000001"), le=10**6)]
+    price: Money = Field(description="Of one unit, as the shopper sees it now. A bundle's share comes off this.")
+    total: Money | None = Field(
+        None, description="For the line after the shop's own offers, if those take anything off."
+    )
+    tax_rate: TaxRate | None = Field(None, description="Of the VAT inside these amounts, if not the catalogue's.")
+    discountable: bool = True
+
+
+class Cart(BaseModel):
+    lines: list[CartLine] = Field(max_length=MOST_CART_LINES, fail_fast=True)
+    tokens: list[TokenText] = Field(
+        max_length=MOST_CART_TOKENS,
+        fail_fast=True,
+        description="Of the offers that this shopper has been shown. From the shop's own records, never from the page.",
+    )
+    currency: Currency
+    decimals: int | None = Field(None, ge=0, le=4, description="If the shop's prices have others than the currency's.")
+    shopper: VisitorId | None = Field(None, description="Only for the log. Leave it out without consent.")
+
+    @field_validator("lines")
+    @classmethod
+    def _have_their_own_ids(cls, lines: list[CartLine]) -> list[CartLine]:
+        if len({line.id for line in lines}) < len(lines):
+            raise ValueError("two lines have one id")
+        return lines
+
+
+ClaimOrCart = Annotated[
+    Annotated[Claim, Tag("claim")] | Annotated[Cart, Tag("cart")],
+    Discriminator(lambda body: "cart" if isinstance(body, dict) and "lines" in body else "claim"),
+]
+
+
+class LineDiscount(BaseModel):
+    id: str
+    discount: str = Field(description="The amount to take off the whole line, beyond the shop's own offers.")
+    label: str | None
+
+
+class CartBundle(BaseModel):
+    """Once it is ordered, report it as it is among the order's `bundles`."""
+
+    token: str
+    expires: int = Field(description="Seconds since 1970. While the service is away, it holds until then.")
+    lines: list[str] = Field(description="The main product's comes first.")
+    quantity: int
+    discount: str = Field(description="The share of the add-on's price.")
+    savings: list[str] = Field(description="What comes off each of its lines.")
+    revenue: str
+    discount_given: str
+    label: str | None = Field(description="Null if it saves nothing.")
+
+
+class Lapsed(BaseModel):
+    token: str
+    reason: str = Field(description="Such as expired or withdrawn.")
+
+
+class PricedCart(BaseModel):
+    lines: list[LineDiscount]
+    bundles: list[CartBundle]
+    lapsed: list[Lapsed] = Field(description="The offers whose products are in the cart, and that no longer stand.")
+
+
 class Line(BaseModel):
     product_id: Id = Field(description="The variant's, if it has one.")
     name: Text | None = None
@@ -94,6 +168,7 @@ class BundleSale(BaseModel):
     token: TokenText
     revenue: Money = Field(description="Paid for its main product and its add-on.")
     discount_given: Money
+    quantity: int = Field(1, ge=1, le=10**6)
 
 
 class Order(BaseModel):
@@ -102,15 +177,15 @@ class Order(BaseModel):
     status: Literal["placed", "cancelled"] = "placed"
     shopper: VisitorId | None = None
     currency: Currency
-    lines: list[Line] = Field(max_length=MOST_LINES)
-    bundles: list[BundleSale] = Field([], max_length=MOST_LINES)
+    lines: list[Line] = Field(max_length=MOST_LINES, fail_fast=True)
+    bundles: list[BundleSale] = Field([], max_length=MOST_LINES, fail_fast=True)
 
 
 class Refund(BaseModel):
     refund_id: Id
     order_id: Id
     refunded_at: AwareDatetime
-    lines: list[Line] = Field(max_length=MOST_LINES)
+    lines: list[Line] = Field(max_length=MOST_LINES, fail_fast=True)
 
 
 class Product(BaseModel):
@@ -123,6 +198,7 @@ class Product(BaseModel):
     brand: Text | None = None
     price: Money | None = None
     cost: Money | None = None
+    tax_rate: TaxRate | None = Field(None, description="Of the VAT inside its price; 0 if there is none.")
     currency: Currency
     in_stock: bool = Field(description="False too for a product that has been hidden or deleted.")
     image: Text | None = None
@@ -130,15 +206,19 @@ class Product(BaseModel):
 
 
 class Orders(BaseModel):
-    orders: list[Order] = Field(max_length=MOST_RECORDS)
+    orders: list[Order] = Field(max_length=MOST_RECORDS, fail_fast=True)
 
 
 class Refunds(BaseModel):
-    refunds: list[Refund] = Field(max_length=MOST_RECORDS)
+    refunds: list[Refund] = Field(max_length=MOST_RECORDS, fail_fast=True)
 
 
 class Products(BaseModel):
-    products: list[Product] = Field(max_length=MOST_RECORDS)
+    products: list[Product] = Field(max_length=MOST_RECORDS, fail_fast=True)
+
+
+class Erasures(BaseModel):
+    shoppers: list[VisitorId] = Field(max_length=MOST_RECORDS, fail_fast=True)
 
 
 class Stored(BaseModel):

@@ -2,15 +2,18 @@
 
 from contextlib import suppress
 from datetime import UTC, datetime
-from decimal import Decimal
+from typing import Annotated
 
-from fastapi import APIRouter, Security
+from fastapi import APIRouter, Body, Security
 from fastapi.security import HTTPBearer
 
 from bundling_tasks.core import inbox
 from bundling_tasks.core.inbox import Record
 from bundling_tasks.serving import shapes
+from bundling_tasks.serving.carts import price
 from bundling_tasks.serving.choosing import check_redeemable
+from bundling_tasks.serving.pricing import share_text
+from bundling_tasks.serving.recording import InboxError
 from bundling_tasks.serving.service import Service, now
 from bundling_tasks.serving.tokens import RefusedError, Token
 
@@ -21,15 +24,16 @@ def shop_routes(service: Service) -> APIRouter:
     router = APIRouter(prefix="/v1/shop", dependencies=[Security(HTTPBearer(description="The shop's key."))])
 
     def redeem(claim: shapes.Claim) -> tuple[Token, shapes.Terms]:
-        snapshot, token = service.snapshot, service.signer.read(claim.token)
-        check_redeemable(snapshot, token, claim.shopper)
+        shelf, token = service.shelf, service.signer.read(claim.token)
+        check_redeemable(shelf, token, claim.shopper)
         bundle = token.bundle
+        main, addon = shelf.product(bundle.main), shelf.product(bundle.addon)
         return token, shapes.Terms(
             main=bundle.main,
             addon=bundle.addon,
-            main_platform_id=snapshot.product(bundle.main)["platform_id"],
-            addon_platform_id=snapshot.product(bundle.addon)["platform_id"],
-            discount=format(Decimal(str(bundle.discount)), "f"),
+            main_platform_id=main.platform_id if main else None,
+            addon_platform_id=addon.platform_id if addon else None,
+            discount=share_text(bundle.discount),
             expires=token.expires,
         )
 
@@ -38,16 +42,27 @@ def shop_routes(service: Service) -> APIRouter:
             await service.recorder.record(kind, [record | {"received_at": now()} for record in records])
         return shapes.Stored(stored=len(records))
 
-    @router.post("/check", summary="A token's terms, if this shopper may have them now")
-    async def check(claim: shapes.Claim) -> shapes.Terms:
-        return redeem(claim)[1]
+    @router.post("/check", summary="Price a cart. Or give one token's terms, if this shopper may have them now")
+    async def check(asked: Annotated[shapes.ClaimOrCart, Body()]) -> shapes.PricedCart | shapes.Terms:
+        if isinstance(asked, shapes.Claim):
+            return redeem(asked)[1]
+        return price(service.shelf, service.signer, asked)
 
-    @router.post("/carts", summary="The same, and log that the bundle went into a cart")
-    async def carts(claim: shapes.Claim) -> shapes.Terms:
-        token, terms = redeem(claim)
-        if token.shopper:
-            await service.recorder.record(inbox.EXPOSURES, [service.exposure(token, "cart")])
-        return terms
+    @router.post("/carts", summary="The same, and log that the bundles went into a cart")
+    async def carts(asked: Annotated[shapes.ClaimOrCart, Body()]) -> shapes.PricedCart | shapes.Terms:
+        if isinstance(asked, shapes.Claim):
+            token, terms = redeem(asked)
+            if token.shopper:
+                await service.recorder.record(inbox.EXPOSURES, [service.exposure(token, "cart")])
+            return terms
+        priced = price(service.shelf, service.signer, asked)
+        tokens = map(service.signer.read, {bundle.token for bundle in priced.bundles})
+        if records := [
+            service.exposure(each, "cart") for each in tokens if asked.shopper and each.shopper == asked.shopper
+        ]:
+            with suppress(InboxError):  # the shopper's price matters more than the count
+                await service.recorder.record(inbox.EXPOSURES, records)
+        return priced
 
     @router.post("/orders", summary="Report orders. One that is sent again replaces what was sent before")
     async def orders(sent: shapes.Orders) -> shapes.Stored:
@@ -62,6 +77,10 @@ def shop_routes(service: Service) -> APIRouter:
     async def products(sent: shapes.Products) -> shapes.Stored:
         return await store(inbox.PRODUCTS, [product.model_dump(mode="json") for product in sent.products])
 
+    @router.post("/erasures", summary="Have the next night forget these shoppers")
+    async def erasures(sent: shapes.Erasures) -> shapes.Stored:
+        return await store(inbox.ERASURES, [{"shopper": shopper} for shopper in sent.shoppers])
+
     return router
 
 
@@ -71,10 +90,10 @@ def _order_record(service: Service, order: shapes.Order) -> Record:
     for sale in order.bundles:
         with suppress(RefusedError):
             token = service.signer.read(sale.token)
-            if token.held_out or (token.shopper and order.shopper and token.shopper != order.shopper):
+            if token.held_out:
                 continue
             exposure = service.exposure(token, "purchase") | sale.model_dump(mode="json", exclude={"token"})
-            if not (order.shopper and token.shopper):  # it was bought without consent, outside any test
+            if not order.shopper or token.shopper != order.shopper:  # without consent, or on another device
                 exposure |= {"shopper": None, "test": None, "deal": None}
             record["bundles"].append(exposure | {"at": record["placed_at"]})
     return record

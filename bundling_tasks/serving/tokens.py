@@ -4,13 +4,16 @@ import base64
 import hashlib
 import hmac
 import time
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import jwt
 from pydantic_core import to_json
 
 ALGORITHM = "HS256"
+REMEMBERED = 10_000  # tokens
 LIFETIME_SECONDS = 24 * 3600  # long enough to sleep on a cart
 
 
@@ -22,8 +25,7 @@ class RefusedError(Exception):
         self.reason = reason
 
 
-@dataclass(frozen=True)
-class Bundle:
+class Bundle(NamedTuple):
     main: str
     addon: str
     discount: float
@@ -46,9 +48,10 @@ class Token:
 
 class Signer:
     def __init__(self, keys: list[str]) -> None:
-        self.keys = {_digest(key)[:8]: key for key in keys}
+        self.keys = keys
         self.keyed = hmac.new(keys[0].encode(), digestmod="sha256")  # a copy of it is quicker than a new one
-        self.header = _base64(to_json({"alg": ALGORITHM, "typ": "JWT", "kid": next(iter(self.keys))}))
+        self.header = _base64(to_json({"alg": ALGORITHM, "typ": "JWT", "kid": _digest(keys[0])[:8]}))
+        self.read = lru_cache(REMEMBERED)(self._read)  # a cart is priced with the same tokens again and again
 
     def sign(self, bundle: Bundle, shopper: str | None, held_out: bool = False) -> str:
         claims: dict[str, Any] = {"main": bundle.main, "addon": bundle.addon, "discount": bundle.discount}
@@ -61,17 +64,20 @@ class Signer:
         signature.update(signed_part)
         return (signed_part + b"." + _base64(signature.digest())).decode()
 
-    def read(self, text: str) -> Token:
+    def _read(self, text: str) -> Token:
         """An expired token is read too: it still shows what a shopper was assigned, and what an order bought."""
-        try:
-            key = self.keys[jwt.get_unverified_header(text)["kid"]]
-            claims = jwt.decode(text, key, [ALGORITHM], options={"verify_exp": False})
-        except (jwt.PyJWTError, KeyError, UnicodeError):
-            raise RefusedError("invalid", "The token was not signed by this service.") from None
+        claims = self._claims(text)
         bundle = Bundle(claims["main"], claims["addon"], claims["discount"], claims.get("test"), claims.get("deal"))
         # The digest leaves out the signature, whose last letter can be written in more than one way.
         signed_part = text.rpartition(".")[0]
         return Token(bundle, claims.get("sub"), claims.get("held_out", False), claims["exp"], _digest(signed_part))
+
+    def _claims(self, text: str) -> dict[str, Any]:
+        """Nearly every token has the first key's signature, so trying each is quicker than reading which it names."""
+        for key in self.keys:
+            with suppress(jwt.PyJWTError, UnicodeError):
+                return jwt.decode(text, key, [ALGORITHM], options={"verify_exp": False})
+        raise RefusedError("invalid", "The token was not signed by this service.")
 
 
 def _base64(data: bytes) -> bytes:

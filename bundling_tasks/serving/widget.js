@@ -5,9 +5,9 @@
   if (customElements.get("bundling-offer")) return;
 
   /**
-   * @typedef {{price: string, offer_price: string}} Priced
+   * @typedef {{price: string, offer_price: string, in_cart?: boolean}} Priced
    * @typedef {Priced & {variant_id: string, label: string, in_stock: boolean}} Variant
-   * @typedef {Priced & {product_id: string, name: string, image: ?string, url: ?string, variants: Variant[]}} Item
+   * @typedef {Priced & {product_id: string, name: string, image: ?string, url: ?string, variant_id?: ?string, variants: Variant[]}} Item
    * @typedef {{token: string, currency: string, items: Item[]}} Offer
    * @typedef {{offers: Offer[], token?: string, consent?: boolean, add_url?: string, add_fields?: Record<string, string>}} Answer
    */
@@ -23,6 +23,9 @@
     "title-cart": "Goes well with your cart",
     add: "Add both",
     "add-cart": "Add to cart",
+    "add-one": "Add {name}",
+    "with-your": "With your {name}",
+    off: "{share} off",
     together: "Together: {price}",
     was: "instead of {price}",
     saving: "You save {price}",
@@ -38,10 +41,12 @@
     h2 { margin: 0 0 .7em; font: inherit; font-weight: bold }
     ul { display: flex; flex-wrap: wrap; gap: 1em; margin: 0; padding: 0; list-style: none }
     li { display: flex; flex: 1 1 13em; gap: .7em; min-width: 0; overflow-wrap: anywhere }
-    li div { display: grid; gap: .2em; align-content: start; min-width: 0 }
+    li div { display: grid; grid-template-columns: minmax(0, 1fr); gap: .2em; align-content: start; min-width: 0 }
     img { flex: none; width: 4.5em; height: 4.5em; object-fit: contain }
     a { color: inherit }
-    select, button { max-width: 100%; min-height: 44px; font: inherit }
+    s { opacity: .75 }
+    :focus-visible { outline: 3px solid; outline-color: var(--bundling-focus, Highlight); outline-offset: 2px }
+    select, button { box-sizing: border-box; max-width: 100%; min-width: 0; overflow-wrap: anywhere; min-height: 44px; font: inherit }
     p { margin: .8em 0 }
     p:empty { margin: 0 }
     button { padding: 0 1.4em; border: 2px solid; border-radius: .3em; font-weight: bold; cursor: pointer;
@@ -97,7 +102,18 @@
     /** @type {?IntersectionObserver} */
     watcher = null;
 
-    async connectedCallback() {
+    static observedAttributes = ["variant"];
+
+    connectedCallback() {
+      this.reload();
+    }
+
+    attributeChangedCallback() {
+      if (this.answer.offers.length) this.show(this.answer);
+    }
+
+    /** The shop calls it when the cart has changed and the page has not. */
+    async reload() {
       try {
         const response = await fetch(this.source(), { cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS) });
         if (response.ok) this.show(await response.json());
@@ -136,6 +152,8 @@
     /** @param {Answer} answer */
     show(answer) {
       this.answer = answer;
+      this.watcher?.disconnect();
+      this.root.replaceChildren();
       const [offer] = answer.offers;
       if (offer) {
         this.root.replaceChildren(make("style", {}, STYLE), this.card(offer));
@@ -194,45 +212,62 @@
       fetch(new URL("v1/events", SERVICE), { ...request, body: JSON.stringify({ token, action }) }).catch(() => {});
     }
 
-    /** @param {Offer} offer */
+    /** In the cart it shows the add-on alone, since the main product is the shopper's own. @param {Offer} offer */
     card(offer) {
       const inCart = !this.hasAttribute("product");
-      const choices = offer.items.map((item, place) => this.variantChoice(item, inCart && place === 0));
+      const choices = offer.items.map((item, place) => (inCart && place === 0 ? null : this.variantChoice(item, place)));
       const chosen = () => offer.items.map((item, place) => item.variants.find((each) => each.variant_id === choices[place]?.value) ?? item);
       const money = this.moneyFormat(offer);
       const prices = offer.items.map(() => make("span"));
       const total = make("p", { part: "price", ariaLive: "polite" });
+      const button = make("button", { type: "button", part: "button" });
       const redraw = () => {
-        const sum = (/** @type {keyof Priced} */ field) => chosen().reduce((all, each) => all + Number(each[field]), 0);
+        const sum = (/** @type {"price" | "offer_price"} */ field) => chosen().reduce((all, each) => all + Number(each[field]), 0);
         const [listed, paid] = [sum("price"), sum("offer_price")];
-        chosen().forEach((each, place) => (prices[place].textContent = money(Number(each.offer_price))));
-        total.replaceChildren(make("strong", {}, this.words("together", { price: money(paid) })));
-        if (paid < listed) total.append(` ${this.words("was", { price: money(listed) })}. ${this.words("saving", { price: money(listed - paid) })}.`);
+        const saving = `${this.words("saving", { price: money(listed - paid) })}.`;
+        chosen().forEach((each, place) => prices[place].replaceChildren(...this.priceOf(each, money)));
+        if (inCart) total.textContent = `${this.words("with-your", { name: offer.items[0].name })}. ${paid < listed ? saving : ""}`;
+        else total.replaceChildren(make("strong", {}, this.words("together", { price: money(paid) })));
+        if (!inCart && paid < listed) total.append(` ${this.words("was", { price: money(listed) })}. ${saving}`);
+        const missing = offer.items.filter((_, place) => !chosen()[place].in_cart);
+        button.textContent = inCart ? this.words("add-cart") : missing.length === 1 ? this.words("add-one", { name: missing[0].name }) : this.words("add");
       };
       redraw();
 
       const status = make("p", { role: "status" });
-      const button = make("button", { type: "button", part: "button" }, this.words(inCart ? "add-cart" : "add"));
       button.onclick = () => this.add(offer, choices.map((choice) => choice?.value ?? ""), button, status);
       const items = offer.items.map((item, place) => this.itemRow(item, offer.token, prices[place], choices[place]));
       const title = this.words(inCart ? "title-cart" : "title");
-      const parts = [make("h2", { part: "title" }, title), make("ul", {}, ...items), total, button, status];
+      const parts = [make("h2", { part: "title" }, title), make("ul", {}, ...items.slice(inCart ? 1 : 0)), total, button, status];
       return make("section", { part: "card", ariaLabel: title, onchange: redraw }, ...parts);
+    }
+
+    /** @param {Priced} priced @param {(amount: number) => string} money */
+    priceOf(priced, money) {
+      const [listed, paid] = [Number(priced.price), Number(priced.offer_price)];
+      if (paid >= listed) return [money(paid)];
+      const share = new Intl.NumberFormat(this.language(), { style: "percent" }).format(1 - paid / listed);
+      return [make("s", {}, money(listed)), ` ${money(paid)} `, make("b", { part: "share" }, this.words("off", { share }))];
+    }
+
+    language() {
+      return this.closest("[lang]")?.getAttribute("lang")?.replace("_", "-") || undefined;
     }
 
     /** @param {Offer} offer @returns {(amount: number) => string} */
     moneyFormat(offer) {
       const digits = offer.items[0].price.split(".")[1]?.length ?? 0;
       const shape = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-      const language = this.closest("[lang]")?.getAttribute("lang")?.replace("_", "-") || undefined;
       const options = offer.currency === "XXX" ? shape : { ...shape, style: /** @type {const} */ ("currency"), currency: offer.currency };
-      return new Intl.NumberFormat(language, options).format;
+      return new Intl.NumberFormat(this.language(), options).format;
     }
 
-    /** @param {Item} item @param {boolean} alreadyChosen */
-    variantChoice(item, alreadyChosen) {
-      if (alreadyChosen || !item.variants.length) return null;
-      const first = item.variants.find((variant) => variant.in_stock);
+    /** It starts at the page's own variant, or else at one that is in the cart. @param {Item} item @param {number} place */
+    variantChoice(item, place) {
+      if (!item.variants.length) return null;
+      const wanted = (place === 0 && this.getAttribute("variant")) || item.variant_id;
+      const inStock = item.variants.filter((variant) => variant.in_stock);
+      const first = inStock.find((variant) => variant.variant_id === wanted) ?? inStock.find((variant) => variant.in_cart) ?? inStock[0];
       const options = item.variants.map((variant) => {
         const label = variant.in_stock ? variant.label : this.words("sold-out", { label: variant.label });
         return make("option", { value: variant.variant_id, disabled: !variant.in_stock, selected: variant === first }, label);

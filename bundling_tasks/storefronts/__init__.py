@@ -1,5 +1,5 @@
 """Files that a shop's platform imports."""
 
-from bundling_tasks.storefronts.snapshots import serve_only_approved, serve_snapshot, serve_without, write_snapshot
+from bundling_tasks.storefronts.snapshots import serve_snapshot, serve_without, write_snapshot
 
-__all__ = ["serve_only_approved", "serve_snapshot", "serve_without", "write_snapshot"]
+__all__ = ["serve_snapshot", "serve_without", "write_snapshot"]

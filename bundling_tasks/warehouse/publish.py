@@ -10,30 +10,32 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bundling_tasks.catalog import shop_currency
+from bundling_tasks.catalog import keep_snapshots, shop_currency
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.core.lake import Night, Output, lock, nights
+from bundling_tasks.core.lake import Night, Output, nights
+from bundling_tasks.core.locks import PUBLISHING, held
 from bundling_tasks.core.process import give_back
 from bundling_tasks.core.showing import Showing, as_published, mark_showing, remember_published
 from bundling_tasks.core.showing import showing as showing_in_lake
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.offering import KEPT_ONLY, record_allocations
 from bundling_tasks.experiment.plans import load_plans
-from bundling_tasks.storefronts import serve_only_approved, serve_snapshot, write_snapshot
+from bundling_tasks.storefronts import serve_snapshot, write_snapshot
 from bundling_tasks.warehouse.database import Database, shown, transaction
 from bundling_tasks.warehouse.schema import migrate
 
 log = logging.getLogger(__name__)
 
 EXPERIMENT_ONLY = ("compare_models", "value_ranking")  # stages that a night does not run
-WITHDRAW_UNSELLABLE = """DELETE FROM bundles_v1 WHERE as_of_date = ? AND (
+HISTORY = "before rollback"  # the list that keeps a restored night's ranked bundles as they were
+DELETE_LISTS = f"DELETE FROM bundles_v1 WHERE as_of_date = ? AND list <> '{HISTORY}'"
+WITHDRAW_UNSELLABLE = f"""{DELETE_LISTS} AND (
     focal_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
     OR addon_id NOT IN (SELECT product_id FROM products_v1 WHERE available)
     OR focal_id || ' + ' || addon_id IN (SELECT product_id || ' + ' || other_id FROM blocked_pairs_v1))"""
-DELETE_RELISTED = """DELETE FROM bundles_v1 WHERE as_of_date = ? AND (
-    list <> 'product' OR focal_id IN (SELECT product_id FROM relisted_v1))"""
+DELETE_RELISTED = f"{DELETE_LISTS} AND (list <> 'product' OR focal_id IN (SELECT product_id FROM relisted_v1))"
 HOW_TO_LIFT = "To lift it, trigger the DAG bundling_rollback with Lift the rollback, or run `bundling rollback --lift`."
 LISTS = {"aisle": tables.BUNDLES, "product": tables.PRODUCT_BUNDLES, "discovery": tables.DISCOVERIES}
 
@@ -73,7 +75,7 @@ def _once_published(before: Showing, night: Night, published: set[date]) -> Show
 
 def run(night: Night, out: Output) -> None:
     config = night.config
-    with lock(config, "publishing"):
+    with held(config, PUBLISHING):
         with warehouse(config) as database:
             before, published = showing_now(database, config), _published(database)
             loaded = database.value(
@@ -83,6 +85,10 @@ def run(night: Night, out: Output) -> None:
             assert now.day
             if not published:
                 _load_history(database, config, now, out.earlier, but=night.day)
+            if night.restoring and not night.lifting:
+                _keep_history(database, night.day)
+            elif now.day != night.day:
+                database.run(f"DELETE FROM bundles_v1 WHERE as_of_date = ? AND list = '{HISTORY}'", [night.day])
             _load_night(database, night, out.earlier, withdrawn=night.day in now.withdrawn)
             _prune(database, sorted({*published, night.day})[: -config.warehouse.history_nights], now.day)
             for day in (set(before.withdrawn) ^ set(now.withdrawn)) - {night.day}:
@@ -94,6 +100,8 @@ def run(night: Night, out: Output) -> None:
                 _load_tests(database, config, on_show)
                 snapshot = write_snapshot(on_show)  # first, so that a failure here publishes nothing
             give_back()  # DuckDB needs the most when it commits
+        if now.day == night.day:
+            keep_snapshots(night)
         remember_published(night)
         mark_showing(config, now)
         if is_loaded:
@@ -112,7 +120,7 @@ def rebuild(config: Config, stages: Sequence[str]) -> list[date]:
     if now.day is None:
         raise BundlingError(f"The lake at {config.lake.path} holds no published night. Run `bundling run` first.")
     on_show = as_published(Night(config, now.day))
-    with lock(config, "publishing"):
+    with held(config, PUBLISHING):
         with warehouse(config) as database:
             days = _load_history(database, config, now, stages)
             database.archive_lists()
@@ -146,6 +154,14 @@ def _load_night(
     _replace(database, night, {table.stage for table in tables.DECLARED} - {*EXPERIMENT_ONLY})
 
 
+def _keep_history(database: Database, day: date) -> None:
+    """A restored night is brought up to today's terms, which must not change what the history says of its own day."""
+    if not database.value(f"SELECT count(*) FROM bundles_v1 WHERE as_of_date = ? AND list = '{HISTORY}'", [day]):
+        columns = ", ".join(f'"{name}"' for name in database.columns("bundles_v1") if name != "list")
+        rows = f"SELECT '{HISTORY}', {columns} FROM bundles_v1 WHERE as_of_date = ? AND list = 'aisle'"
+        database.run(f"INSERT INTO bundles_v1 (list, {columns}) {rows}", [day])
+
+
 def _replace_lists(database: Database, night: Night) -> None:
     """If readers have the very output that this one took over from, only the pages that differ are replaced."""
     on_show = (
@@ -160,7 +176,7 @@ def _replace_lists(database: Database, night: Night) -> None:
         database.run("DELETE FROM relisted_v1")
         database.leave_gaps()
     else:
-        database.run("DELETE FROM bundles_v1 WHERE as_of_date = ?", [night.day])
+        database.run(DELETE_LISTS, [night.day])
     for name, listed in LISTS.items():
         rows = night.arrow(listed, filters=filters.get(name))
         database.load("bundles_v1", _marked(rows, as_of_date=night.day, list=name))
@@ -173,7 +189,7 @@ def run_experiment(night: Night, out: Output) -> None:
 
 def publish_tests(config: Config, night: Night | None) -> None:
     """The plans, with their bundles as `night` priced them."""
-    with lock(config, "publishing"):
+    with held(config, PUBLISHING):
         with warehouse(config) as database:
             _load_tests(database, config, night)
         if night and night.manifest("publish"):
@@ -198,17 +214,18 @@ def night_to_restore(config: Config, day: date | None) -> date:
 
 
 def restore_as_published(config: Config, day: date) -> None:
-    """Show a night that cannot be scored again, less the bundles that have since been sold out or blocked."""
+    """Show a night that has left the lake, less the bundles that have since been sold out or blocked."""
     with warehouse(config) as database:
         withdrawn = {*showing_now(database, config).withdrawn, *(each for each in _published(database) if each > day)}
         database.run("UPDATE nights_v1 SET withdrawn = as_of_date > ? WHERE as_of_date >= ?", [day, day])
+        _keep_history(database, day)
         database.restore_lists(day)
         database.archive_lists()
         database.run(WITHDRAW_UNSELLABLE, [day])
         database.run("DELETE FROM neighbours_v1")
         database.run("UPDATE nights_v1 SET neighbours_token = NULL, score_token = NULL WHERE as_of_date = ?", [day])
     mark_showing(config, Showing(day, withdrawn - {day}))
-    serve_only_approved(config, day)
+    serve_snapshot(config, None, day)
 
 
 def _published(database: Database) -> list[date]:

@@ -27,11 +27,16 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     break_even_sales,  -- Extra sales of the add-on that pay for that, in every 100 orders of the main product. Empty if its cost is unknown, or it earns nothing.
     extra_margin,  -- Margin that it is expected to add for each 1,000 shoppers who see it, beside no bundle. Only a guess while basis is prior.
     currency  -- Of the amounts of money, such as EUR. Empty if neither the shop's files nor its config name one.
-FROM bundles_v1 WHERE list = 'aisle' AND as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn);
+FROM bundles_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn) AND (
+    list = 'before rollback'
+    OR (list = 'aisle' AND as_of_date NOT IN (SELECT as_of_date FROM bundles_v1 WHERE list = 'before rollback')));
 
 -- The ranked bundles of each aisle, from the newest night.
-CREATE OR REPLACE VIEW ranked_bundles AS SELECT *
-FROM ranked_bundles_history WHERE as_of_date = (SELECT as_of_date FROM freshness);
+CREATE OR REPLACE VIEW ranked_bundles AS SELECT
+    as_of_date, aisle, rank, focal_id, focal_name, addon_id, addon_name, bundle_type, list_price, bundle_price, margin,
+    complementarity, substitutability, co_purchases, p_add_to_cart, p_low, p_high, basis, reason, confidence, evidence,
+    shoppers, bought_anyway, given_away, break_even_sales, extra_margin, currency
+FROM bundles_v1 WHERE list = 'aisle' AND as_of_date = (SELECT as_of_date FROM freshness);
 
 -- The best ten bundles in each aisle, with no statistics. Start here.
 CREATE OR REPLACE VIEW best_bundles AS SELECT

@@ -66,7 +66,9 @@ CREATE OR REPLACE VIEW experiment_earnings AS SELECT
     shoppers,  -- Shoppers who could see bundles.
     held_out,  -- Shoppers who could not.
     narrowed,  -- How much narrower the range is for knowing what each shopper spent before (0.3 is 30%).
-    first_day, last_day, as_of_date
+    first_day, last_day, as_of_date,
+    cap,  -- The most revenue that one shopper counts for, so that one huge order cannot decide the test.
+    capped_shoppers  -- Shoppers who spent more than that.
 FROM test_earnings_v1 WHERE as_of_date = (SELECT max(as_of_date) FROM experiment_health);
 
 -- Each test's funnel, arm by arm.

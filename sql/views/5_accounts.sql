@@ -41,5 +41,7 @@ CREATE OR REPLACE VIEW bundle_sales AS SELECT
     revenue,  -- What those orders paid for its two products, after the discount and before any refund.
     discount_given,  -- What the discount took off those orders.
     focal_id, addon_id,
-    (SELECT currency FROM nights_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness)) AS currency
+    coalesce(currency, (SELECT currency FROM nights_v1 WHERE as_of_date = (SELECT as_of_date FROM freshness)))
+        AS currency,  -- Of the row's amounts. Orders in another currency have a row of their own, so add up only rows of one.
+    coalesce(sold, orders) AS sold  -- Bundles that were sold. One order may hold several.
 FROM sales_v1;

@@ -171,7 +171,7 @@ def test_a_shop_with_no_aisles_publishes_its_true_pairs_alone_and_says_why_the_r
 
 def test_two_bundles_that_read_the_same_are_listed_once():
     bundles = pd.DataFrame({"focal": [0, 2, 4], "addon": [1, 3, 5], "aisle": "A", "variety": False, "pinned": False})
-    outcomes = AisleLists(np.array(list("abbaac")), np.full(6, np.inf), Bundles()).fill(bundles)
+    outcomes = AisleLists(np.array(list("abbaac")), Bundles()).fill(bundles)
     assert [outcome == OFFERED for outcome in outcomes] == [True, False, True]
 
 
@@ -201,7 +201,7 @@ def test_rules_and_stock_steer_without_training(copied, truth):
     after = apply(
         copied,
         f"Block,{blocked.addon_id},{blocked.focal_id},,,,,,\npin,{pin[0]},{pin[1]},,,,,,\nexclude,,,{brand.upper()},,,,,\n"
-        "discount,,,,,Coffee,25%,,\nmin margin,,,,,Dairy,30,,\nmax_price_ratio,,,,,Hair,0.8,,\nlimit,,,,,Crisps,1,,\n"
+        "discount,,,,,Coffee,25%,,\nmin margin,,,,,Dairy,30%,,\nmax_price_ratio,,,,,Hair,0.8,,\nlimit,,,,,Crisps,1,,\n"
         "exclude,,,,,Pasta,,2026-03-12,\nexclude,,,,,Laundry,,2026-03-01,2026-03-11\nexclude,,,Nobody,,,,,\n",
     )
     offered = everything_offered(copied)
@@ -229,6 +229,25 @@ def test_rules_and_stock_steer_without_training(copied, truth):
     assert "Not offered: a block rule names the pair" in explain(night, blocked.focal_id, blocked.addon_id)
     assert "Not offered: the add-on is out of stock" in explain(night, pin[0], sold_out)
     assert "Offered: number 1 in Pasta" in explain(night, *pin)
+
+
+def test_a_limit_counts_a_product_on_either_side_and_its_approvals_first(copied):
+    before = copied.export("product_bundles")
+    busy = before.addon_id.mode()[0]
+    wanted = before[before.addon_id == busy].focal_id.tolist()[-3:]
+    apply(copied, f"limit,{busy},,,,,2,,\n" + "".join(f"approve,{focal},{busy},,,,,,\n" for focal in wanted))
+    lists = pd.concat([copied.export(name) for name in ("bundles", "product_bundles", "untried_bundles")])
+    with_it = lists[(lists.focal_id == busy) | (lists.addon_id == busy)]
+    assert set(zip(with_it.focal_id, with_it.addon_id, strict=True)) == {(focal, busy) for focal in wanted[:2]}
+    problems = copied.night().read(tables.APPROVED).set_index("focal_id").problem
+    assert problems[wanted[:2]].isna().all() and "limit" in problems[wanted[2]]
+
+
+def test_an_approval_or_a_pin_with_no_value_takes_the_advice(copied):
+    plain = copied.export("product_bundles").query("discount == 0").drop_duplicates("focal_id")[:2]
+    rows = zip(("approve", "pin"), plain.focal_id, plain.addon_id, strict=True)
+    apply(copied, "".join(f"{rule},{focal},{addon},,,,,,\n" for rule, focal, addon in rows))
+    assert copied.night().read(tables.APPROVED).discount.tolist() == [0, 0]
 
 
 def test_a_boost_lifts_a_product(copied):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bundling_tasks.catalog import decisions
-from bundling_tasks.catalog.history import expire_snapshots, snapshots
+from bundling_tasks.catalog.history import expire_snapshots, keep_snapshots, snapshots
 from bundling_tasks.cli import main
 from bundling_tasks.core import tables
 from bundling_tasks.demo.simulated import LAST_DAY
@@ -28,7 +28,7 @@ def changing(shop):
             "catalog.csv", f"product_id,name,price,cost,in_stock\ntea,Tea,{10 + number},{number},{number != 2}\n"
         )
         shop.write("rules.csv", f"rule,value\ndiscount,{number}0%\n")
-        shop.run("sessionize", day, checks=False)
+        keep_snapshots(shop.run("sessionize", day, checks=False))
         shop.write(f"lake/nights/{day}/publish.json", '{"notes": []}')
     return shop
 
@@ -53,6 +53,7 @@ def test_a_backfill_uses_what_was_in_force_on_its_day_and_the_newest_night_follo
 def test_an_old_order_is_valued_at_the_cost_of_its_day(changing):
     changing.write("catalog.csv", "product_id,name,price,cost\ntea,Tea,99,50\n")
     run_stages(changing.night(), ["catalog"])  # as `apply` does, the day after
+    keep_snapshots(changing.night())
     assert daily(load_spending(changing.night())).margin.tolist() == [9, 9, 8, 7]
 
 
@@ -60,10 +61,19 @@ def test_an_old_order_is_valued_at_the_cost_of_its_day(changing):
 def test_a_snapshot_is_kept_only_for_a_change_and_only_while_it_is_needed(changing):
     changing.write("catalog.csv", (changing.path / "catalog.csv").read_text())
     run_stages(changing.night(), ["catalog"])
+    keep_snapshots(changing.night())
     config = changing.night().config
     assert [snapshot.since for snapshot in snapshots(config, "catalog")] == DAYS[1:]
     expire_snapshots(config, DAYS[2])
     assert [snapshot.since for snapshot in snapshots(config, "catalog")] == DAYS[2:]
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("first", [1, 3])
+def test_after_an_outage_a_change_holds_from_its_first_night_whichever_is_run_first(changing, first):
+    changing.write("catalog.csv", "product_id,name,price,cost\ntea,Tea,99,50\n")
+    keep_snapshots(changing.run("rules", LAST_DAY + timedelta(days=first)))
+    assert snapshots(changing.night().config, "catalog")[-1].since == LAST_DAY + timedelta(days=1)
 
 
 @pytest.mark.parametrize("readable", [True, False])
@@ -71,6 +81,7 @@ def test_after_a_rollback_the_lists_follow_todays_stock_prices_and_decisions(two
     shop = two_nights.copy(tmp_path / "copy")
     for day in DAYS[2:]:
         run_stages(shop.night(day), ["publish"])
+    in_history = len(shop.export("bundles", DAYS[2]))
     old = shop.export("bundles", DAYS[2]).drop_duplicates("aisle")
     blocked, sold_out, repriced = (old.iloc[n] for n in range(3))
     catalog = pd.read_csv(shop.path / "catalog.csv").assign(price=10.0)
@@ -83,7 +94,9 @@ def test_after_a_rollback_the_lists_follow_todays_stock_prices_and_decisions(two
     assert main(["rollback", "--config", str(shop.config)]) == 0
     with warehouse(shop.night().config) as database:
         shown = database.frame("SELECT * FROM ranked_bundles").set_index(["focal_id", "addon_id"])
-    assert set(shown.as_of_date) == {DAYS[2]}
+        history = database.frame("SELECT * FROM ranked_bundles_history")
+    assert set(shown.as_of_date) == {DAYS[2]} and len(history) == in_history
+    assert sold_out.addon_id in set(history.addon_id)
     assert (blocked.focal_id, blocked.addon_id) not in shown.index
     assert sold_out.addon_id not in shown.index.get_level_values("addon_id")
     assert shown.list_price[repriced.focal_id, repriced.addon_id] == (20 if readable else repriced.list_price)

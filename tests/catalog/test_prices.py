@@ -3,6 +3,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from bundling_tasks.catalog.history import keep_snapshots
 from bundling_tasks.core import tables
 from bundling_tasks.core.showing import Showing, mark_showing
 from bundling_tasks.demo.simulated import LAST_DAY
@@ -34,7 +35,7 @@ def test_list_prices_that_few_pay_give_way_to_what_is_paid(shop):
 @pytest.mark.parametrize(("shop_wide", "price"), [(1, 100), (1.25, 80)])
 def test_one_products_new_price_is_a_new_price(shop, shop_wide, price):
     trade = at_list_prices(Trade(10), shop_wide)
-    listed(trade.write(shop), day=(before := LAST_DAY - timedelta(days=1)))
+    keep_snapshots(trade.write(shop).run("rules", before := LAST_DAY - timedelta(days=1)))
     mark_showing(shop.night().config, Showing(before))
     trade.products["Mugs no. 1"]["price"] = 100
     trade.lines = [line for line in trade.lines if line["product_id"] != "p12" or line["event_time"] < str(LAST_DAY)]
@@ -101,7 +102,7 @@ def test_each_products_vat_is_worked_out_from_shopifys_totals(shop, included):
     assert (found["Tea no. 2"], found["Mugs no. 2"]) == (0, 0.2 * included)
 
 
-def test_orders_that_leave_out_vat_show_its_rate_and_do_not_mark_prices_down(shop):
+def test_orders_that_leave_out_vat_neither_mark_prices_down_nor_give_its_rate(shop):
     trade = at_list_prices(Trade(10), 1.19)
     lines = pd.DataFrame(trade.lines)
     export = {
@@ -113,7 +114,7 @@ def test_orders_that_leave_out_vat_show_its_rate_and_do_not_mark_prices_down(sho
     trade.write(shop).write(
         "events/orders.csv", pd.DataFrame(export | {"qty_ordered": 1, "base_price": lines.price}).to_csv(index=False)
     )
-    assert (listed(shop)["Tea no. 1"], listed(shop, "tax_rate")["Tea no. 1"]) == (5.95, 0.19)
+    assert (listed(shop)["Tea no. 1"], listed(shop, "tax_rate")["Tea no. 1"]) == (5.95, 0)
 
 
 def test_a_shop_with_costs_is_asked_for_its_vat(shop):
@@ -121,3 +122,19 @@ def test_a_shop_with_costs_is_asked_for_its_vat(shop):
     trade.products["Tea no. 1"]["cost"] = 2
     assert listed(trade.write(shop), "tax_rate").eq(0).all() and "set input.vat" in notes(shop.night())
     assert listed(trade.write(shop, vat=0.2), "tax_rate").eq(0.2).all() and "input.vat" not in notes(shop.night())
+
+
+def test_vat_stays_unknown_only_in_a_currency_whose_prices_usually_hold_it(shop):
+    trade = Trade(5)
+    trade.products["Tea no. 1"]["cost"] = 2
+    assert listed(trade.write(shop, currency="USD"), "tax_rate").eq(0).all()
+    assert listed(trade.write(shop, currency="EUR"), "tax_rate").isna().all() and "into a loss" in notes(shop.night())
+
+
+def test_a_cost_of_zero_is_unknown_and_parts_of_a_kilogram_show_a_price_by_weight(shop):
+    trade = Trade(5)
+    trade.products["Tea no. 1"]["cost"], trade.products["Tea no. 2"]["cost"] = "0.00", 2
+    for line in trade.lines:
+        line["quantity"] = 0.25 if line["product_id"] == "p2" else 2
+    assert listed(trade.write(shop), "cost").dropna().to_dict() == {"Tea no. 2": 2}
+    assert listed(shop, "by_weight").loc[lambda flags: flags].index.tolist() == ["Tea no. 3"]

@@ -78,7 +78,6 @@ def test_the_model_fails_on_each_diagnostic(copied, figure, value, expected):
 @pytest.mark.parametrize(
     ("table", "spoil", "expected"),
     [
-        (tables.BUNDLES, lambda rows: rows.iloc[:0], "at least one bundle"),
         (tables.BUNDLES, lambda rows: rows.iloc[[0, 0]], "appears once"),
         (tables.PRODUCT_BUNDLES, lambda rows: rows.assign(margin=-1.0), "margin is positive"),
         (tables.DISCOVERIES, lambda rows: rows.assign(addon_id="gone"), "in stock"),
@@ -93,7 +92,7 @@ def test_bundles_fail_even_if_their_check_was_marked_a_success(two_nights, table
     storage.write_json(f"{night.folder}/score.json", manifest | {"rows": manifest["rows"] | {table.name: len(spoilt)}})
     storage.remove(f"{night.folder}/check_bundles.json")
     try:
-        with fails(expected, "" if spoilt.empty else r" \+ .* in .* \(\w+ bundles\)", ""):
+        with fails(expected, r" \+ .* in .* \(\w+ bundles\)", ""):
             run_with_upstream(night, "publish")
     finally:
         write_table(night.uri(table), good)

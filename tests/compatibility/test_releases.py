@@ -516,6 +516,8 @@ def test_its_decisions_and_fed_products_hold_when_its_night_is_applied(upgraded,
     decided = query(upgraded, "SELECT rule, result FROM rule_results WHERE decided_by = 'admin' ORDER BY 1")
     assert decided.values.tolist() == [["approve", "applied"], ["block", "applied"], ["pin", "applied"]]
     before = pd.read_csv(upgraded.path / "expected/view-approved_bundles.csv")
+    # The pin names no discount, so it takes the advice, which is none, and no longer 10%.
+    before["bundle_price"] = before.list_price.where(before.rule == "pin", before.bundle_price)
     priced = [*PAIR, "bundle_price"]
     now = query(upgraded, "SELECT * FROM approved_bundles").astype({"bundle_price": float})
     assert len(before) == 2 and sorted(now[priced].values.tolist()) == sorted(before[priced].values.tolist())

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bundling_tasks.core.tables import Verdict
-from bundling_tasks.experiment.earnings import Reach, compare, daily, earnings, per_shopper
+from bundling_tasks.experiment.earnings import Reach, capped, compare, daily, earnings, per_shopper
 from bundling_tasks.experiment.planning import reach_text
 from bundling_tasks.experiment.plans import Plan, held_out
 from bundling_tasks.experiment.statistics import tuned_for
@@ -111,3 +111,10 @@ def test_with_no_test_the_answer_says_so_and_how_to_get_one():
     assert (
         "do not know yet" in said.earned and "2.5 extra sales" in said.sureness and "experiment start" in said.next_step
     )
+
+
+def test_one_huge_order_counts_for_three_times_what_nineteen_buyers_in_twenty_spend_at_most():
+    spent = pd.DataFrame({"revenue": [0.0] * 50 + [10.0] * 30 + [20.0] * 9 + [6000.0]}).eval("margin = revenue / 2")
+    within, about = capped(spent)
+    assert about == {"cap": 60, "capped_shoppers": 1} and within.iloc[-1].tolist() == [60, 30]
+    pd.testing.assert_frame_equal(within[:-1], spent[:-1])

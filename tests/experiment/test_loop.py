@@ -167,6 +167,9 @@ def test_the_earnings_equal_a_count_of_the_raw_orders(tested, truth):
         revenue=lines.price, margin=lines.price - lines.product_id.map(truth.catalog.set_index("product_id").cost)
     )
     spent = lines.groupby("user_id")[["revenue", "margin"]].sum().reindex(met.user_id, fill_value=0)
+    buyers = sorted(spent.revenue[spent.revenue > 0])
+    cap = 3 * buyers[int(0.95 * (len(buyers) - 1))]
+    spent = spent.mul(cap / spent.revenue.clip(lower=cap), axis=0)
     with warehouse(shop.night().config) as database:
         found = database.frame("SELECT * FROM experiment_earnings").set_index("measure")
     assert found.held_out.tolist() == [met.held_out.sum()] * 2

@@ -9,10 +9,12 @@ import sys
 from contextlib import closing, contextmanager
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import product
 from pathlib import Path
 from threading import Thread
 
 import httpx
+import jwt
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -21,10 +23,14 @@ from bundling_tasks.core import inbox
 from bundling_tasks.inputs import orders_and_refunds
 from tests import servers
 from tests.integrations.selling import Seller, new_page, open_offer
+from tests.offers.known_carts import CARTS
 from tests.shops import QUICK_FIT
 
 pytestmark = pytest.mark.heavy
 ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[2] / "integrations/oscar")}
+ADDRESS = {"first_name": "A", "last_name": "B", "line1": "Street 1", "line4": "Berlin", "postcode": "10115"}
+TITLES = {"tea": "Green tea", "teapot": "Teapot", "teapot-small": "Teapot, Small", "teapot-large": "Teapot, Large"}
+TITLES |= {"pasta": "Spaghetti", "sauce": "Tomato sauce", "notebook": "Notebook", "pen": "Fountain pen"}
 PRICE = "bundling-offer [part=price]"
 
 
@@ -81,11 +87,15 @@ def add_both(page):
     page.wait_for_url("**/basket/")
 
 
-def check_out(page):
+def check_out(page, shipping="Free shipping"):
     page.goto("/checkout/")
     page.fill("#id_username", "guest@example.com")
     page.check("[name=options][value=anonymous]")
     page.get_by_role("button", name="Continue").click()
+    for name, value in ADDRESS.items():
+        page.fill(f"#id_{name}", value)
+    page.get_by_role("button", name="Continue").click()
+    page.locator(".basket-items", has_text=shipping).get_by_role("button").click()
     page.goto("/checkout/preview/")
     page.click("#place-order")
     page.wait_for_url("**/thank-you/")
@@ -124,22 +134,50 @@ class Script(httpx.Client):
     def total(self):
         return Decimal(re.findall(r'<h3 class="price_color">\s*€([\d.]+)', self.get("/basket/").text)[-1])
 
-    def check_out(self):
+    def go_to_checkout(self):
         self.submit("/checkout/", username="guest@example.com", options="anonymous")
+        self.submit("/checkout/shipping-address/", **ADDRESS, country="DE")
+        self.submit("/checkout/shipping-method/", method_code="free-shipping")
+
+    def sign_in(self, form="login"):
+        password = dict.fromkeys(["password", "password1", "password2"], servers.PASSWORD + "-and-more")
+        fields = password | {"username": "ann@example.com", "email": "ann@example.com"}
+        self.look("Notebook" if form == "registration" else "Clay pot")
+        self.submit(
+            "/accounts/login/", **{f"{form}-{name}": value for name, value in fields.items()}, **{f"{form}_submit": 1}
+        )
+        self.answer["add_fields"]["csrfmiddlewaretoken"] = self.cookies["csrftoken"]
+
+    def change_line(self, place, **fields):
+        page = self.get("/basket/").text
+        form = dict(re.findall(r'name="(form-[\w-]+)" value="([^"]*)"', page))
+        return self.submit("/basket/", **form | {f"form-{place}-{name}": value for name, value in fields.items()})
+
+    def check_out(self):
+        self.go_to_checkout()
         return self.submit("/checkout/preview/", action="place_order").url.path
 
 
 def test_a_shopper_pays_the_price_shown_and_the_next_night_counts_the_view_and_the_sale(oscar, browser):
     page = new_page(browser, oscar.url)
-    offer = open_offer(page, oscar.page_of("Green tea"))
+    page.goto("/")
+    page.get_by_role("link", name="Drinks").last.click()
+    expect(page.locator("article.product_pod h3")).to_have_text(["Coffee beans", "Green tea"])
+    page.locator("h3").get_by_role("link", name="Green tea").click()
+    offer = page.locator(".product_main bundling-offer")
     offer.get_by_role("combobox").select_option(label="Teapot, Large")
     # 6.50 and 24.95, less a tenth of the second, which rounds to 2.50.
     expect(page.locator(PRICE)).to_have_text("Together: €28.95 instead of €31.45. You save €2.50.")
     for picture in offer.locator("img").all():
         expect(picture).to_have_js_property("naturalWidth", 400)
     add_both(page)
-    check_out(page)
-    assert oscar.last_total() == 28.95
+    expect(page.locator(".basket-discount")).to_contain_text("10% off Teapot, Large, with Green tea: €2.50")
+    check_out(page, "Express delivery")
+    # With 4.90 for shipping. 28.95 is 24.33 before 19% of VAT, and the shipping 4.12.
+    [(with_tax, without_tax)] = oscar.sql(
+        "SELECT total_incl_tax, total_excl_tax FROM order_order WHERE number NOT LIKE 'P%'"
+    )
+    assert (with_tax, without_tax) == (33.85, pytest.approx(28.45, abs=0.011))
 
     assert oscar.do("bundling_feed").returncode == 0
     oscar.run_tonight()
@@ -194,21 +232,114 @@ def test_one_main_product_earns_one_discount_and_takes_it_away_when_it_goes(osca
     expect(basket_total(page)).to_have_text("€27.90")
     for line, quantity, total in ((1, "3", "€69.90"), (0, "2", "€76.80"), (0, "0", "€63.00")):
         page.fill(f"#id_form-{line}-quantity", quantity)
-        with page.expect_navigation():
-            page.evaluate("document.querySelector('#basket_formset').submit()")
+        page.get_by_role("button", name="Update").nth(line).click()
         expect(basket_total(page)).to_have_text(total)
+    expect(page.get_by_text("Fountain pen no longer has its bundle discount.")).to_be_visible()
 
 
-def test_a_voucher_takes_the_place_of_the_discount(oscar):
-    made = oscar.do("shell", "-c", VOUCHER)
+def test_the_baskets_offer_outlasts_an_update_and_a_variants_page_adds_only_what_is_missing(oscar, browser):
+    page, small = new_page(browser, oscar.url), f"/catalogue/x_{oscar.id_of('Coffee beans, 250 g')}/"
+    for path in (f"/catalogue/x_{oscar.id_of('Coffee beans, 1 kg')}/", small):
+        expect(open_offer(page, path).get_by_role("combobox")).to_have_value(path.strip("/").rpartition("_")[2])
+    page.locator("#add_to_basket_form button").click()
+    open_offer(page, "/basket/")
+    page.fill("#id_form-0-quantity", "2")
+    page.get_by_role("button", name="Update").click()
+    expect(basket_total(page)).to_have_text("€15.80")
+    expect(page.locator("bundling-offer [part=item]")).to_have_text(["Paper filters€3.45 €3.10 10% off"])
+    with page.expect_navigation(url="**/basket/"):
+        open_offer(page, small).get_by_role("button", name="Add Paper filters").click()
+    expect(basket_total(page)).to_have_text("€18.90")
+
+
+def test_the_known_carts_cost_what_they_do_on_paper_with_the_ordinary_buttons_in_either_order(oscar):
+    rules = (oscar.path / "rules.csv").read_text()
+    oscar.write("rules.csv", f"{rules}approve,{oscar.id_of('Fountain pen')},{oscar.id_of('Green tea')},10%\n")
+    oscar.bundling("apply")
+    servers.wait_for(lambda: Script(oscar).look("Fountain pen"), 10, "the offer")
+    for cart, step in product(CARTS, (1, -1)):
+        with Script(oscar) as shopper:
+            for name, quantity in list(cart["holds"].items())[::step]:
+                shopper.look(TITLES[name])
+                shopper.add(TITLES[name], quantity)
+            assert str(shopper.total()) == cart["total"], cart["why"]
+
+
+def test_a_discount_survives_saving_for_later_a_second_device_and_withdrawn_consent(oscar):
+    laptop, phone = Script(oscar), Script(oscar)
+    laptop.sign_in("registration")
+    laptop.add_bundle()
+    laptop.change_line(1, save_for_later="on")
+    assert laptop.total() == 9
+    laptop.add("Fountain pen")
+    phone.sign_in()
+    laptop.cookies.set("consent", "no")
+    assert laptop.total() == phone.total() == Decimal("27.90")
+
+
+@contextmanager
+def changed(oscar, change):
+    made = oscar.do("shell", "-c", change)
     assert made.returncode == 0, made.stderr
-    shopper = Script(oscar)
-    shopper.look("Notebook")
+    try:
+        yield
+    finally:
+        oscar.sql("UPDATE offer_conditionaloffer SET status = 'Suspended' WHERE name <> 'Bundle discount'")
+        oscar.sql("UPDATE catalogue_product SET is_discountable = 1")
+
+
+def shown_and_charged(oscar, title, also=None, voucher=None, url=None):
+    shopper = Script(oscar, url)
+    shopper.look(title)
+    if also:
+        shopper.add(also)
+    if voucher:
+        assert "added to basket" in shopper.submit("/basket/vouchers/add/", code=voucher).text
+    shown = shopper.look(title)["bundle_price"]
     shopper.add_bundle()
-    assert (
-        "cannot be combined" in shopper.submit("/basket/vouchers/add/", code="HALF").text + shopper.get("/basket/").text
+    return shown, str(shopper.total())
+
+
+def test_the_shopper_gets_the_better_of_the_shops_offer_and_ours_and_is_shown_it(oscar):
+    with changed(oscar, SHOPS_OFFERS):
+        assert shown_and_charged(oscar, "Notebook") == ("22.50", "22.50")
+        # 5% off the spaghetti, and 10% off the sauce. The pen has its quarter off.
+        assert shown_and_charged(oscar, "Spaghetti", also="Fountain pen") == ("5.51", "21.26")
+        assert shown_and_charged(oscar, "Coffee beans") == ("29.45", "29.45")  # the 1 kg bag, and 3.45
+
+
+SHOPS_OFFERS = """
+for name, percent in (("Desk", 25), ("Pantry", 5)):
+    shelf = Range.objects.create(name=name)
+    shelf.included_categories.add(Category.objects.get(name=name))
+    ConditionalOffer.objects.create(
+        name=name, offer_type="Site",
+        condition=Condition.objects.create(range=shelf, type="Count", value=1),
+        benefit=Benefit.objects.create(range=shelf, type="Percentage", value=percent),
     )
-    assert shopper.total() == 15 and shopper.look("Spaghetti") is None
+Product.objects.filter(title="Paper filters").update(is_discountable=False)
+"""
+
+
+def test_a_voucher_stays_and_adds_to_the_discount_only_by_a_setting(oscar):
+    with changed(oscar, VOUCHER):
+        assert shown_and_charged(oscar, "Notebook", "Notebook", "HALF") == ("15.00", "15.00")
+        shopper = Script(oscar)
+        shopper.look("Notebook")
+        shopper.add_bundle()
+        assert "Fountain pen no longer has" in shopper.submit("/basket/vouchers/add/", code="HALF").text
+        assert shopper.total() == 15
+
+        oscar.write("stacking.py", "from sample_shop.settings import *\nBUNDLING_WITH_VOUCHERS = True\n")
+        command, environment = oscar.manage("runserver", "--noreload", f"127.0.0.1:{(port := servers.free_port())}")
+        with servers.running([*command[:-1], "stacking"], port, env=environment, cwd=oscar.path):
+            assert shown_and_charged(oscar, "Notebook", "Notebook", "HALF", f"http://127.0.0.1:{port}") == (
+                "13.95",
+                "13.95",
+            )
+    oscar.sql("UPDATE offer_range SET includes_all_products = 0")  # so that its voucher gives nothing
+    shopper.add("Notebook")
+    assert shopper.total() == Decimal("36.90")
 
 
 VOUCHER = """
@@ -223,16 +354,35 @@ Voucher.objects.create(name="Half", code="HALF", **dates).offers.add(offer)
 """
 
 
+def nowhere(oscar):
+    return oscar.connection.replace(oscar.service[7:], f"127.0.0.1:{servers.free_port()}")
+
+
+@contextmanager
+def service_away(oscar):
+    """A second server of the same shop, which cannot reach the service."""
+    port = servers.free_port()
+    command, environment = oscar.manage("runserver", "--noreload", f"127.0.0.1:{port}", connection=nowhere(oscar))
+    with servers.running(command, port, env=environment):
+        yield f"http://127.0.0.1:{port}"
+
+
 def test_a_basket_is_told_when_its_offer_expires_or_is_blocked_and_no_order_slips_through(oscar):
     late, blocked = Script(oscar), Script(oscar)
     late.look("Notebook")
     late.add_bundle()
-    oscar.sql("UPDATE bundling_oscar_claim SET expires = 0 WHERE token = ?", late.offer["token"])
-    assert "This bundle offer has expired." in late.get("/basket/").text and late.total() == 30
+    assert late.total() == Decimal("27.90")
+    expires = jwt.decode(late.offer["token"], options={"verify_signature": False})["exp"]
+    with service_away(oscar) as url:
+        late.base_url = url
+        assert late.total() == Decimal("27.90")
+        for column in ("bundles", "savings"):
+            oscar.sql(f"UPDATE bundling_oscar_quote SET {column} = replace({column}, ?, '1')", str(expires))
+        assert "This bundle offer has expired." in late.get("/basket/").text and late.total() == 30
 
     blocked.look("Coffee beans")
     blocked.add_bundle()
-    blocked.submit("/checkout/", username="guest@example.com", options="anonymous")
+    blocked.go_to_checkout()
     rules, pair = (
         (oscar.path / "rules.csv").read_text(),
         f"{oscar.id_of('Coffee beans')},{oscar.id_of('Paper filters')}",
@@ -298,10 +448,9 @@ def test_clearing_cookies_wins_only_so_many_new_ids(oscar):
 
 
 def test_the_checkout_works_while_the_service_is_away_and_the_feed_catches_up(oscar):
-    away, port = oscar.connection.replace(oscar.service[7:], f"127.0.0.1:{servers.free_port()}"), servers.free_port()
-    command, environment = oscar.manage("runserver", "--noreload", f"127.0.0.1:{port}", connection=away)
-    with servers.running(command, port, env=environment):
-        shopper = Script(oscar, f"http://127.0.0.1:{port}")
+    away = nowhere(oscar)
+    with service_away(oscar) as url:
+        shopper = Script(oscar, url)
         assert shopper.look("Notebook") is None
         shopper.add("Notebook", 7)
         assert shopper.check_out().endswith("/thank-you/")
@@ -313,7 +462,7 @@ def test_the_checkout_works_while_the_service_is_away_and_the_feed_catches_up(os
     assert {order["order_id"] for order in orders} == {
         number for (number,) in oscar.sql("SELECT number FROM order_order")
     }
-    assert [(line["quantity"], line["total"]) for line in refund["lines"]] == [(2, "18.00")]
+    assert [(line["quantity"], line["total"]) for line in refund["lines"]] == [(2, "15.13")]  # 18.00 with VAT
 
 
 REFUND = """

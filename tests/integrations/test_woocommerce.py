@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+from itertools import product
 from pathlib import Path
 
 import httpx
@@ -12,13 +13,17 @@ import pytest
 from playwright.sync_api import expect
 
 from bundling_tasks.core import inbox
+from bundling_tasks.inputs import orders_and_refunds
 from tests import servers
 from tests.integrations.selling import Seller, new_page, open_offer
+from tests.offers import known_carts
 from tests.serving.snapshots import serving
 
 pytestmark = [pytest.mark.release, pytest.mark.skipif("WORDPRESS" not in os.environ, reason="WORDPRESS is not set")]
 PLUGIN = Path(__file__).parents[2] / "integrations/woocommerce/bundling"
-RULES = "rule,product_id,addon_id\napprove,tea,teapot\napprove,pasta,sauce\napprove,notebook,pen\n"
+RULES = "rule,product_id,addon_id,value\n" + "".join(
+    f"approve,{main},{addon},10%\n" for main, addon in known_carts.OFFERS
+)
 CONFIG = """<?php
 const DB_NAME = 'test', DB_USER = 'root', DB_PASSWORD = '', DB_HOST = 'localhost:{socket}', DB_CHARSET = 'utf8mb4';
 const WP_HOME = '{url}', WP_SITEURL = '{url}', DISABLE_WP_CRON = true, WP_HTTP_BLOCK_EXTERNAL = true;
@@ -26,13 +31,22 @@ const WP_ACCESSIBLE_HOSTS = '127.0.0.1', WP_DEBUG = true, WP_DEBUG_DISPLAY = fal
 $table_prefix = 'wp_';
 require_once __DIR__ . '/wp-settings.php';
 """
-# It sends no mail, and switches to yen by the filters that currency switchers use.
+# It sends no mail, switches to yen by the filters that currency switchers use, and halves prices as price plugins do.
 HELPER = """<?php
 add_filter('pre_wp_mail', '__return_true');
 if (isset($_COOKIE['yen'])) {
     add_filter('woocommerce_currency', fn () => 'JPY');
     add_filter('wc_get_price_decimals', fn () => 0);
     add_filter('woocommerce_product_get_price', fn ($price) => round($price * 163), 99);
+}
+if (isset($_COOKIE['trade'])) {
+    add_action('woocommerce_before_calculate_totals', function ($cart) {
+        static $done = [];
+        foreach (array_diff_key($cart->get_cart(), $done) as $key => $line) {
+            $line['data']->set_price($line['data']->get_price() / 2);
+            $done[$key] = true;
+        }
+    });
 }
 """
 CARTS = {"block": "/?pagename=cart", "classic": "/?pagename=classic-cart"}
@@ -155,7 +169,7 @@ def test_the_price_shown_is_charged_with_a_variant_a_sale_and_tax_and_the_night_
             offer.get_by_role("button").click()
         page.goto(CARTS[kind])
         expect(page.locator(TOTAL)).to_contain_text("34.46")
-        expect(page.get_by_text("10% off with Tea.")).to_be_visible()
+        expect(page.get_by_text("10% off with Tea. You save €2.98.")).to_be_visible()
         check_out(page, kind)
         assert woo.on_last_order("echo $order->get_total();") == "34.46"
 
@@ -175,7 +189,7 @@ def test_the_cart_offers_an_add_on_and_one_main_product_earns_one_discount(woo, 
     with page.expect_navigation():
         page.locator(".single_add_to_cart_button").click()
     offer = open_offer(page, CARTS[kind])
-    expect(offer).to_contain_text("Together: €33.20")
+    expect(offer).to_contain_text("With your Notebook. You save €2.50.")
     page.screenshot(path=woo.path / f"{kind}.png")
     with page.expect_navigation():
         offer.get_by_role("button").click()
@@ -189,6 +203,117 @@ def test_the_cart_offers_an_add_on_and_one_main_product_earns_one_discount(woo, 
         store_api(page, route, **change)
         page.goto(CARTS[kind])
         expect(page.locator(TOTAL)).to_contain_text(total)
+
+
+def net_total(page):
+    totals = page.request.get("/?rest_route=/wc/store/v1/cart").json()["totals"]
+    return f"{(int(totals['total_items']) - int(totals['total_discount'])) / 100:.2f}"
+
+
+def test_the_known_carts_cost_what_they_do_on_paper_with_the_ordinary_buttons_in_either_order(woo, service, browser):
+    ids = json.loads(woo.php(IDS))
+    for cart, step in product(known_carts.CARTS, (1, -1)):
+        page = new_page(browser, woo.url)
+        for name, quantity in list(cart["holds"].items())[::step]:
+            page.request.get(f"/?wc-ajax=bundling_offers&product={ids[name.partition('-')[0]]}")
+            store_api(page, "add-item", id=ids[name], quantity=quantity)
+        assert net_total(page) == cart["total"], cart["why"]
+        page.context.close()
+
+
+IDS = """
+foreach (wc_get_products(['limit' => -1]) as $each) {
+    $ids[$each->get_sku()] = $each->get_id();
+    foreach (array_map('wc_get_product', $each->get_children()) as $size) {
+        $ids[$each->get_sku() . '-' . strtolower($size->get_attribute('size'))] = $size->get_id();
+    }
+}
+echo json_encode($ids);
+"""
+
+
+def test_a_price_plugin_takes_nothing_twice_and_a_discount_costs_no_coupon(woo, service, browser):
+    page = new_page(browser, woo.url)
+    add_both(page, "notebook")
+    page.context.add_cookies([{"name": "trade", "value": "1", "url": woo.url}])
+    page.goto(CARTS["classic"])
+    assert net_total(page) == "13.95"
+    page.context.clear_cookies(name="trade")
+    page.goto(CARTS["classic"])
+    woo.php(
+        "$coupon = new WC_Coupon(); $coupon->set_props(['code' => 'notes', 'discount_type' => 'fixed_product',"
+        "'amount' => 1, 'minimum_amount' => 35, 'product_ids' => [wc_get_product_id_by_sku('notebook')]]);"
+        "$coupon->save();"
+    )
+    store_api(page, "apply-coupon", code="notes")  # with tax, the cart is 35.70 before the bundle and 33.20 after
+    assert net_total(page) == "26.90"
+
+
+def test_a_hidden_or_locked_product_is_not_offered_and_one_sold_individually_is_added_once(woo, service, browser):
+    page = new_page(browser, woo.url)
+    for change, back in (
+        ({"catalog_visibility": "hidden"}, {"catalog_visibility": "visible"}),
+        ({"post_password": "x"}, {"post_password": ""}),
+    ):
+        woo.change("sauce", **change)
+        assert open_offer(page, "/?product=pasta").get_by_role("button").count() == 0
+        woo.change("sauce", **back)
+    woo.change("sauce", sold_individually=True)
+    add_both(page, "pasta")
+    assert open_offer(page, "/?product=pasta").get_by_role("button").count() == 0
+    woo.change("sauce", sold_individually=False)
+
+
+def test_a_fatal_error_or_a_refused_record_does_not_stop_the_feed(woo, service):
+    ids = json.loads(woo.php(IDS))
+    woo.feed()
+    for name in ("tea", "pasta", "pen"):
+        woo.change(name, description="Changed")
+    fatal = f"add_filter('post_type_link', fn ($link, $post) => $post->ID === {ids['tea']} ? exit() : $link, 10, 2);"
+    woo.php(
+        f"$GLOBALS['wpdb']->update($GLOBALS['wpdb']->postmeta, ['meta_value' => str_repeat('x', 300)], ['post_id' => {ids['pasta']}, 'meta_key' => '_sku']);"
+    )
+    for _ in range(4):
+        woo.php(f"{fatal} Bundling\\Feed::send();")
+    woo.php(f"update_post_meta({ids['pasta']}, '_sku', 'pasta');")
+    status = woo.php("echo Bundling\\Feed::status();")
+    assert "sent: 0." in status and f"products {ids['tea']}, products {ids['pasta']}" in status
+    assert woo.last_fed(inbox.PRODUCTS)["product_id"] == "pen"
+    again = "as_unschedule_all_actions('bundling_feed'); do_action('action_scheduler_before_process_queue');"
+    assert woo.php(f"{again} echo as_has_scheduled_action('bundling_feed');") == "1"
+
+
+def test_deletions_an_additive_cost_and_an_erasure_reach_the_service(woo, service):
+    def after(code):
+        woo.php(f"$order = wc_get_order({number}); {code}")
+        woo.feed()
+        orders, refunds = orders_and_refunds(woo.night().config)
+        stands = any(order["order_id"] == number for order in orders)
+        return stands, sum(len(refund["lines"]) for refund in refunds if refund["order_id"] == number) > 0
+
+    number = woo.php("echo wc_get_orders(['limit' => 1, 'order' => 'ASC', 'type' => 'shop_order'])[0]->get_id();")
+    assert after("wc_create_refund(['order_id' => $order->get_id(), 'amount' => 1]);") == (True, True)
+    assert after("$order->get_refunds()[0]->delete(true);") == (True, False)
+    assert after("$order->delete();") == (False, False)
+    assert after("$order->untrash();") == (True, False)
+    shopper = woo.php(f"echo Bundling\\Reports::shopper(wc_get_order({number}));")
+    after("apply_filters('wp_privacy_personal_data_erasers', [])['bundling']['callback']($order->get_billing_email());")
+    assert shopper.startswith("past-") and woo.last_fed(inbox.ERASURES)["shopper"] == shopper
+    assert after("$order->delete(true);") == (False, False)
+
+    ids = json.loads(woo.php(IDS))
+    metas = [
+        (ids["teapot"], "total_value", 6),
+        (ids["teapot-large"], "total_value", 2),
+        (ids["teapot-large"], "value_is_additive", "'yes'"),
+    ]
+    woo.php("".join(f"update_post_meta({each}, '_cogs_{key}', {value});" for each, key, value in metas))
+    assert (
+        json.loads(woo.php(f"echo json_encode(Bundling\\Reports::ofProducts([{ids['teapot-large']}]));"))["products"][
+            0
+        ]["cost"]
+        == "8"
+    )
 
 
 def test_another_currency_is_shown_and_charged(woo, service, browser):
@@ -272,3 +397,9 @@ def test_the_import_file_sets_links_and_never_makes_a_product(woo, service):
     woo.configure(rules="rules.csv").bundling("apply")
     file = woo.write("site/wp-content/uploads/links.csv", woo.bundling("export", "woocommerce"))
     assert [after_import("false"), after_import("true")] == ["6", "6 teapot"]
+
+
+def test_deleting_the_plugin_leaves_nothing_of_it(woo):
+    woo.php("require_once ABSPATH . 'wp-admin/includes/plugin.php'; uninstall_plugin('bundling/bundling.php');")
+    left = "echo json_encode([$wpdb->get_col(\"SHOW TABLES LIKE '%bundling%'\"), Bundling\\Settings::saved('connection')]);"
+    assert json.loads(woo.php(left)) == [[], ""]

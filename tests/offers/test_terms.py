@@ -1,4 +1,4 @@
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from itertools import product
 
 import numpy as np
@@ -7,11 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bundling_tasks.bundles.terms import goods_of
+from bundling_tasks.catalog import rulebook_of
 from bundling_tasks.catalog.products import with_codes
 from bundling_tasks.catalog.restricted import restricted_kinds
-from bundling_tasks.core.money import Currency, discounted
+from bundling_tasks.core.money import Currency
 from bundling_tasks.core.tables import ADDON_SCOPE, SCOPE
-from bundling_tasks.offers import Objection, Rulebook, Terms
+from bundling_tasks.offers import Objection, Terms
 from bundling_tasks.partners import Judge
 
 FIRST, SECOND = np.array([0]), np.array([1])
@@ -21,6 +23,7 @@ def catalogue(names, **columns):
     rows = {"product_id": list(map(str, range(len(names)))), "name": names, "brand": None, "in_stock": True}
     levels = {"department": "All", "aisle": "Shelf", "category": "Kind"}
     selling = {"price": 5.0, "cost": np.nan, "tax_rate": 0.0, "min_quantity": np.nan, "fits": None, "season": None}
+    selling |= {"by_weight": False, "highest_tax_rate": columns.get("tax_rate", 0.0)}
     return with_codes(
         pd.DataFrame(rows | levels | selling | {"usual_price": 5.0, "purchases": 1, "in_vocabulary": True} | columns)
     )
@@ -29,10 +32,10 @@ def catalogue(names, **columns):
 def terms(products, *rules, currency="EUR", variants=(), judge=None):
     """`variants` are the row, price and cost of each one in stock."""
     table = pd.DataFrame(list(rules), columns=["rule", "value", *ADDON_SCOPE, *SCOPE]).astype({"value": float})
-    rulebook = Rulebook(products, table.assign(in_force=True), 0.1)
+    rulebook = rulebook_of(products, table.assign(in_force=True), 0.1)
     variants = pd.DataFrame(variants, columns=["row", "price", "cost"], dtype=float)
     is_restricted = (restricted_kinds(products).kind != "").to_numpy()
-    return Terms(products, variants, is_restricted, rulebook, Currency(currency), judge or Judge(products))
+    return Terms(goods_of(products, variants, is_restricted), rulebook, Currency(currency), judge or Judge(products))
 
 
 @pytest.mark.parametrize(
@@ -100,14 +103,36 @@ def test_a_price_is_one_that_the_currency_and_the_rules_allow(currency, prices, 
     st.sampled_from(["JPY", "EUR", "KWD"]),
     st.sampled_from([None, 5, 100]),
 )
-def test_the_lists_and_the_service_charge_the_same(focal, addon, code, step):
+def test_a_listed_discount_gives_the_listed_price_in_exact_arithmetic(focal, addon, code, step):
     scale = Decimal(1).scaleb(-Currency(code).decimals)
     rules = [{"rule": "price_step", "value": float(step * scale)}] if step else []
     found = terms(catalogue(["Tea", "Mug"], price=[float(focal * scale), float(addon * scale)]), *rules, currency=code)
     listed = {name: Decimal(str(values[0])) for name, values in found.prices(FIRST, SECOND).items()}
-    assert listed["bundle_price"] == focal * scale + discounted(
-        addon * scale, listed["discount"], Currency(code).decimals
-    )
+    saving = (addon * scale * listed["discount"]).quantize(scale, ROUND_HALF_UP)
+    assert listed["bundle_price"] == (focal + addon) * scale - saving
+
+
+@pytest.mark.parametrize(
+    ("prices", "value", "advised", "price"),
+    [
+        ((6.5, 24.95), np.nan, 0.0, 31.45),
+        ((6.5, 24.95), np.nan, 0.05, 29.99),
+        ((6.5, 24.95), 0.1, 0.0, 28.99),  # and not 27.99, which is 14% off
+        ((6.5, 24.95), 0.0, 0.1, 31.45),
+        ((4.0, 3.0), 0.1, 0.1, 6.70),  # 6.99 would be no offer
+    ],
+)
+def test_a_price_ending_leaves_a_full_price_alone_and_never_deepens_an_approved_discount(prices, value, advised, price):
+    approval = {"rule": "approve", "product_id": "0", "addon_id": "1", "value": value}
+    found = terms(catalogue(["Tea", "Mug"], price=prices), approval, {"rule": "price_ending", "value": 0.99})
+    assert found.objection(FIRST, SECOND, advised=advised)[0] == Objection.NONE
+    assert found.prices(FIRST, SECOND, advised=advised)["bundle_price"][0] == price
+
+
+def test_our_own_advice_leaves_room_for_vat_that_nobody_has_stated():
+    found = terms(catalogue(["Tea", "Mug"], price=[5.0, 20.0], cost=[1.0, 14.5], highest_tax_rate=0.27))
+    objections = [found.objection(FIRST, SECOND, advised=advised)[0] for advised in (0.1, 0.05, None)]
+    assert objections == [Objection.VAT_UNKNOWN, Objection.NONE, Objection.NONE]
 
 
 def test_a_margin_is_net_of_vat():
@@ -203,6 +228,7 @@ def test_an_approval_overrules_the_judges_guess_and_a_pin_its_facts_too(verdict,
         ({"in_stock": [False, True]}, Objection.FOCAL_SOLD_OUT),
         ({"in_stock": [True, False]}, Objection.ADDON_SOLD_OUT),
         ({"min_quantity": [1, 6]}, Objection.IN_BULK),
+        ({"by_weight": [False, True]}, Objection.BY_WEIGHT),
         ({"cost": [5.0, 4.5]}, Objection.NO_MARGIN),
     ],
 )

@@ -1,18 +1,24 @@
 """A bad night stays off sale, a rollback holds, and a damaged lake mends itself."""
 
+import os
 import shutil
+import subprocess
+import sys
+import threading
 from datetime import timedelta
 
 import pandas as pd
 import pytest
 
-from bundling_tasks.catalog import decisions
+from bundling_tasks.catalog import decisions, snapshots
 from bundling_tasks.cli import main
+from bundling_tasks.clickstream import sessions
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.pipeline.runner import run_stages
 from bundling_tasks.warehouse.publish import warehouse
+from tests.serving.client import Client
 from tests.shops import Folder
-from tests.trades import Trade
+from tests.trades import QUICK, Trade
 
 pytestmark = pytest.mark.heavy
 DAY_BEFORE = LAST_DAY - timedelta(days=1)
@@ -126,3 +132,89 @@ def test_a_damaged_decision_is_named_and_never_dropped(shop, capsys):
     file.write_bytes(file.read_bytes()[:20])
     assert command(shop, "apply") == 1
     assert file.name in "".join(capsys.readouterr().err.split()) and file.exists()
+
+
+def served(shop):
+    return {offer["items"][1]["product_id"]: offer["list_price"] for offer in Client(shop).offers(product="p14")}
+
+
+def test_a_catalogue_that_was_held_back_is_not_in_the_history_for_a_backfill_to_publish(shop):
+    change_catalog(shop, lambda rows: rows.assign(price=rows.price * 100))
+    shop.write(
+        "events/more.csv", f"event_time,user_id,event_type,product_id\n{LAST_DAY + timedelta(days=1)},x,view,p1\n"
+    )
+    assert command(shop, "run", "--date", str(LAST_DAY + timedelta(days=1)), "--accept-volume") == 1
+    assert [snapshot.read("prices").price.max() for snapshot in snapshots(shop.night().config, "catalog")] == [28]
+
+
+@pytest.mark.parametrize("cause", ["stock", "rule"])
+def test_when_nothing_may_be_sold_an_empty_list_is_published_with_its_cause(shop, cause):
+    decisions.record(shop.night().config, "approve", "p14", "p2", "ann")
+    assert command(shop, "apply") == 0 and served(shop)
+    if cause == "stock":
+        change_catalog(shop, lambda rows: rows.assign(in_stock=False))
+    else:
+        shop.write("rules.csv", "rule,aisle\nexclude,Tea\nexclude,Coffee\nexclude,Mugs\nexclude,Biscuits\n")
+        shop.configure(QUICK, rules="rules.csv")
+    assert command(shop, "apply") == 0 and on_show(shop).empty and not served(shop)
+    with warehouse(shop.night().config) as database:
+        assert "stock, costs or rules forbid" in database.value("SELECT notes FROM freshness")
+
+
+def test_a_rules_file_that_is_empty_for_a_moment_puts_nothing_on_sale(shop, capsys):
+    shop.write("rules.csv", "rule,product_id\nexclude,p2\n")
+    assert command(shop.configure(QUICK, rules="rules.csv"), "apply") == 0
+    shop.write("rules.csv", "")
+    assert command(shop, "apply") == 1 and "leave the row of headers" in capsys.readouterr().err
+    assert "p2" not in set(on_show(shop).addon_id)
+    shop.write("rules.csv", "rule,product_id\n")
+    assert command(shop, "apply") == 0 and "p2" in set(on_show(shop).addon_id)
+
+
+def test_a_rollback_that_cannot_read_the_catalogue_serves_the_restored_nights_prices(shop, monkeypatch):
+    def away(*_):
+        raise ConnectionError("The database is away.")
+
+    decisions.record(shop.night().config, "approve", "p14", "p2", "ann")
+    for words in (["rollback"], ["rollback", "--lift"]):  # so that both nights have the approval
+        assert command(shop, *words) == 0
+    change_catalog(shop, lambda rows: rows.assign(price=rows.price * 2))
+    assert command(shop, "apply") == 0 and served(shop) == {"p2": "52.00"}
+    monkeypatch.setattr("bundling_tasks.pipeline.fingerprints.find", away)
+    assert command(shop, "rollback") == 0
+    assert served(shop) == {"p2": "26.00"} and set(on_show(shop).as_of_date) == {DAY_BEFORE}
+
+
+def test_of_two_applies_in_two_containers_each_publishes_only_what_it_checked(shop, tmp_path, monkeypatch):
+    def second_apply_starts(night, out):
+        change_catalog(shop, lambda rows: rows.assign(price=rows.price * 100))
+        words = [sys.executable, "-m", "bundling_tasks", "apply", "--config", shop.config]
+        others.append(
+            subprocess.Popen(words, env=os.environ | {"TMPDIR": str(tmp_path)}, stderr=subprocess.PIPE, text=True)
+        )
+        assert "Waiting for another run" in others[0].stderr.readline()
+
+    others = []
+    monkeypatch.setattr(
+        "bundling_tasks.experiment.offering.run", second_apply_starts
+    )  # between the checks and publishing
+    assert command(shop, "apply") == 0
+    assert "in cents" in others[0].communicate()[1] and on_show(shop).list_price.max() < 100
+
+
+def test_forget_waits_for_a_night_and_deletes_nothing_that_it_cannot_read(shop, capsys, monkeypatch):
+    def sessionize_slowly(night, out):
+        sessionize(night, out)
+        forgetting.start()
+        forgetting.join(1)
+        assert forgetting.is_alive()
+
+    plan = shop.write("lake/experiments/t/bundles.parquet", "PAR1, and cut short")
+    shopper, exits, sessionize = shop.export("sessions").user_id[0], [], sessions.run
+    forgetting = threading.Thread(target=lambda: exits.append(command(shop, "forget", shopper)))
+    monkeypatch.setattr(sessions, "run", sessionize_slowly)
+    (shop.path / f"lake/nights/{LAST_DAY}/sessionize.json").unlink()
+    run_stages(shop.night(), ["sessionize"])
+    forgetting.join()
+    assert shopper not in set(shop.export("sessions").user_id)
+    assert exits == [1] and plan.exists() and str(plan) in capsys.readouterr().err

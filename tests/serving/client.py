@@ -31,6 +31,24 @@ class Client(TestClient):
             f"/v1/shop/{route}", json=body, headers={"Authorization": f"Bearer {self.service.keys.shop[0]}"}
         )
 
+    def priced(self, lines, tokens, route="check", **more):
+        """`lines` are each a product, a quantity and a price, and then any further fields."""
+        sent = [
+            {"id": str(number), "product_id": product, "quantity": quantity, "price": str(price)} | dict(*further)
+            for number, (product, quantity, price, *further) in enumerate(lines)
+        ]
+        answer = self.as_shop(route, **{"lines": sent, "tokens": tokens, "currency": "EUR"} | more)
+        assert answer.status_code == 200, answer.text
+        return answer.json()
+
+    def tokens(self, *products, **asked):
+        return [offer["token"] for product in products for offer in self.offers(product=product, **asked)]
+
+    def feed(self, product_id, **fields):
+        report = {"product_id": product_id, "name": product_id, "currency": "EUR", "in_stock": True} | fields
+        assert self.as_shop("products", products=[report]).status_code == 200
+        self.service.refresh()
+
     def refusal(self, token, shopper):
         return self.as_shop("check", token=token, shopper=shopper).json().get("reason")
 

@@ -29,7 +29,7 @@ OFFERS = [
 SALT, HOLDOUT = "pepper", 0.25
 
 
-def publish(shop, offers=OFFERS, night="2026-03-01", arms=(), ends=None, blocked=(), shown=None):
+def publish(shop, offers=OFFERS, night="2026-03-01", arms=(), ends=None, blocked=(), shown=None, rules=None):
     """`arms` puts tea on test, with one add-on in each slot. An add-on that starts with a dash is only kept."""
     config = load_config(shop.config)
     path = Path(serving_folder(config), f"{uuid.uuid4().hex}.sqlite")
@@ -50,21 +50,27 @@ def publish(shop, offers=OFFERS, night="2026-03-01", arms=(), ends=None, blocked
         def insert(table, *row):
             database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
 
-        insert("about", json.dumps({"currency": "EUR", "decimals": 2, "tests": [test] if arms else []}))
-        insert("aliases", "cap-l", "cap")
-        for key, price in PRICES.items():
+        insert(
+            "about",
+            json.dumps({"currency": "EUR", "decimals": 2, "tests": [test] if arms else [], "rules": rules or {}}),
+        )
+        for key, price in (dict.fromkeys(shown or ()) | PRICES).items():
             product = {"product_id": key, "name": key.title(), "price": price, "variants": CAPS if key == "cap" else []}
             product |= {"image": None, "url": f"/{key}", "platform_id": None} | (shown or {}).get(key, {})
             insert("products", key, json.dumps(product))
+            for variant in product["variants"]:
+                insert("aliases", variant["variant_id"], key)
         for place, (main, addon, discount, chance) in enumerate(offers):
-            insert("offers", main, place, addon, discount, chance, True, False)
+            insert("offers", main, place, addon, discount, chance, True, False, None)
         for slot, addon in enumerate(arms):
-            insert("test_offers", "t", "tea", slot if slot < slots else -1, slots, 0, addon.lstrip("-"), 0.15, True)
+            insert(
+                "test_offers", "t", "tea", slot if slot < slots else -1, slots, 0, addon.lstrip("-"), 0.15, True, None
+            )
         for pair in blocked:
             insert("blocked", *pair)
             insert("blocked", *reversed(pair))
     draft = path.with_suffix(".json")
-    draft.write_text(json.dumps({"file": path.name, "night": night, "approved_only": False}))
+    draft.write_text(json.dumps({"file": path.name, "night": night}))
     draft.replace(serving_pointer(config))
 
 

@@ -11,7 +11,6 @@ import pytest
 from bundling_tasks.catalog import decisions
 from bundling_tasks.cli import main
 from bundling_tasks.core import inbox, tables
-from bundling_tasks.core.showing import serving_folder
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.pipeline.runner import run_stages
@@ -78,8 +77,7 @@ def test_it_offers_what_is_approved_until_one_setting_opens_every_strong_bundle(
     seller.shop.add('[serving]\noffer = "strong"')
     seller.decide(("block", *pairs[0]))
     assert pairs[0] not in seller.pairs(product=pairs[0][0]) and seller.pairs(product=pairs[2][0])[0] == pairs[2]
-    for snapshot in Path(serving_folder(seller.service.config)).glob("*.sqlite"):
-        assert not re.search(rb'"(cost|margin|shoppers|baskets)', snapshot.read_bytes())
+    assert not re.search("cost|margin|tax_rate|scopes", seller.get("/v1/offers", params={"product": pairs[2][0]}).text)
 
 
 def test_a_block_on_the_page_reaches_shoppers_before_anything_is_scored_again(seller, pairs):
@@ -146,6 +144,27 @@ def test_a_test_of_the_approved_bundles_shows_nothing_else_and_follows_a_withdra
     assert set(seen) == {(), (pairs[0],)}
     seller.decide(("approve", *pairs[1]))
     assert not any(seller.pairs(product=pairs[0][0], shopper=str(shopper)) for shopper in range(60))
+
+
+@pytest.mark.parametrize("levels", [[], ["--discounts", "0.08,0.1"]])
+def test_a_cut_reaches_the_shoppers_of_a_test_and_a_rise_does_not(seller, pairs, levels):
+    def approve(share):
+        seller.shop.write("rules.csv", f"rule,product_id,addon_id,value\napprove,{focal},{addon},{share}\n")
+        seller.bundling("apply")
+
+    def discounts():
+        return {offer["discount"] for n in range(20) for offer in seller.offers(product=focal, shopper=str(n))}
+
+    focal, addon = pairs[0]
+    approve("9%")
+    seller.bundling("experiment", "start", "t", "--approved", "--holdout", "0.1", *levels)
+    at_start, tokens = discounts(), [token for n in range(20) for token in seller.tokens(focal, shopper=str(n))]
+    assert at_start == ({"0.08", "0.1"} if levels else {"0.09"})
+    approve("12%")
+    assert discounts() == at_start
+    approve("5%")
+    assert discounts() == {"0.05"} and seller.query("SELECT DISTINCT discount FROM experiment_plan") == [(0.05,)]
+    assert seller.priced([(focal, 1, 1000), (addon, 1, 1000)], tokens)["lines"][1]["discount"] == "50.00"
 
 
 def test_a_repeat_counts_once_a_flood_changes_nothing_and_a_shopper_can_be_forgotten(seller, pairs, truth):

@@ -52,6 +52,8 @@ def test_an_offer_is_priced_as_on_paper_and_may_not_be_cached(client):
     assert [claims[name] for name in ("sub", "main", "addon", "discount")] == ["ann", "tea", "mug", 0.1]
     caps = client.offers(product="mug")[0]["items"][1]["variants"]
     assert [cap["offer_price"] for cap in caps] == ["6.00", "6.75", "8.25"]
+    [large] = client.offers(product="cap-l")
+    assert (large["items"][0]["variant_id"], large["list_price"]) == ("cap-l", "11.80")
     assert client.pairs(product="cap-l") == [("cap", "bun")] and client.pairs(product="' OR 1 --") == []
 
 
@@ -60,6 +62,8 @@ def test_a_cart_gets_the_best_add_on_for_all_of_it_and_nothing_that_it_holds_or_
     assert client.pairs(cart=["tea", "bun"]) == [("tea", "jam"), ("tea", "mug")]
     assert client.pairs(cart=["tea", "jam"]) == [("tea", "mug")]
     assert client.pairs(product="mug", cart=["cap-l"]) == []
+    assert client.pairs(product="tea", cart=["jam"], completing=True) == [("tea", "jam"), ("tea", "mug")]
+    assert client.pairs(cart=["cap", "mug", "tea"])[0] == ("tea", "jam")  # which saves 0.45, and the bun 0.08
     client.publish(blocked=[("mug", "bun")])
     assert client.pairs(cart=["tea", "bun"]) == [("tea", "jam")]
 
@@ -117,7 +121,7 @@ def test_a_held_out_shopper_gets_a_token_that_buys_nothing(client):
 def test_only_the_shop_reports_carts_and_orders_and_times_and_discounts_are_ours(client):
     token = client.offers(product="tea", shopper="ann")[0]["token"]
     assert [client.event(token, action) for action in ("cart", "purchase")] == [422, 422]
-    for route in ("check", "carts", "orders", "refunds", "products"):
+    for route in ("check", "carts", "orders", "refunds", "products", "erasures"):
         for headers in ({}, {"Authorization": f"Bearer {token}"}):
             assert client.post(f"/v1/shop/{route}", json={"token": token}, headers=headers).status_code == 401
     assert client.event(token, discount=0.9, at="2001-01-01") == 204

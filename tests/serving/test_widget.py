@@ -54,9 +54,21 @@ def test_it_works_by_keyboard_in_the_pages_font_colour_and_language(visit):
         page.keyboard.press(key)
     button = page.get_by_role("button", name="Beide kaufen")
     expect(page.locator("[part=price]")).to_contain_text("14,30 €")
+    expect(button).to_have_css("outline-style", "solid")
+    expect(page.locator("[part=item]").last).to_contain_text("11,00 € 8,25 € 25 % off")
     expect(button).to_have_css("font-family", "Georgia")
     expect(button).to_have_css("color", "rgb(1, 2, 3)")
-    assert page.evaluate("window.chosen") == ["", "cap-l"] and len(WIDGET) < 15_000
+    assert page.evaluate("window.chosen") == ["", "cap-l"] and len(WIDGET) < 18_000
+
+
+def test_a_variants_page_offers_that_variant_and_a_cart_only_what_it_lacks(visit):
+    page = visit('product="cap-l"')
+    expect(page.get_by_role("combobox")).to_have_value("cap-l")
+    page.evaluate("document.querySelector('bundling-offer').setAttribute('variant', 'cap-m')")
+    expect(page.locator("[part=price]")).to_contain_text("€9.72")
+    page = visit("cart='[\"tea\"]'")
+    expect(page.locator("[part=item]")).to_have_text(["Mug€6.05 €5.44 10% off"])
+    expect(page.locator("[part=price]")).to_have_text("With your Tea. You save €0.61.")
 
 
 def test_a_catalogues_text_stays_text_and_fits_a_phone(visit):

@@ -35,7 +35,12 @@ _LISTED = {
     "currency": TEXT,  # of its prices; empty if the shop has not said
 }
 BUNDLES = Table("score", "bundles", "Each aisle's ranked list.", _LISTED)
-PRODUCT_BUNDLES = Table("score", "product_bundles", "Each focal's ranked list. The lists are in no order.", _LISTED)
+PRODUCT_BUNDLES = Table(
+    "score",
+    "product_bundles",
+    "Each focal's ranked list. The lists are in no order.",
+    _LISTED | {"advised": FLOAT},  # the discount before any rule
+)
 DISCOVERIES = Table("score", "discoveries", "Each aisle's best pairs that nobody has bought.", _LISTED)
 OUTCOMES = Table(
     "score",
@@ -140,6 +145,13 @@ APPROVED = Table(
         "problem": TEXT,  # why it cannot be offered tonight
         "currency": TEXT,
     },
+)
+
+ADVICE = Table(
+    "score",
+    "advice",
+    "Each pair that is approved or pinned, now or from a later day, and that the service may offer while its terms hold.",
+    of_type(TEXT, "focal_id", "addon_id") | {"advised": FLOAT},  # the discount before any rule
 )
 
 MAPS = Table(

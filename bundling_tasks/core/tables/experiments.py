@@ -106,8 +106,9 @@ SALES = Table(
     {
         "day": DATE,
         **of_type(TEXT, "focal_id", "focal_name", "addon_id", "addon_name"),
-        **of_type(INT, "views", "carts", "orders"),
+        **of_type(INT, "views", "carts", "orders", "sold"),
         **of_type(FLOAT, "revenue", "discount_given"),
+        "currency": TEXT,
     },
 )
 
@@ -121,6 +122,7 @@ TEST_OFFERS = Table(
         **of_type(INT, "slot", "slots", "discount_slot"),
         **of_type(FLOAT, "discount", "bundle_price"),
         "allowed": BOOL,
+        "written_discount": FLOAT,  # the merchandiser's, beside which the service knows a later cut
     },
 )
 
@@ -132,9 +134,10 @@ EARNINGS = Table(
         # sql/views/4_experiments.sql describes each of these columns for its readers
         **of_type(TEXT, "experiment", "measure", "verdict"),
         **of_type(DATE, "first_day", "last_day"),
-        **of_type(INT, "shoppers", "held_out"),
+        **of_type(INT, "shoppers", "held_out", "capped_shoppers"),
         **of_type(
             FLOAT,
+            "cap",
             "holdout",
             "with_bundles",
             "without_bundles",

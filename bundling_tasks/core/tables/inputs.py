@@ -39,8 +39,9 @@ PRODUCTS = Table(
         **of_type(FLOAT, "price", "cost", "rating"),  # empty if unknown; the price is what a shopper pays
         "list_price": FLOAT,  # the catalogue's, which in some shops few pay
         "usual_price": FLOAT,  # the median paid in the window; its price if it has not sold
-        "tax_rate": FLOAT,  # of the VAT that the price includes
+        "tax_rate": FLOAT,  # of the VAT that the price includes; empty if it may include some, and nothing says
         "min_quantity": FLOAT,  # the fewest that may be ordered
+        "by_weight": BOOL,  # its price is for a kilogram or the like, and most orders are for a part of one
         "fits": TEXT,  # what the catalogue says that it is made for
         "season": TEXT,  # stopped if its sales have; due if its time of year is coming; otherwise empty
         "returns": FLOAT,  # lines that were refunded in the window
@@ -96,6 +97,17 @@ OPTIONS = Table(
     },
 )
 
+DATED_SALES = Table(
+    "catalog",
+    "dated_sales",
+    "The sale prices that start or end on a day.",
+    {
+        "product_id": TEXT,  # a product's or a variant's
+        **of_type(FLOAT, "price", "regular_price"),
+        **of_type(TEXT, "start", "end"),  # ISO dates, both included
+    },
+)
+
 CATALOG_REJECTS = Table(
     "catalog",
     "rejects",
@@ -124,7 +136,8 @@ EXPOSURES = Table(
         # the test and the night's shares that our own service assigned it under; empty for a file's row
         **of_type(TEXT, "experiment", "deal"),
         "vouched": BOOL,  # false if the shop did not issue the shopper's id
-        **of_type(FLOAT, "revenue", "discount_given"),  # of a purchase that the shop fed to the service
+        **of_type(FLOAT, "revenue", "discount_given", "quantity"),  # of a purchase that the shop fed to the service
+        "currency": TEXT,  # of those amounts
     },
 )
 RULES = Table(

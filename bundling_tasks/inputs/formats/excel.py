@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -48,6 +49,8 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
 
 def _shown(cell: Any) -> str:
     value = as_text(cell.value) or ""
+    if isinstance(cell.value, int | float) and (cell.number_format or "").endswith("%"):
+        return f"{(Decimal(str(cell.value)) * 100).normalize():f}%"
     # The id 00123 is often the number 123 in the format 00000.
     padded = value.isdigit() and re.fullmatch("00+", cell.number_format or "")
     return value.zfill(len(cell.number_format)) if padded else value

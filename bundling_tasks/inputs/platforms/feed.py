@@ -33,7 +33,13 @@ PRESETS = (
         FED_PRODUCTS,
         "catalog",
         "fed_product",
-        {"product_id": "fed_product", "number": "platform_id", "option": "label", "path": "category_path"}
+        {
+            "product_id": "fed_product",
+            "tax_rate": "tax_rate",
+            "number": "platform_id",
+            "option": "label",
+            "path": "category_path",
+        }
         | {
             name: name
             for name in ("parent_id", "name", "brand", "price", "cost", "currency", "in_stock", "image", "url")

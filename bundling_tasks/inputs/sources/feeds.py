@@ -1,11 +1,11 @@
 """What the shop's server has fed to `bundling serve`, as the night's input. The latest report of each thing stands."""
 
 import io
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -42,7 +42,8 @@ PRODUCT_COLUMNS = [
     "price",
     "cost",
 ]
-PRODUCT_COLUMNS += ["currency", "in_stock", "image", "url"]
+PRODUCT_COLUMNS += ["currency", "in_stock", "image", "url", "tax_rate"]
+LATE_WRITE = timedelta(minutes=10)  # after midnight, by which every copy of the service has left the day's file
 
 
 @dataclass(frozen=True)
@@ -134,17 +135,26 @@ def _lines(report: Record, event: str, at: str, report_id: str) -> list[Record]:
 
 
 def expire_inbox(config: Config) -> None:
-    """Remove what is older than `serving.inbox_days`, and each report of a product that a later one has replaced."""
-    today = datetime.now(UTC).date()
-    oldest_kept: date = today - timedelta(days=config.serving.inbox_days)
+    """Remove what is older than `serving.inbox_days`, and each report of a product that a later one has replaced.
+
+    The files of each past day become one.
+    """
+    now = datetime.now(UTC)
+    oldest_kept, still_written = now.date() - timedelta(days=config.serving.inbox_days), (now - LATE_WRITE).date()
+
+    def past_files(kind: str) -> dict[str, int]:
+        return {uri: size for uri, size in inbox.files(config, kind).items() if inbox.day_of(uri) < still_written}
+
     for kind in (inbox.EXPOSURES, inbox.ORDERS):
-        for uri in inbox.files(config, kind):
-            if inbox.day_of(uri) < oldest_kept:
-                inbox.keep_only(uri, lambda _: None)
+        files = past_files(kind)
+        inbox.merge({uri: size for uri, size in files.items() if inbox.day_of(uri) < oldest_kept}, lambda _: False)
+        days = Counter(inbox.day_of(uri) for uri, size in files.items() if size < inbox.MERGED_BYTES / 2)
+        is_scattered = {day for day, count in days.items() if count > 1 and day >= oldest_kept}
+        inbox.merge({uri: size for uri, size in files.items() if inbox.day_of(uri) in is_scattered})
+
     standing = latest(inbox.read(config, inbox.PRODUCTS), product_key)
 
-    def unless_replaced(record: Record) -> Record | None:
-        return record if record["received_at"] >= standing.get(product_key(record), record)["received_at"] else None
+    def stands(record: Record) -> bool:
+        return record["received_at"] >= standing.get(product_key(record), record)["received_at"]
 
-    for uri in inbox.files(config, inbox.PRODUCTS):
-        inbox.keep_only(uri, unless_replaced)
+    inbox.merge(past_files(inbox.PRODUCTS), stands)

@@ -8,7 +8,8 @@ import logging
 
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
-from bundling_tasks.core.lake import FORMAT, lock, open_lake
+from bundling_tasks.core.lake import FORMAT, open_lake
+from bundling_tasks.core.locks import held
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +18,7 @@ def upgrade(config: Config) -> str:
     """The root of the lake, which is made or upgraded if need be. A step that was cut short is simply run again."""
     root = open_lake(config, create=True)
     if _format(root) < FORMAT:
-        with lock(config, "upgrade"):
+        with held(config, "upgrade"):
             for target in range(_format(root) + 1, FORMAT + 1):
                 log.info("Upgrading the lake at %s to format %d", root, target)
                 importlib.import_module(f"{__name__}.format_{target}").migrate(config, root)

@@ -39,7 +39,11 @@ def migrate(config: Config, root: str) -> None:
     for uri in storage.listing(f"{root}/ingest/batches"):
         if uri.endswith("-tidied"):  # raw rows that a crash left behind
             storage.remove(uri)
-    for uri, columns in files_with(root, "user_id", "slot", "file").items():
+    files, damaged = files_with(root, "user_id", "slot", "file")
+    for uri in damaged:
+        if uri.startswith(f"{root}/ingest/"):  # a crash left it half written, with ids that must not stay unhashed
+            storage.remove(uri)
+    for uri, columns in files.items():
         place = uri.removeprefix(f"{root}/").split("/")
         is_unusable = "part=rejected" in place or "part=ignored" in place or place[-1] == "rejects"
         if place[0] == "nights" and place[2::2] == ["exposures", "exposures"] and "slot" not in columns:

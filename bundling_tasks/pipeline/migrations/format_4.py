@@ -28,7 +28,7 @@ from bundling_tasks.pipeline.migrations.shelves import Counts
 PARTS = {"catalog": ["behaviour"], "rules": ["rules", "discounts"], "exposures": ["sold"]}
 # The tables that every night now has, and that an earlier release may not have stored.
 ALWAYS_THERE = {
-    "catalog": ["last_year", "options"],
+    "catalog": ["last_year", "options", "dated_sales"],
     "neighbours": ["aisles", "traits"],
     "score": ["candidates", "aisle_status", "held_back"],
 }
@@ -45,6 +45,7 @@ def migrate(config: Config, root: str) -> None:
         _gather_learnt_tables,
         _store_pairs,
         _move_candidates,
+        _add_advice,
         _count_shown_bundles,
         _add_empty_tables,
         _add_empty_columns,
@@ -103,6 +104,14 @@ def _move_candidates(night: Night) -> None:
                 "candidates", rows.select([name for name in rows.column_names if name not in GONE_FROM_CANDIDATES])
             )
             _take_over(night, out, ("candidates",))
+
+
+def _add_advice(night: Night) -> None:
+    """An approved bundle keeps the discount that it had."""
+    if has(night, "score", "approved") and not has(night, "score", "advice"):
+        approved = frame(night, "score", "approved").query("problem.isna()")
+        with amending(night, "score") as out:
+            out.write("advice", approved.assign(advised=approved.discount), tables.ADVICE.types)
 
 
 def _count_shown_bundles(night: Night) -> None:

@@ -1,46 +1,23 @@
-"""The discount, as one Oscar offer that prices every bundle in a basket."""
+"""The discounts that the service has worked out, as one Oscar offer. It comes last, so it can only lower a price."""
 
-import time
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from typing import Any
 
-from django.conf import settings
+from django.utils.html import format_html_join
+from django.utils.safestring import mark_safe
+from django.utils.translation import gettext as _
 from oscar.apps.offer import custom, results
 from oscar.core.loading import get_model
+from oscar.templatetags.currency_filters import currency
+
+from bundling_oscar import quotes
 
 Benefit: Any = get_model("offer", "Benefit")
 Condition: Any = get_model("offer", "Condition")
 ConditionalOffer = get_model("offer", "ConditionalOffer")
 
 NAME = "Bundle discount"
-PRIORITY = 1000  # before the shop's other offers, so that none of them takes the two products first
-CENT = Decimal("0.01")  # Oscar keeps two decimals in every currency
-
-
-def stacks_with_vouchers() -> bool:
-    return getattr(settings, "BUNDLING_WITH_VOUCHERS", False)
-
-
-def gives_way(basket: Any) -> bool:
-    return not stacks_with_vouchers() and basket.contains_a_voucher
-
-
-def discounts_include_tax(price: Any) -> bool:
-    return settings.OSCAR_OFFERS_INCL_TAX and price.is_tax_known
-
-
-def saving(price: Any, discount: Decimal) -> Decimal:
-    """On one unit, in the terms in which this shop's offers work."""
-    amount = price.incl_tax if discounts_include_tax(price) else price.excl_tax
-    return (amount * discount).quantize(CENT, ROUND_HALF_UP)
-
-
-def shown_price(price: Any, discount: Decimal = Decimal(0)) -> Decimal:
-    """What the basket will charge for one unit."""
-    if discounts_include_tax(price):
-        return price.incl_tax - saving(price, discount)
-    with_tax = price.incl_tax / price.excl_tax if price.is_tax_known and price.excl_tax else 1
-    return ((price.excl_tax - saving(price, discount)) * with_tax).quantize(CENT, ROUND_HALF_UP)
+PRIORITY = -1_000_000  # after all the shop's own offers and vouchers, which so work as if we were not there
 
 
 class HasBundle(Condition):
@@ -50,7 +27,7 @@ class HasBundle(Condition):
         proxy = True
 
     def is_satisfied(self, offer: Any, basket: Any) -> bool:
-        return bool(basket.pk) and not gives_way(basket) and basket.bundles.exists()
+        return bool(basket.pk)
 
 
 class BundleDiscount(Benefit):
@@ -60,42 +37,54 @@ class BundleDiscount(Benefit):
         proxy = True
 
     def apply(self, basket: Any, condition: Any, offer: Any) -> Any:
-        """Each unit of a main product earns the discount on one unit of an add-on, and no unit is used twice."""
-        total, lines = Decimal(0), basket.all_lines()
-        for claim in basket.bundles.filter(expires__gt=time.time()).order_by("pk"):
-            mains = [line for line in lines if claim.main_id in (line.product_id, line.product.parent_id)]
-            addons = [line for line in lines if line.product_id == claim.addon_id]
-            for main, addon in ((main, addon) for main in mains for addon in addons):
-                units = min(line.quantity_without_offer_discount(offer) for line in (main, addon))
-                if units > 0:
-                    total += _discount(basket, claim, main, addon, units, offer)
-        return results.BasketDiscount(total)
+        lines, result, labels = (
+            {str(line.pk): line for line in basket.all_lines()},
+            results.BasketDiscount(Decimal(0)),
+            [],
+        )
+        if any(hasattr(line, "bundled_units") for line in lines.values()):  # offers are being applied a second time
+            return result
+        for bundle in quotes.bundles_in(basket):
+            its_lines = [lines[line_id] for line_id in bundle["lines"]]
+            for line, saving in zip(its_lines, map(Decimal, bundle["savings"]), strict=True):
+                line.bundled_units = getattr(line, "bundled_units", 0) + bundle["quantity"]
+                result.discount += _take_off(line, saving, bundle["quantity"], offer)
+            # For the order that this basket may become.
+            sale = {name: bundle[name] for name in ("token", "quantity", "revenue", "discount_given")}
+            addon = its_lines[-1]
+            addon.bundle_sales = [*getattr(addon, "bundle_sales", []), sale | {"addon": addon.product_id}]
+            if bundle["label"]:
+                labels.append(_label(bundle, its_lines, basket.currency))
+        result.labels = labels
+        result.description = format_html_join(mark_safe("<br>"), "{}", ([label] for label in labels))
+        return result
+
+    def apply_deferred(self, basket: Any, order: Any, application: Any) -> str:
+        """The order keeps it as the discount's message."""
+        return "; ".join(application["result"].labels)
 
 
-def _discount(basket: Any, claim: Any, main: Any, addon: Any, units: int, offer: Any) -> Decimal:
-    price = addon.purchase_info.price
-    amount = units * saving(price, claim.discount)
-    addon.discount(amount, units, incl_tax=discounts_include_tax(price), offer=offer)
-    main.consume(units, offer=offer)
-    for line in (main, addon):
-        line.bundled_units = getattr(line, "bundled_units", 0) + units
-
-    paid, listed = shown_price(price, claim.discount), shown_price(price)
-    revenue = units * (shown_price(main.purchase_info.price) + paid)
-    sale = {
-        "token": claim.token,
-        "addon": addon.product_id,
-        "revenue": str(revenue),
-        "discount_given": str(units * (listed - paid)),
-    }
-    addon.bundle_sales = [*getattr(addon, "bundle_sales", []), sale]  # for the order that this basket may become
+def _take_off(line: Any, saving: Decimal, units: int, offer: Any) -> Decimal:
+    """The saving includes tax where that is known. Oscar takes all of a line's discounts with tax, or all without."""
+    if not saving:
+        return saving
+    price = line.purchase_info.price
+    with_tax = price.is_tax_known and not line.discounts.excl_tax
+    amount = saving * price.excl_tax / price.incl_tax if price.is_tax_known and not with_tax else saving
+    line.discount(amount, units, incl_tax=with_tax, offer=offer)
     return amount
 
 
-def spare_mains(basket: Any, product: Any) -> set[str]:
-    """The ids of this product's variants in the basket that have a unit that is in no bundle yet."""
-    lines = [line for line in basket.all_lines() if product.pk in (line.product_id, line.product.parent_id)]
-    return {str(line.product_id) for line in lines if line.quantity > getattr(line, "bundled_units", 0)}
+def _label(bundle: quotes.Record, lines: list[Any], code: str) -> str:
+    main, addon = (line.product.get_title() for line in lines)
+    words = {"share": f"{round(100 * float(bundle['discount']), 1):g}", "addon": addon, "main": main}
+    words["amount"] = currency(Decimal(bundle["discount_given"]), code)
+    return _("%(share)s%% off %(addon)s, with %(main)s: %(amount)s") % words
+
+
+def spare_ids(basket: Any) -> set[str]:
+    """Of the products and variants in the basket that have a unit that is in no bundle yet."""
+    return {str(line.product_id) for line in basket.all_lines() if line.quantity > getattr(line, "bundled_units", 0)}
 
 
 def release_lines(basket: Any, **_: Any) -> None:
@@ -108,5 +97,5 @@ def create_offer(**_: Any) -> None:
     offer = ConditionalOffer.objects.filter(name=NAME).first() or ConditionalOffer(
         name=NAME, condition=custom.create_condition(HasBundle), benefit=custom.create_benefit(BundleDiscount)
     )
-    offer.priority, offer.exclusive, offer.max_basket_applications = PRIORITY, not stacks_with_vouchers(), 1
+    offer.priority, offer.exclusive, offer.max_basket_applications = PRIORITY, False, 1
     offer.save()

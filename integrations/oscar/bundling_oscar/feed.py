@@ -12,7 +12,7 @@ from django.utils import timezone
 from django.utils.crypto import salted_hmac
 from oscar.core.loading import get_class, get_model
 
-from bundling_oscar import discount, service, visitors
+from bundling_oscar import quotes, service, visitors
 from bundling_oscar.models import OrderNote, Sent
 
 Product, Order = get_model("catalogue", "Product"), get_model("order", "Order")
@@ -68,7 +68,8 @@ def _products() -> Iterator[Report]:
             "name": product.get_title(),
             "label": product.get_title() if product.is_child else None,
             "category_path": category and " > ".join(each.name for each in category.get_ancestors_and_self()),
-            "price": discount.shown_price(info.price) if info.price.exists else None,
+            "price": quotes.shown_price(info.price) if info.price.exists else None,
+            "tax_rate": quotes.tax_rate(info.price) if info.price.exists else None,
             "currency": info.price.currency or settings.OSCAR_DEFAULT_CURRENCY,
             "in_stock": product.is_public and info.availability.is_available_to_buy,
             "image": image and image.original.url,

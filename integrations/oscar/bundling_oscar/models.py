@@ -1,15 +1,23 @@
+from django.conf import settings
 from django.db import models
 
 
-class Claim(models.Model):
-    """A bundle in a basket, on the terms that the service confirmed."""
+class Quote(models.Model):
+    """What the service last said of a basket. It holds while the service is away."""
 
-    basket = models.ForeignKey("basket.Basket", models.CASCADE, related_name="bundles")
-    token = models.TextField()
-    main = models.ForeignKey("catalogue.Product", models.CASCADE, related_name="+")  # any of its variants will do
-    addon = models.ForeignKey("catalogue.Product", models.CASCADE, related_name="+")  # the variant that was chosen
-    discount = models.DecimalField(max_digits=7, decimal_places=6)
-    expires = models.BigIntegerField()  # seconds since 1970
+    basket = models.OneToOneField("basket.Basket", models.CASCADE, related_name="bundling")
+    tokens = models.JSONField(default=list)  # of the bundles that the basket has made
+    asked = models.JSONField(default=dict)
+    bundles = models.JSONField(default=list)
+    savings = models.JSONField(default=dict)  # on one unit of each line, as the shopper last had them
+    notices = models.JSONField(default=list)  # of discounts that have gone, until the shopper is told
+
+
+class Shown(models.Model):
+    """The offers that a customer has been shown, on any device."""
+
+    user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    offers = models.JSONField(default=list)
 
 
 class OrderNote(models.Model):

@@ -14,6 +14,7 @@ from bundling_oscar import service
 COOKIE = "bundling_visitor"
 COOKIE_SECONDS = 180 * 86400
 NEW_IDS_AN_HOUR = 30  # for one address, which limits what clearing cookies can win
+NEW_IDS_THROUGH_A_PROXY = 3000  # for each public address that names its clients, as a CDN's do
 
 
 def consents(request: HttpRequest) -> bool:
@@ -48,11 +49,15 @@ def _tagged(random_part: str) -> str:
 
 
 def _may_issue(request: HttpRequest) -> bool:
-    address = request.META.get("REMOTE_ADDR") or "127.0.0.1"
-    if ipaddress.ip_address(address).is_private:  # a proxy of the shop's own, which adds its client's address last
-        address = request.headers.get("X-Forwarded-For", address).rpartition(",")[2].strip()
-    if address in ("127.0.0.1", "::1"):
-        return True
+    """A proxy or a CDN adds its client's address last. Anyone can claim to be one, so each has a wider limit of its own."""
+    peer = request.META.get("REMOTE_ADDR") or "127.0.0.1"
+    client = request.headers.get("X-Forwarded-For", peer).rpartition(",")[2].strip()
+    if ipaddress.ip_address(peer).is_private:
+        return client in ("127.0.0.1", "::1") or _count(client) <= NEW_IDS_AN_HOUR
+    return _count(client) <= NEW_IDS_AN_HOUR and _count(f"through {peer}") <= NEW_IDS_THROUGH_A_PROXY
+
+
+def _count(address: str) -> int:
     counter = f"bundling-ids-{hmac.digest(service.key().encode(), address.encode(), 'sha256').hex()}"
     cache.add(counter, 0, 3600)
-    return cache.incr(counter) <= NEW_IDS_AN_HOUR
+    return cache.incr(counter)

@@ -33,15 +33,15 @@ def set_up(folder: Path) -> None:
     """The rules file is written last, and so shows that the shop is whole."""
     from sample_shop.stock import fill
 
-    if (folder / "rules.csv").exists():
-        return
-    for leftover in folder.glob("shop.sqlite*"):
+    is_whole = (folder / "rules.csv").exists()
+    for leftover in [] if is_whole else folder.glob("shop.sqlite*"):
         leftover.unlink()
     # Making the tables as they are today takes seconds, where replaying Oscar's migrations takes a minute.
     settings.MIGRATION_MODULES = {app.label: None for app in django.apps.apps.get_app_configs()}
     call_command("migrate", run_syncdb=True, verbosity=0)
-    approvals = "".join(f"approve,{main},{addon}\n" for main, addon in fill())
-    (folder / "rules.csv").write_text(f"rule,product_id,addon_id\n{approvals}")
+    if not is_whole:
+        approvals = "".join(f"approve,{main},{addon},10%\n" for main, addon in fill())
+        (folder / "rules.csv").write_text(f"rule,product_id,addon_id,value\n{approvals}")
 
 
 def keep_feeding() -> None:
@@ -88,7 +88,7 @@ def main() -> None:
         if not (folder / "warehouse.duckdb").exists():
             subprocess.run(bundling(folder, "run", "--accept-volume"), check=True)
         threading.Thread(target=keep_feeding, daemon=True).start()
-        print(f"\nThe shop is at http://127.0.0.1:{args.port}/catalogue/green-tea_1/. Ctrl-C stops it.\n", flush=True)
+        print(f"\nThe shop is at http://127.0.0.1:{args.port}/. Ctrl-C stops it.\n", flush=True)
         call_command("runserver", f"127.0.0.1:{args.port}", use_reloader=False, skip_checks=True)
     finally:
         offers.terminate()

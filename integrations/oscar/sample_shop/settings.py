@@ -10,7 +10,15 @@ FOLDER = Path(os.environ["SAMPLE_SHOP_FOLDER"])
 
 BUNDLING_CONNECTION = os.environ["BUNDLING_CONNECTION"]  # for bundling
 BUNDLING_CONSENT = "sample_shop.urls.consents"  # for bundling, if the shop asks for consent
-INSTALLED_APPS = [*oscar.INSTALLED_APPS, "sorl.thumbnail", "bundling_oscar"]  # the last is for bundling
+OWN_APPS = {
+    "oscar.apps.partner.apps.PartnerConfig": "sample_shop.partner.apps.PartnerConfig",
+    "oscar.apps.shipping.apps.ShippingConfig": "sample_shop.shipping.apps.ShippingConfig",
+}
+INSTALLED_APPS = [
+    *(OWN_APPS.get(app, app) for app in oscar.INSTALLED_APPS),
+    "sorl.thumbnail",
+    "bundling_oscar",
+]  # the last is for bundling
 MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -21,7 +29,7 @@ MIDDLEWARE = [
     "bundling_oscar.middleware.BundleMiddleware",  # for bundling
 ]
 
-SECRET_KEY = BUNDLING_CONNECTION
+SECRET_KEY = BUNDLING_CONNECTION.partition("@")[0]
 DEBUG = True  # so that Django serves the styles and pictures
 ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 ROOT_URLCONF = "sample_shop.urls"
@@ -62,3 +70,7 @@ TEMPLATES = [
 OSCAR_SHOP_NAME, OSCAR_SHOP_TAGLINE = "Sample shop", "Nothing here is real"
 OSCAR_DEFAULT_CURRENCY = "EUR"
 OSCAR_ALLOW_ANON_CHECKOUT = True
+OSCAR_OFFERS_INCL_TAX = True
+
+# The shop's own partner and shipping apps change no table of Oscar's.
+MIGRATION_MODULES = {app: f"oscar.apps.{app}.migrations" for app in ("partner", "shipping")}

@@ -35,7 +35,7 @@ def fill() -> list[tuple[int, int]]:
     get_model("address", "Country").objects.create(
         iso_3166_1_a2="DE", name="Germany", printable_name="Germany", is_shipping_country=True
     )
-    kind = get_model("catalogue", "ProductClass").objects.create(name="Goods", requires_shipping=False)
+    kind = get_model("catalogue", "ProductClass").objects.create(name="Goods")
     partner = get_model("partner", "Partner").objects.create(name="Warehouse")
     pairs = [[_product(kind, partner, *listed) for listed in pair] for pair in PAIRS]
     _past_orders(pairs)

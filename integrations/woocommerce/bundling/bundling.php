@@ -37,6 +37,7 @@ add_action('woocommerce_init', static function (): void {
         Cart::register();
         Checkout::register();
         Feed::register();
+        Privacy::register();
     }
 });
 

@@ -27,22 +27,34 @@ final class Checkout
 
     public static function noteSale(WC_Order_Item_Product $item, string $key, array $line): void
     {
-        [$taken] = Cart::pairing();
-        if (!isset($taken[$key])) {
-            return;
+        $sales = [];
+        foreach (Cart::bundles() as $bundle) {
+            if ($bundle['lines'][1] === $key) {
+                $sales[] = self::sale($bundle);
+            }
         }
-        $addon = wc_get_product($line['data']->get_id()); // not the line's own object, whose price is discounted
-        $listed = (float) Products::shownPrice($addon);
-        $paid = (float) Products::shownPrice($addon, $line[Cart::BUNDLE]['discount']);
-        $revenue = 0;
-        foreach ($taken[$key] as $mainKey => $units) {
-            $main = WC()->cart->get_cart_item($mainKey)['data'];
-            $revenue += $units * ((float) Products::shownPrice($main) + $paid);
+        if ($sales) {
+            $item->update_meta_data(self::SALE, $sales);
         }
-        $item->update_meta_data(self::SALE, [
-            'token' => $line[Cart::BUNDLE]['token'],
+    }
+
+    /** In the amounts that the shopper saw, before any coupon. */
+    private static function sale(array $bundle): array
+    {
+        $units = $bundle['quantity'];
+        // Not the lines' own objects, whose prices may be discounted.
+        [$main, $addon] = array_map(
+            static fn (string $key) => wc_get_product(WC()->cart->get_cart_item($key)['data']->get_id()),
+            $bundle['lines'],
+        );
+        $listed = (float) Products::shown($addon, (float) $addon->get_price());
+        $paid = (float) Products::shown($addon, (float) $addon->get_price() - $bundle['saving'] / $units);
+        $revenue = $units * ((float) Products::shown($main, (float) $main->get_price()) + $paid);
+        return [
+            'token' => $bundle['token'],
+            'quantity' => $units,
             'revenue' => wc_format_decimal($revenue, wc_get_price_decimals()),
-            'discount_given' => wc_format_decimal(array_sum($taken[$key]) * ($listed - $paid), wc_get_price_decimals()),
-        ]);
+            'discount_given' => wc_format_decimal($units * ($listed - $paid), wc_get_price_decimals()),
+        ];
     }
 }

@@ -4,11 +4,15 @@ declare(strict_types=1);
 
 namespace Bundling;
 
-/** A table of what has changed. A row is deleted only when the service has acknowledged it, so an outage loses none. */
+use WC_Order;
+use WC_Order_Refund;
+
+/** Notes each change to a product or an order in the outbox, and sends those every minute. */
 final class Feed
 {
-    private const ACTION = 'bundling_feed';
+    public const ACTION = 'bundling_feed';
     private const STARTED = 'bundling_feed_started';
+    private const VERSION = '2'; // of the outbox and the reports; a new one sends everything again
     private const FAULT = 'bundling_feed_fault';
     private const EVERY_SECONDS = 60;
     private const RUN_SECONDS = 20; // within the time that a host usually allows a request
@@ -27,8 +31,10 @@ final class Feed
             'woocommerce_update_order',
             'woocommerce_order_refunded',
             'woocommerce_trash_order',
+            'woocommerce_untrash_order',
         ],
     ];
+    private const KIND_OF_POST = ['product' => 'products', 'product_variation' => 'products', 'shop_order' => 'orders'];
 
     public static function register(): void
     {
@@ -38,36 +44,37 @@ final class Feed
             }
         }
         foreach (['trashed_post', 'untrashed_post', 'before_delete_post'] as $hook) {
-            add_action($hook, static function (int $id): void {
-                if (in_array(get_post_type($id), ['product', 'product_variation'], true)) {
-                    self::queue('products', $id);
-                }
-            });
+            add_action($hook, static fn (int $id) => self::queue(self::KIND_OF_POST[get_post_type($id)] ?? null, $id));
         }
+        // Orders are kept either in tables of their own or as posts, and each way has its hooks.
+        add_filter('woocommerce_pre_delete_order_refund', [self::class, 'beforeDeleting'], PHP_INT_MAX, 2);
+        add_action('woocommerce_before_delete_order', static fn (int $id) => self::noteDeleted(wc_get_order($id)));
+        add_action('before_delete_post', static function (int $id): void {
+            if (in_array(get_post_type($id), ['shop_order', 'shop_order_refund'], true)) {
+                self::noteDeleted(wc_get_order($id));
+            }
+        });
         add_action(self::ACTION, [self::class, 'send']);
         add_action('admin_init', [self::class, 'start']);
+        add_action('action_scheduler_before_process_queue', [self::class, 'start']);
     }
 
-    /** It queues every product and a year of orders, unless the feed is running already. */
+    /** The first time, it queues every product and a year of orders. */
     public static function start(): void
     {
         global $wpdb;
-        if (get_option(self::STARTED)) {
-            return;
+        if (!self::isStarted()) {
+            Outbox::create();
+            update_option(self::STARTED, self::VERSION);
+            $products = "SELECT ID FROM $wpdb->posts WHERE post_type IN ('product', 'product_variation')";
+            Outbox::add('products', $wpdb->get_col($products));
+            $lastYear = ['type' => 'shop_order', 'date_created' => '>' . (time() - YEAR_IN_SECONDS)];
+            Outbox::add('orders', wc_get_orders($lastYear + ['limit' => -1, 'return' => 'ids']));
         }
-        $outbox = self::outbox();
-        $wpdb->query("CREATE TABLE IF NOT EXISTS $outbox (
-            place BIGINT UNSIGNED AUTO_INCREMENT PRIMARY KEY, kind VARCHAR(10) NOT NULL, id BIGINT UNSIGNED NOT NULL
-        )");
-        update_option(self::STARTED, true);
-        $wpdb->query("INSERT INTO $outbox (kind, id)
-            SELECT 'products', ID FROM $wpdb->posts WHERE post_type IN ('product', 'product_variation')");
-        $since = '>' . (time() - YEAR_IN_SECONDS);
-        $orders = wc_get_orders(['type' => 'shop_order', 'date_created' => $since, 'limit' => -1, 'return' => 'ids']);
-        foreach (array_chunk(array_map('intval', $orders), self::BATCH) as $some) {
-            $wpdb->query("INSERT INTO $outbox (kind, id) VALUES ('orders', " . implode("), ('orders', ", $some) . ')');
+        // Action Scheduler does not repeat an action that ended in a fatal error or ran out of time.
+        if (!as_has_scheduled_action(self::ACTION)) {
+            as_schedule_recurring_action(time(), self::EVERY_SECONDS, self::ACTION, unique: true);
         }
-        as_schedule_recurring_action(time(), self::EVERY_SECONDS, self::ACTION, unique: true);
     }
 
     /** Changes are no longer noted, so the next start sends everything again. */
@@ -79,60 +86,83 @@ final class Feed
         }
     }
 
+    public static function isStarted(): bool
+    {
+        return get_option(self::STARTED) === self::VERSION;
+    }
+
     public static function status(): string
     {
-        global $wpdb;
-        $count = 'SELECT count(DISTINCT kind, id) FROM ' . self::outbox();
-        $waiting = get_option(self::STARTED) ? $wpdb->get_var($count) : 0;
+        [$waiting, $setAside] = self::isStarted() ? [Outbox::waiting(), Outbox::setAside()] : [0, []];
         /* translators: a number */
         $text = sprintf(__('Products and orders that are waiting to be sent: %d.', 'bundling'), $waiting);
+        if ($setAside) {
+            /* translators: a list, such as "orders 12, products 7" */
+            $failed = __('These could not be sent: %s. Saving this page tries them again.', 'bundling');
+            $text .= ' ' . sprintf($failed, implode(', ', $setAside));
+        }
         return $text . ' ' . get_option(self::FAULT, '');
     }
 
     public static function send(): void
     {
-        $deadline = time() + self::RUN_SECONDS;
-        try {
-            do {
-                $sent = self::sendBatch('products') + self::sendBatch('orders');
-            } while ($sent && time() < $deadline);
-            delete_option(self::FAULT);
-        } catch (Away | Refused $error) {
-            update_option(self::FAULT, $error->getMessage(), false);
+        // It stays if this run does not reach its end.
+        update_option(self::FAULT, __('The last run has not ended. PHP\'s error log may say why.', 'bundling'), false);
+        [$deadline, $fault] = [time() + self::RUN_SECONDS, ''];
+        while (time() < $deadline && self::isStarted() && ($rows = Outbox::next(self::BATCH))) {
+            try {
+                self::sendRows($rows);
+                Outbox::remove($rows);
+            } catch (Away $error) {
+                Outbox::putBack($rows);
+                $fault = $error->getMessage();
+                break;
+            } catch (\Throwable $error) {
+                $fault = $error->getMessage();
+            }
         }
+        update_option(self::FAULT, $fault, false);
     }
 
-    private static function sendBatch(string $kind): int
+    private static function sendRows(array $rows): void
     {
-        global $wpdb;
-        $outbox = self::outbox();
-        $oldest = "SELECT place, id FROM $outbox WHERE kind = %s ORDER BY place LIMIT %d";
-        $rows = $wpdb->get_results($wpdb->prepare($oldest, $kind, self::BATCH), ARRAY_A);
-        if (!$rows) {
-            return 0;
-        }
-        $ids = array_values(array_unique(array_map('intval', array_column($rows, 'id'))));
+        $kind = $rows[0]['kind'];
+        $toLookUp = array_filter($rows, static fn (array $row): bool => $row['report'] === null);
+        $ids = array_values(array_unique(array_map('intval', array_column($toLookUp, 'id'))));
         $reports = $kind === 'products' ? Reports::ofProducts($ids) : Reports::ofOrders($ids);
+        foreach (array_filter(array_column($rows, 'report')) as $report) {
+            $reports[$kind][] = json_decode($report, true);
+        }
         foreach ($reports as $route => $records) {
             foreach (array_chunk($records, self::BATCH) as $some) {
                 Service::feed($route, $some);
             }
         }
-        $places = implode(', ', array_map('intval', array_column($rows, 'place')));
-        $wpdb->query("DELETE FROM $outbox WHERE place IN ($places)");
-        return count($rows);
     }
 
-    private static function queue(string $kind, int $id): void
+    public static function beforeDeleting(mixed $instead, WC_Order_Refund $refund): mixed
     {
-        global $wpdb;
-        if (get_option(self::STARTED)) {
-            $wpdb->insert(self::outbox(), ['kind' => $kind, 'id' => $id]);
+        if ($instead === null) {
+            self::noteDeleted($refund);
+        }
+        return $instead;
+    }
+
+    private static function noteDeleted(mixed $order): void
+    {
+        if (self::isStarted() && $order instanceof WC_Order && $order->get_date_created()) {
+            Outbox::addReport('orders', $order->get_id(), Reports::ofDeletedOrder($order));
+        } elseif (self::isStarted() && $order instanceof WC_Order_Refund && wc_get_order($order->get_parent_id())) {
+            Outbox::addReport('refunds', $order->get_id(), Reports::ofDeletedRefund($order));
         }
     }
 
-    private static function outbox(): string
+    /** A variation takes its cost and its visibility from its parent. */
+    private static function queue(?string $kind, int $id): void
     {
-        return $GLOBALS['wpdb']->prefix . 'bundling_outbox';
+        if ($kind && self::isStarted()) {
+            $variations = ['post_parent' => $id, 'post_type' => 'product_variation', 'fields' => 'ids'];
+            Outbox::add($kind, [$id, ...($kind === 'products' ? get_children($variations) : [])]);
+        }
     }
 }

@@ -25,15 +25,15 @@ final class Offers
         $product = $inCart ? null : wc_get_product(absint($_GET['product']));
         $visitor = Visitor::knownOrNew();
         $answer = ['offers' => []];
-        if (!Cart::givesWay() && ($inCart || $product)) {
+        // What a coupon will take off a product that is not yet in the cart cannot be shown.
+        if ((Quote::stacks() || !WC()->cart->get_applied_coupons()) && ($inCart || $product)) {
             try {
                 $answer = Service::ask('/v1/offers?' . self::query($product, $visitor));
+                $answer['offers'] = self::firstAtLivePrices($answer['offers'], $inCart);
             } catch (Away | Refused) {
-                // The page stays as if we were not there.
+                $answer = ['offers' => []]; // The page stays as if we were not there.
             }
         }
-        $live = array_map(static fn (array $offer): ?array => self::atLivePrices($offer, $inCart), $answer['offers']);
-        $answer['offers'] = array_values(array_filter($live));
         wp_send_json($answer + [
             'consent' => (bool) $visitor,
             'add_url' => \WC_AJAX::get_endpoint('bundling_add'),
@@ -49,6 +49,7 @@ final class Offers
         $fields = [
             'product' => $product ? [Products::serviceId($product)] : [],
             'shopper' => $visitor ? [$visitor] : [],
+            'completing' => ['true'],
             'cart' => array_slice($inCart, 0, self::MOST_IN_CART),
             'token' => array_slice($tokens[1], 0, self::MOST_TOKENS),
         ];
@@ -61,113 +62,131 @@ final class Offers
         return implode('&', $parts);
     }
 
-    /** Null if the cart would not charge this price now. */
-    private static function atLivePrices(array $offer, bool $inCart): ?array
+    /** The widget shows one offer, so only the first that can be bought is priced. */
+    private static function firstAtLivePrices(array $offers, bool $inCart): array
     {
-        [$main, $addon] = array_map(
-            static fn (array $item): ?WC_Product => Products::find($item['product_id'], $item['platform_id']),
-            $offer['items'],
-        );
-        if (!$main || !$addon) {
-            return null;
+        foreach ($offers as $offer) {
+            [$main, $addon] = array_map(
+                static fn (array $item): ?WC_Product => Products::find($item['product_id'], $item['platform_id']),
+                $offer['items'],
+            );
+            $mains = array_filter(Products::choices($main), static fn ($each) => !$inCart || self::isSpare($each));
+            $addons = Products::choices($addon);
+            $firstMain = current(array_filter($mains, [self::class, 'isAvailable']));
+            if (!$firstMain || !array_filter($addons, [self::class, 'isAvailable'])) {
+                continue;
+            }
+            // One unit of the main product for each variant of the add-on, so that one question prices them all.
+            $lines = array_map(static fn ($each) => Quote::line((string) $each->get_id(), $each, 1), $addons);
+            $priced = Quote::ask([Quote::line('main', $firstMain, count($addons)), ...$lines], [$offer['token']]);
+            if ($priced['bundles']) {
+                Shown::remember($main->get_id(), $addon->get_id(), $offer['token']);
+                $savings = array_column($priced['lines'], 'discount', 'id');
+                $items = [
+                    self::item($main, $mains, []) + $offer['items'][0],
+                    self::item($addon, $addons, $savings) + $offer['items'][1],
+                ];
+                return [['token' => $offer['token'], 'currency' => get_woocommerce_currency(), 'items' => $items]];
+            }
         }
-        $mains = $inCart ? Cart::spareMains($main->get_id()) : Products::choices($main);
-        $items = [
-            self::item($main, $mains, 0, $inCart),
-            self::item($addon, Products::choices($addon), (float) $offer['discount'], false),
-        ];
-        if (in_array(null, $items, true)) {
-            return null;
-        }
-        return [
-            'token' => $offer['token'],
-            'currency' => get_woocommerce_currency(),
-            'items' => [$items[0] + $offer['items'][0], $items[1] + $offer['items'][1]],
-        ];
+        return [];
     }
 
     /** @param WC_Product[] $choices */
-    private static function item(WC_Product $product, array $choices, float $discount, bool $inCart): ?array
+    private static function item(WC_Product $product, array $choices, array $savings): array
     {
-        $variants = array_map(static fn (WC_Product $choice): array => [
-            'variant_id' => (string) $choice->get_id(),
-            'label' => Products::label($choice),
-            'price' => Products::shownPrice($choice),
-            'offer_price' => Products::shownPrice($choice, $discount),
-            'in_stock' => $inCart || $choice->is_in_stock(),
-        ], $choices);
+        $variants = [];
+        foreach ($choices as $choice) {
+            $price = (float) $choice->get_price();
+            $variants[] = [
+                'variant_id' => (string) $choice->get_id(),
+                'label' => Products::label($choice),
+                'price' => Products::shown($choice, $price),
+                'offer_price' => Products::shown($choice, $price - (float) ($savings[$choice->get_id()] ?? 0)),
+                'in_stock' => self::isAvailable($choice),
+                'in_cart' => self::isSpare($choice),
+            ];
+        }
         $first = current(array_filter($variants, static fn (array $variant): bool => $variant['in_stock']));
-        return $first ? [
+        return [
             'name' => Products::plainText($product->get_name()),
             'url' => $product->get_permalink(),
             'image' => wp_get_attachment_image_url((int) $product->get_image_id()) ?: wc_placeholder_img_src(),
             'price' => $first['price'],
             'offer_price' => $first['offer_price'],
+            'in_cart' => $first['in_cart'],
+            'variant_id' => null,
             'variants' => $product->is_type('variable') ? $variants : [],
-        ] : null;
+        ];
+    }
+
+    private static function isAvailable(WC_Product $choice): bool
+    {
+        $held = array_map(static fn (array $line): int => $line['data']->get_id(), WC()->cart->get_cart());
+        $hasItsOne = $choice->is_sold_individually() && in_array($choice->get_id(), $held, true);
+        return self::isSpare($choice) || ($choice->is_in_stock() && !$hasItsOne);
+    }
+
+    /** The cart has a unit of it that is in no bundle yet. */
+    private static function isSpare(WC_Product $choice): bool
+    {
+        $lines = array_intersect_key(WC()->cart->get_cart(), Cart::spare());
+        return (bool) array_filter($lines, static fn (array $line) => $line['data']->get_id() === $choice->get_id());
     }
 
     /** The service says what the token is for. The page is believed only about the variants. */
     public static function add(): void
     {
-        $claim = ['token' => self::posted('token'), 'shopper' => Visitor::known()];
+        $token = self::posted('token');
         try {
-            $terms = Service::ask('/v1/shop/check', $claim);
-            if (!self::putInCart($terms, $claim['token'])) {
-                wc_clear_notices();
-                wp_send_json(['message' => __('Sorry, these two cannot be bought together now.', 'bundling')], 409);
-            }
+            $terms = Service::ask('/v1/shop/check', ['token' => $token, 'shopper' => Visitor::known()]);
         } catch (Refused $error) {
             wp_send_json(['message' => Refused::text($error->reason)], 403);
         } catch (Away) {
             wp_send_json(['message' => __('This offer is not available just now.', 'bundling')], 503);
         }
-        try {
-            Service::ask('/v1/shop/carts', $claim);
-        } catch (Away | Refused) {
-            // The bundle is in the cart, and only its count is lost.
+        $main = Products::find($terms['main'], $terms['main_platform_id']);
+        $addon = Products::find($terms['addon'], $terms['addon_platform_id']);
+        if ($main && $addon) {
+            Shown::remember($main->get_id(), $addon->get_id(), $token);
+        }
+        $wanted = [self::chosen($addon, 'addon_variant')];
+        if (!self::posted('from_cart')) {
+            array_unshift($wanted, self::chosen($main, 'main_variant'));
+        }
+        if (in_array(null, $wanted, true) || !self::putInCart($wanted)) {
+            wc_clear_notices();
+            wp_send_json(['message' => __('Sorry, these two cannot be bought together now.', 'bundling')], 409);
         }
         wp_send_json(['redirect' => wc_get_cart_url()]);
     }
 
-    /** Both or neither. */
-    private static function putInCart(array $terms, string $token): bool
+    private static function chosen(?WC_Product $product, string $field): ?WC_Product
     {
-        $main = Products::find($terms['main'], $terms['main_platform_id']);
-        $addon = Products::find($terms['addon'], $terms['addon_platform_id']);
-        if (!$main || !$addon || Cart::givesWay()) {
-            return false;
-        }
-        $bundle = [Cart::BUNDLE => [
-            'token' => $token,
-            'main' => $main->get_id(),
-            'discount' => (float) $terms['discount'],
-            'expires' => $terms['expires'],
-        ]];
-        if (self::posted('from_cart')) {
-            return Cart::spareMains($main->get_id()) && self::addOne($addon, 'addon_variant', $bundle);
-        }
-        $mainKey = self::addOne($main, 'main_variant', []);
-        if ($mainKey && !self::addOne($addon, 'addon_variant', $bundle)) {
-            WC()->cart->set_quantity($mainKey, WC()->cart->get_cart_item($mainKey)['quantity'] - 1);
-            return false;
-        }
-        return (bool) $mainKey;
+        $wanted = $product?->is_type('variable') ? (int) self::posted($field) : $product?->get_id();
+        return current(array_filter(Products::choices($product), static fn ($each) => $each->get_id() === $wanted))
+            ?: null;
     }
 
-    /** The line's key in the cart, or null. */
-    private static function addOne(WC_Product $product, string $field, array $data): ?string
+    /** All that the cart lacks of them, or none. */
+    private static function putInCart(array $wanted): bool
     {
-        $wanted = $product->is_type('variable') ? (int) self::posted($field) : $product->get_id();
-        foreach (Products::choices($product) as $choice) {
-            if ($choice->get_id() === $wanted) {
-                $variation = $choice->is_type('variation') ? [$wanted, $choice->get_variation_attributes()] : [0, []];
-                $line = [$product->get_id(), 1, ...$variation];
-                $valid = apply_filters('woocommerce_add_to_cart_validation', true, ...$line);
-                return $valid ? (WC()->cart->add_to_cart(...$line, ...[$data]) ?: null) : null;
+        $added = [];
+        foreach (array_filter($wanted, static fn (WC_Product $each): bool => !self::isSpare($each)) as $choice) {
+            $line = $choice->is_type('variation')
+                ? [$choice->get_parent_id(), 1, $choice->get_id(), $choice->get_variation_attributes()]
+                : [$choice->get_id(), 1, 0, []];
+            $isValid = apply_filters('woocommerce_add_to_cart_validation', true, ...$line);
+            $key = $isValid ? WC()->cart->add_to_cart(...$line) : false;
+            if (!$key) {
+                foreach ($added as $each) {
+                    WC()->cart->set_quantity($each, WC()->cart->get_cart_item($each)['quantity'] - 1);
+                }
+                return false;
             }
+            $added[] = $key;
         }
-        return null;
+        return true;
     }
 
     private static function posted(string $name): string

@@ -20,7 +20,24 @@ final class Products
     {
         $id = wc_get_product_id_by_sku($serviceId) ?: (int) $number;
         $product = $id ? wc_get_product($id) : null;
-        return $product && $product->get_status() === 'publish' ? $product : null;
+        return $product && self::isPublic($product) ? $product : null;
+    }
+
+    /** Anyone may find it and open it. */
+    public static function isPublic(WC_Product $product): bool
+    {
+        $page = $product->get_parent_id() ? wc_get_product($product->get_parent_id()) : $product;
+        return $page
+            && $product->get_status() === 'publish'
+            && $page->get_status() === 'publish'
+            && $page->get_catalog_visibility() !== 'hidden'
+            && $page->get_post_password() === '';
+    }
+
+    /** By its exact type: a subscription is a kind of these too, and would keep a discount at every renewal. */
+    public static function isPlain(WC_Product $product): bool
+    {
+        return in_array($product->get_type(), ['simple', 'variable', 'variation'], true);
     }
 
     /**
@@ -31,29 +48,32 @@ final class Products
     public static function choices(?WC_Product $product): array
     {
         $choices = match (true) {
+            !$product || !self::isPlain($product) => [],
             $product instanceof \WC_Product_Variable => array_filter(
                 $product->get_available_variations('objects'),
                 static fn (WC_Product $variation): bool => !in_array('', $variation->get_attributes(), true),
             ),
-            (bool) $product?->is_type('simple') => [$product],
+            $product->is_type('simple') => [$product],
             default => [],
         };
         return array_values(array_filter($choices, static fn (WC_Product $each): bool => $each->is_purchasable()));
     }
 
-    /** On one unit, in the terms in which the shop enters its prices. */
-    public static function saving(float $price, float $discount): float
+    /** What the cart shows for an amount of that product, which is given as the shop enters its prices. */
+    public static function shown(WC_Product $product, float $amount): string
     {
-        return round($price * $discount, wc_get_price_decimals());
+        $shown = wc_get_price_to_display($product, ['price' => $amount, 'display_context' => 'cart']);
+        return wc_format_decimal($shown, wc_get_price_decimals());
     }
 
-    /** What the cart will show for one unit, with any sale, tax and currency that apply to this shopper. */
-    public static function shownPrice(WC_Product $product, float $discount = 0): string
+    /** Of the tax inside its price, as the shop enters that. */
+    public static function taxRate(WC_Product $product): float
     {
-        $price = (float) $product->get_price();
-        $price -= self::saving($price, $discount);
-        $shown = wc_get_price_to_display($product, ['price' => $price, 'display_context' => 'cart']);
-        return wc_format_decimal($shown, wc_get_price_decimals());
+        if (!wc_prices_include_tax() || !$product->is_taxable()) {
+            return 0;
+        }
+        $rates = \WC_Tax::get_base_tax_rates($product->get_tax_class('unfiltered'));
+        return min(0.99, array_sum(array_column($rates, 'rate')) / 100);
     }
 
     public static function plainText(string $html): string

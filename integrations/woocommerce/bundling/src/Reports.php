@@ -34,6 +34,10 @@ final class Reports
     {
         $parent = $product->is_type('variation') ? wc_get_product($product->get_parent_id()) : null;
         $cost = get_post_meta($product->get_id(), '_cogs_total_value', true);
+        if ($parent && get_post_meta($product->get_id(), '_cogs_value_is_additive', true) === 'yes') {
+            $cost = (float) $cost + (float) get_post_meta($parent->get_id(), '_cogs_total_value', true);
+        }
+        $isOnSale = Products::isPublic($product) && Products::isPlain($product) && $product->is_purchasable();
         return [
             'product_id' => Products::serviceId($product),
             'parent_id' => $parent ? Products::serviceId($parent) : null,
@@ -43,7 +47,8 @@ final class Reports
             'brand' => self::deepestPath($product, 'product_brand'),
             'price' => self::amount($product->get_price('edit')),
             'cost' => self::amount($cost),
-            'in_stock' => $product->get_status() === 'publish' && $product->is_purchasable() && $product->is_in_stock(),
+            'tax_rate' => Products::taxRate($product),
+            'in_stock' => $isOnSale && $product->is_in_stock(),
             'image' => wp_get_attachment_image_url((int) $product->get_image_id()) ?: null,
             'url' => $product->get_permalink() ?: null,
         ];
@@ -78,7 +83,12 @@ final class Reports
 
     private static function order(WC_Order $order): array
     {
-        $sales = array_map(static fn ($item): mixed => $item->get_meta(Checkout::SALE), $order->get_items());
+        $sales = [];
+        // A renewal is a copy of its first order, and no new sale of a bundle.
+        foreach ($order->meta_exists('_subscription_renewal') ? [] : $order->get_items() as $item) {
+            $noted = $item->get_meta(Checkout::SALE) ?: [];
+            array_push($sales, ...(array_is_list($noted) ? $noted : [$noted]));
+        }
         return [
             'order_id' => (string) $order->get_order_number(),
             'placed_at' => $order->get_date_created()->format(DATE_ATOM),
@@ -86,12 +96,22 @@ final class Reports
             'shopper' => self::shopper($order),
             'currency' => $order->get_currency(),
             'lines' => self::lines($order->get_items()),
-            'bundles' => array_values(array_filter($sales)),
+            'bundles' => array_slice($sales, 0, self::MOST_LINES),
         ];
     }
 
+    public static function ofDeletedOrder(WC_Order $order): array
+    {
+        return ['status' => 'cancelled', 'shopper' => null, 'lines' => [], 'bundles' => []] + self::order($order);
+    }
+
+    public static function ofDeletedRefund(WC_Order_Refund $refund): array
+    {
+        return ['lines' => []] + self::refund($refund, wc_get_order($refund->get_parent_id()));
+    }
+
     /** An order from before we were installed gets a pseudonym, so that a regular's habit counts once. */
-    private static function shopper(WC_Order $order): ?string
+    public static function shopper(WC_Order $order): ?string
     {
         if ($order->meta_exists(Checkout::VISITOR)) {
             return $order->get_meta(Checkout::VISITOR) ?: null;

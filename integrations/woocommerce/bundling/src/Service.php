@@ -44,7 +44,8 @@ final class Service
 
     public static function feed(string $kind, array $reports): void
     {
-        self::call("/v1/shop/$kind", [$kind => $reports], self::FEED_PATIENCE_SECONDS);
+        $field = $kind === 'erasures' ? 'shoppers' : $kind;
+        self::call("/v1/shop/$kind", [$field => $reports], self::FEED_PATIENCE_SECONDS);
     }
 
     private static function call(string $path, ?array $body, int $seconds): array
@@ -64,7 +65,7 @@ final class Service
         if ($status === 200 && is_array($answer)) {
             return $answer;
         }
-        if (in_array($status, [403, 414, 422], true) && isset($answer['reason'])) {
+        if (in_array($status, [403, 413, 414, 422], true) && isset($answer['reason'])) {
             throw new Refused($answer['reason'], $answer['detail']);
         }
         throw new Away(self::address() . " answered $status. " . ($answer['detail'] ?? ''));

@@ -47,6 +47,7 @@ final class Settings extends \WC_Integration
         try {
             Service::feed('products', []);
             Feed::start();
+            Outbox::tryAllAgain();
             \WC_Admin_Settings::add_message(__('Connected. Products and orders are being sent.', 'bundling'));
         } catch (Away | Refused $error) {
             \WC_Admin_Settings::add_error($error->getMessage());

@@ -10,6 +10,7 @@ final class Visitor
     private const COOKIE = 'bundling_visitor';
     private const COOKIE_DAYS = 180;
     private const NEW_IDS_AN_HOUR = 30; // for one address, which limits what clearing cookies can win
+    private const NEW_IDS_THROUGH_A_PROXY = 3000; // for each public address that names its clients, as a CDN's do
 
     /** It follows the WP Consent API where a banner uses it. A browser's Global Privacy Control is a refusal. */
     public static function consents(): bool
@@ -44,20 +45,24 @@ final class Visitor
         return "$randomPart." . substr(hash_hmac('sha256', "visitor:$randomPart", Service::key()), 0, 16);
     }
 
+    /** A proxy or a CDN adds its client's address last. Anyone can claim to be one, so each has a limit of its own. */
     private static function mayIssue(): bool
     {
-        $address = $_SERVER['REMOTE_ADDR'];
-        if (!filter_var($address, FILTER_VALIDATE_IP, FILTER_FLAG_NO_PRIV_RANGE | FILTER_FLAG_NO_RES_RANGE)) {
-            // It is a proxy of the shop's own, which adds its client's address last.
-            $forwarded = explode(',', $_SERVER['HTTP_X_FORWARDED_FOR'] ?? $address);
-            $address = trim(end($forwarded));
+        $peer = $_SERVER['REMOTE_ADDR'];
+        $forwarded = explode(',', $_SERVER['HTTP_X_FORWARDED_FOR'] ?? $peer);
+        $client = trim(end($forwarded));
+        if (!filter_var($peer, FILTER_VALIDATE_IP, FILTER_FLAG_NO_PRIV_RANGE | FILTER_FLAG_NO_RES_RANGE)) {
+            return in_array($client, ['127.0.0.1', '::1'], true) || self::count($client) <= self::NEW_IDS_AN_HOUR;
         }
-        if (in_array($address, ['127.0.0.1', '::1'], true)) {
-            return true;
-        }
+        return self::count($client) <= self::NEW_IDS_AN_HOUR
+            && self::count("through $peer") <= self::NEW_IDS_THROUGH_A_PROXY;
+    }
+
+    private static function count(string $address): int
+    {
         $counter = 'bundling_ids_' . wp_hash($address . gmdate('YmdH'));
-        $issued = (int) get_transient($counter);
-        set_transient($counter, $issued + 1, HOUR_IN_SECONDS);
-        return $issued < self::NEW_IDS_AN_HOUR;
+        $issued = (int) get_transient($counter) + 1;
+        set_transient($counter, $issued, HOUR_IN_SECONDS);
+        return $issued;
     }
 }

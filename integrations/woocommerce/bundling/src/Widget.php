@@ -21,6 +21,7 @@ final class Widget
     private static function element(?string $productId): string
     {
         wp_enqueue_script('bundling', Service::address() . '/widget.js', [], null, ['strategy' => 'async']);
+        wp_enqueue_script('bundling-follow', plugins_url('follow.js', __DIR__), ['jquery'], '1', true);
         $attributes = array_filter([
             'src' => \WC_AJAX::get_endpoint('bundling_offers'),
             'product' => $productId,
@@ -29,6 +30,9 @@ final class Widget
             'text-title-cart' => __('Goes well with your cart', 'bundling'),
             'text-add' => __('Add both', 'bundling'),
             'text-add-cart' => __('Add to cart', 'bundling'),
+            'text-add-one' => __('Add {name}', 'bundling'),
+            'text-with-your' => __('With your {name}', 'bundling'),
+            'text-off' => __('{share} off', 'bundling'),
             'text-together' => __('Together: {price}', 'bundling'),
             'text-was' => __('instead of {price}', 'bundling'),
             'text-saving' => __('You save {price}', 'bundling'),
