@@ -64,11 +64,15 @@ def _matches(lines: Sequence[Line], offers: Sequence[Offer], terms: Terms) -> li
     if not found:
         return []
     number, main, addon = np.array(found).T
-    discount, is_advised = np.array([each.discount for each in offers]), np.array([each.is_advised for each in offers])
-    price, paid, discountable = (np.array(column)[addon] for column in list(zip(*lines, strict=True))[2:])
+    discount = np.array([offer.discount for offer in offers])[number]
+    is_advised = np.array([offer.is_advised for offer in offers])[number]
+    price = np.array([line.price for line in lines])[addon]
+    paid = np.array([line.paid for line in lines])[addon]
+    discountable = np.array([line.discountable for line in lines])[addon]
 
-    saving = np.floor(paid - (price - saved_units(price, discount[number])) + WHOLE).clip(0, np.floor(paid + WHOLE))
-    losses = terms.losses(main, addon + len(lines), discount[number], is_advised[number])
+    bundled_price = price - saved_units(price, discount)
+    saving = np.floor(paid - bundled_price + WHOLE).clip(0, np.floor(paid + WHOLE))
+    losses = terms.losses(main, addon + len(lines), discount, is_advised)
     loses = np.any([applies for _, applies in losses], axis=0)
     saving = np.where(discountable & ~loses, saving, 0).astype(int)
     return [
