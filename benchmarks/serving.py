@@ -18,6 +18,7 @@ from datetime import date
 from itertools import count, cycle
 from pathlib import Path
 
+import httpx
 import numpy as np
 import psutil
 
@@ -33,6 +34,7 @@ from bundling_tasks.storefronts import serve_snapshot, write_snapshot
 
 CONNECTIONS, SECONDS = 32, 10
 CART_LINES, CARTS_A_SECOND = 20, 50
+SELL_OUTS = 10
 TURNS = 10  # of a second for each route, so that a machine whose speed drifts treats the two alike
 SERVER = """import os, pathlib, sys
 from bundling_tasks.serving import app
@@ -108,23 +110,50 @@ def with_every_strong_bundle(folder: Path) -> Path:
     return path
 
 
+def seconds_to_obey(config: Path, port: int, answers: list[bytes]) -> float:
+    """The longest that this copy went on offering a product, after another copy was told that it had sold out."""
+    other_port, waits = free_port(), []
+    other = start(config, other_port, max(os.sched_getaffinity(0)))
+    as_shop = {"Authorization": f"Bearer {load_keys(config).shop[0]}"}
+    try:
+        for answer in answers:
+            offer = json.loads(answer)["offers"][0]
+            main = offer["items"][0]["product_id"]
+            report = {"product_id": main, "name": main, "currency": offer["currency"], "in_stock": False}
+            httpx.post(f"http://127.0.0.1:{other_port}/v1/shop/products", json={"products": [report]}, headers=as_shop)
+            told = time.perf_counter()
+            while httpx.get(f"http://127.0.0.1:{port}/v1/offers", params={"product": main}).json()["offers"]:
+                time.sleep(0.01)
+            waits.append(time.perf_counter() - told)
+    finally:
+        other.terminate()
+    return max(waits)
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def start(config: Path, port: int, core: int) -> psutil.Popen:
+    server = psutil.Popen([sys.executable, "-c", SERVER, config, str(port), str(core)], stdout=subprocess.DEVNULL)
+    while server.poll() is None and not server.net_connections():
+        time.sleep(0.1)
+    time.sleep(1)
+    return server
+
+
 def measure(config: Path) -> None:
     settings = load_config(config)
     database = Snapshot.open(settings, storage.read_json(serving_pointer(settings))).database
     products = [focal for (focal,) in database.execute("SELECT DISTINCT focal_id FROM offers")]
     draw = random.Random(0)
     asking = (get(f"/v1/offers?product={draw.choice(products)}&shopper=s{number}") for number in count())
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
     server_core, load_core = sorted(os.sched_getaffinity(0))[:2]
-    server = psutil.Popen(
-        [sys.executable, "-c", SERVER, config, str(port), str(server_core)], stdout=subprocess.DEVNULL
-    )
+    port = free_port()
+    server = start(config, port, server_core)
     os.sched_setaffinity(0, [load_core])
     try:
-        while server.poll() is None and not server.net_connections():
-            time.sleep(0.1)
-        time.sleep(1)
         first_rate = len(asyncio.run(load(port, asking))[1]) / SECONDS
         asyncio.run(load(port, asking, duration=2 * SECONDS))  # until most products have been asked for
         empty_answers, answers = [], []
@@ -140,6 +169,8 @@ def measure(config: Path) -> None:
         ]
         cart_waits, priced = asyncio.run(load(port, cycle(carts), per_second=CARTS_A_SECOND))
         peak_kb = Path(f"/proc/{server.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+        with_offers = [answer for answer in answers if json.loads(answer)["offers"]]
+        obeying = seconds_to_obey(config, port, draw.sample(with_offers, SELL_OUTS))
     finally:
         server.terminate()
     finish(
@@ -150,6 +181,7 @@ def measure(config: Path) -> None:
         p99_ms=1000 * float(np.percentile(waits, 99)),
         cart_p99_ms=1000 * float(np.percentile(cart_waits, 99)),
         bundles_in_a_cart=float(np.mean([len(json.loads(answer)["bundles"]) for answer in priced])),
+        seconds_to_obey=obeying,
         peak_mb=int(peak_kb) / 1000,
         events_per_second=len(events) / SECONDS,
         products=len(products),

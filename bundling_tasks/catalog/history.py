@@ -106,7 +106,8 @@ def keep_snapshots(night: Night) -> None:
     for kind in KINDS:
         manifest, kept = night.committed(kind), snapshots(config, kind)
         facts = manifest["facts"].get(PROPOSED)
-        if not facts or (kept and kept[-1].facts["content"] == facts["content"]):
+        is_new = facts and kind not in night.pinned  # a night that is put back as it was has read nothing
+        if not is_new or (kept and kept[-1].facts["content"] == facts["content"]):
             continue
         since = max(min(first_unpublished, today), kept[-1].since if kept else date.min)
         folder = f"{night.root}/history/{kind}/{since}-{datetime.now(UTC):%Y%m%dT%H%M%S%f}"

@@ -50,11 +50,12 @@ def forget_as_asked(config: Config) -> None:
     with held(config, RUNNING):
         asked = {record["shopper"] for record in inbox.read(config, inbox.ERASURES)}
         removed, damaged = _forget(config, asked)
-        for uri in inbox.files(config, inbox.ERASURES):
-            inbox.keep_only(uri, lambda record: None if record["shopper"] in asked else record)
+        if damaged:
+            log.warning("%s The shop's request to erase shoppers stands until then.", _not_searched(damaged))
+        else:
+            for uri in inbox.files(config, inbox.ERASURES):
+                inbox.keep_only(uri, lambda record: None if record["shopper"] in asked else record)
     log.info("The shop asked to erase %d shoppers, and %d rows of theirs are removed", len(asked), removed)
-    if damaged:
-        log.warning("%s", _not_searched(damaged))
 
 
 def _not_searched(damaged: list[str]) -> str:

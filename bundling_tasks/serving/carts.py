@@ -63,16 +63,18 @@ def _standing_offers(
     for text in sorted(set(texts)):
         with suppress(RefusedError):  # one whose key has been retired is no offer
             tokens[text] = signer.read(text)
-    shelf.standing(token.bundle.main for token in tokens.values() if token.bundle.main in in_cart)  # all in one go
+    shelf.standing(token.bundle.main for token in tokens.values())  # all in one go
     offers, lapsed = {}, []
     for text, token in tokens.items():
         bundle = token.bundle
-        is_advised = shelf.snapshot.facts.discounts_are_advised and not bundle.test
         try:
-            if bundle.main in in_cart and bundle.addon in in_cart:
-                offers[cart.Offer(bundle.main, bundle.addon, discount_now(shelf, token), is_advised)] = text, token
-        except RefusedError as refusal:
+            discount = discount_now(shelf, token)
+        except RefusedError as refusal:  # whatever the cart holds, since a withdrawn product's variants are not known
             lapsed.append(shapes.Lapsed(token=text, reason=refusal.reason))
+            continue
+        if bundle.main in in_cart and bundle.addon in in_cart:
+            is_advised = shelf.snapshot.facts.discounts_are_advised and not bundle.test
+            offers[cart.Offer(bundle.main, bundle.addon, discount, is_advised)] = text, token
     return offers, lapsed
 
 

@@ -1,12 +1,15 @@
 """The routes that anyone may call."""
 
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from importlib.resources import files
-from typing import Annotated
+from typing import Annotated, Any
+from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi.routing import APIRoute
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import to_json
 
@@ -18,6 +21,7 @@ from bundling_tasks.serving.service import Service
 from bundling_tasks.serving.tokens import RefusedError, Token
 
 MOST_IN_CART, MOST_TOKENS = 100, 20
+REPEATED = ("cart", "token")  # the parameters that may be sent several times
 NEVER_CACHED = {"Cache-Control": "no-store"}
 WIDGET = (files("bundling_tasks.serving") / "widget.js").read_bytes()
 
@@ -26,9 +30,11 @@ class Asked(BaseModel):
     product: str | None = Field(None, max_length=256, description="The id of the product on the page, or of a variant.")
     shopper: shapes.VisitorId | None = Field(None, description="Leave it out for a shopper who has not consented.")
     cart: list[Annotated[str, Field(max_length=256)]] = Field(
-        [], max_length=MOST_IN_CART, description="What the cart holds."
+        default_factory=list, max_length=MOST_IN_CART, description="What the cart holds."
     )
-    token: list[shapes.TokenText] = Field([], max_length=MOST_TOKENS, description="The shopper's earlier tokens.")
+    token: list[shapes.TokenText] = Field(
+        default_factory=list, max_length=MOST_TOKENS, description="The shopper's earlier tokens."
+    )
     completing: bool = Field(False, description="Offer the product with an add-on that the cart holds too, and first.")
 
 
@@ -37,14 +43,17 @@ PARAMETERS = [
 ]
 
 
+class DirectRoute(APIRoute):
+    """For an endpoint that reads its own request. FastAPI's search for its arguments would take a third of the time."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
 def _asked(request: Request) -> Asked:
-    """FastAPI could fill the model in itself, but that took a quarter of a request."""
-    query = request.query_params
-    single = {name: query.get(name) or None for name in ("product", "shopper")}
-    single["completing"] = query.get("completing", "false")
-    several = {name: [value for value in query.getlist(name) if value] for name in ("cart", "token")}
+    query = parse_qs(request.scope["query_string"].decode("latin-1"))
     try:
-        return Asked.model_validate(single | several)
+        return Asked.model_validate({name: sent if name in REPEATED else sent[-1] for name, sent in query.items()})
     except ValidationError as error:
         raise RequestValidationError(error.errors()) from None
 
@@ -54,9 +63,9 @@ def _with_token(offer_json: bytes, token: str) -> bytes:
 
 
 def public_routes(service: Service) -> APIRouter:
-    router = APIRouter()
+    router, direct = APIRouter(), APIRouter(route_class=DirectRoute)
 
-    @router.get(
+    @direct.get(
         "/v1/offers",
         response_model=shapes.Offers,
         summary="The bundles for a product or a cart",
@@ -79,6 +88,8 @@ def public_routes(service: Service) -> APIRouter:
             ]
             answer = b'{"offers":[%b]}' % b",".join(signed)
         return Response(answer, headers=NEVER_CACHED, media_type="application/json")
+
+    router.include_router(direct)
 
     @router.post("/v1/events", status_code=204, summary="Log that a bundle was seen, clicked or withheld")
     async def events(event: shapes.Event) -> Response:

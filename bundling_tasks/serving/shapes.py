@@ -153,7 +153,7 @@ class Lapsed(BaseModel):
 class PricedCart(BaseModel):
     lines: list[LineDiscount]
     bundles: list[CartBundle]
-    lapsed: list[Lapsed] = Field(description="The offers whose products are in the cart, and that no longer stand.")
+    lapsed: list[Lapsed] = Field(description="The tokens whose offers no longer stand.")
 
 
 class Line(BaseModel):

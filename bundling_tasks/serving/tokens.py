@@ -4,16 +4,13 @@ import base64
 import hashlib
 import hmac
 import time
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
-import jwt
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 ALGORITHM = "HS256"
-REMEMBERED = 10_000  # tokens
+PADDING = b"=="  # of base64: a token has none, and decoding ignores what it does not need
 LIFETIME_SECONDS = 24 * 3600  # long enough to sleep on a cart
 
 
@@ -47,41 +44,44 @@ class Token:
 
 
 class Signer:
+    """PyJWT took a third of an offer's time and half of a cart's, to negotiate algorithms that we never use."""
+
     def __init__(self, keys: list[str]) -> None:
-        self.keys = keys
-        self.keyed = hmac.new(keys[0].encode(), digestmod="sha256")  # a copy of it is quicker than a new one
+        # A copy of one of these is quicker than a new one.
+        self.keyed = [hmac.new(key.encode(), digestmod="sha256") for key in keys]
         self.header = _base64(to_json({"alg": ALGORITHM, "typ": "JWT", "kid": _digest(keys[0])[:8]}))
-        self.read = lru_cache(REMEMBERED)(self._read)  # a cart is priced with the same tokens again and again
 
     def sign(self, bundle: Bundle, shopper: str | None, held_out: bool = False) -> str:
         claims: dict[str, Any] = {"main": bundle.main, "addon": bundle.addon, "discount": bundle.discount}
         claims["exp"] = int(time.time()) + LIFETIME_SECONDS
-        optional = {"sub": shopper, "test": bundle.test, "deal": bundle.allocation, "held_out": held_out}
-        claims |= {name: value for name, value in optional.items() if value}
-        # PyJWT's encode inspects the key each time, which took a third of a request. PyJWT still reads every token.
+        for name, value in ("sub", shopper), ("test", bundle.test), ("deal", bundle.allocation), ("held_out", held_out):
+            if value:
+                claims[name] = value
         signed_part = self.header + b"." + _base64(to_json(claims))
-        signature = self.keyed.copy()
-        signature.update(signed_part)
-        return (signed_part + b"." + _base64(signature.digest())).decode()
+        return (signed_part + b"." + _signature(self.keyed[0], signed_part)).decode()
 
-    def _read(self, text: str) -> Token:
-        """An expired token is read too: it still shows what a shopper was assigned, and what an order bought."""
-        claims = self._claims(text)
+    def read(self, text: str) -> Token:
+        """An expired token is read too: it still shows what a shopper was assigned, and what an order bought.
+
+        Nothing in it is looked at before its signature has been found to be ours.
+        """
+        signed_part, _, signature = text.encode(errors="replace").rpartition(b".")
+        if not any(hmac.compare_digest(signature, _signature(keyed, signed_part)) for keyed in self.keyed):
+            raise RefusedError("invalid", "The token was not signed by this service.")
+        claims = from_json(base64.urlsafe_b64decode(signed_part.partition(b".")[2] + PADDING))
         bundle = Bundle(claims["main"], claims["addon"], claims["discount"], claims.get("test"), claims.get("deal"))
-        # The digest leaves out the signature, whose last letter can be written in more than one way.
-        signed_part = text.rpartition(".")[0]
-        return Token(bundle, claims.get("sub"), claims.get("held_out", False), claims["exp"], _digest(signed_part))
+        digest = _digest(signed_part.decode())
+        return Token(bundle, claims.get("sub"), claims.get("held_out", False), claims["exp"], digest)
 
-    def _claims(self, text: str) -> dict[str, Any]:
-        """Nearly every token has the first key's signature, so trying each is quicker than reading which it names."""
-        for key in self.keys:
-            with suppress(jwt.PyJWTError, UnicodeError):
-                return jwt.decode(text, key, [ALGORITHM], options={"verify_exp": False})
-        raise RefusedError("invalid", "The token was not signed by this service.")
+
+def _signature(keyed: hmac.HMAC, signed_part: bytes) -> bytes:
+    signature = keyed.copy()
+    signature.update(signed_part)
+    return _base64(signature.digest())
 
 
 def _base64(data: bytes) -> bytes:
-    return base64.urlsafe_b64encode(data).rstrip(b"=")
+    return base64.urlsafe_b64encode(data).rstrip(PADDING)
 
 
 def _digest(text: str) -> str:

@@ -71,6 +71,7 @@ def oscar(tmp_path_factory):
     shop, port, serve_port = Oscar(tmp_path_factory.mktemp("oscar")), servers.free_port(), servers.free_port()
     shop.url, shop.service = f"http://127.0.0.1:{port}", f"http://127.0.0.1:{serve_port}"
     command = [sys.executable, "-m", "sample_shop", "--dir", shop.path, "--port", port, "--serve-port", serve_port]
+    command += ["--feed-seconds", 86_400]  # each test feeds when it means to
     with (
         (shop.path / "log").open("w") as log,
         servers.running(command, env=os.environ | ENVIRONMENT, stdout=log, stderr=log) as process,
@@ -454,7 +455,6 @@ def test_the_checkout_works_while_the_service_is_away_and_the_feed_catches_up(os
         assert shopper.look("Notebook") is None
         shopper.add("Notebook", 7)
         assert shopper.check_out().endswith("/thank-you/")
-    oscar.sql("DELETE FROM bundling_oscar_sent WHERE key LIKE 'orders:1%'")  # in case the shop's own feed was quicker
     assert oscar.do("shell", "-c", REFUND).returncode == 0
     assert "Nothing is lost" in oscar.do("bundling_feed", connection=away).stderr
     assert oscar.do("bundling_feed").returncode == 0

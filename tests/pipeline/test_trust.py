@@ -183,6 +183,7 @@ def test_a_rollback_that_cannot_read_the_catalogue_serves_the_restored_nights_pr
     monkeypatch.setattr("bundling_tasks.pipeline.fingerprints.find", away)
     assert command(shop, "rollback") == 0
     assert served(shop) == {"p2": "26.00"} and set(on_show(shop).as_of_date) == {DAY_BEFORE}
+    assert snapshots(shop.night().config, "catalog")[-1].read("prices").set_index("product_id").price["p2"] == 2 * 7
 
 
 def test_of_two_applies_in_two_containers_each_publishes_only_what_it_checked(shop, tmp_path, monkeypatch):

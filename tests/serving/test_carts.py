@@ -135,6 +135,13 @@ def test_each_discount_is_named_and_needs_a_token_that_still_stands(client):
     assert client.priced(lines, [mug])["lapsed"] == [{"token": mug, "reason": "withdrawn"}]
 
 
+def test_a_token_is_said_to_have_lapsed_although_the_snapshot_no_longer_knows_the_carts_variant(client):
+    [token] = client.tokens("cap")
+    client.publish(offers=[("tea", "jam", 0.05, 0.05)], shown={"cap": {"variants": []}})
+    answer = client.priced([("cap-m", 1, 9), ("bun", 1, "0.80")], [token])
+    assert answer["lapsed"] == [{"token": token, "reason": "withdrawn"}]
+
+
 @pytest.mark.parametrize(
     ("mug", "more", "discount"),
     [

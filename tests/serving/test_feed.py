@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from bundling_tasks.cli import main
@@ -103,6 +104,18 @@ def test_a_shopper_whom_the_shop_erases_is_gone_after_the_next_ingest(shop):
     assert client.as_shop("erasures", shoppers=["past-ann"]).json() == {"stored": 1}
     assert set(spent(shop)) == {"bob"}
     assert not any(b"past-ann" in file.read_bytes() for file in (shop.path / "lake/inbox").rglob("*.jsonl"))
+
+
+def test_an_erasure_is_tried_again_once_a_damaged_file_is_back(shop):
+    client = Client(shop)
+    client.as_shop("orders", orders=[order("2", "bob", jam="2.25")])
+    spent(shop)
+    client.as_shop("erasures", shoppers=["ann"])
+    kept = shop.write("lake/experiments/t/kept.parquet", "PAR1, and cut short")
+    spent(shop)
+    pd.DataFrame({"user_id": ["ann", "bob"]}).to_parquet(kept)
+    spent(shop)
+    assert pd.read_parquet(kept).user_id.tolist() == ["bob"] and client.logged(inbox.ERASURES) == []
 
 
 def test_sales_are_counted_in_their_own_currency_and_each_of_an_orders(shop):

@@ -58,6 +58,20 @@ def test_a_new_snapshot_is_taken_up_with_no_request_lost(shop):
         assert list(asking) == [["mug", "bun"]] * 4
 
 
+def test_a_sell_out_that_one_copy_is_told_of_reaches_the_other(shop):
+    def addons(url):
+        offers = httpx.get(f"{url}/v1/offers?product=tea").json()["offers"]
+        return [offer["items"][1]["product_id"] for offer in offers]
+
+    publish(shop)
+    with serving(shop) as (told, _), serving(shop) as (other, _):
+        assert addons(told) == addons(other) == ["mug", "jam"]
+        key = json.loads((shop.path / "serving-keys.json").read_text())["shop"][0]
+        report = {"products": [{"product_id": "mug", "name": "Mug", "currency": "EUR", "in_stock": False}]}
+        httpx.post(f"{told}/v1/shop/products", json=report, headers={"Authorization": f"Bearer {key}"})
+        servers.wait_for(lambda: addons(told) == addons(other) == ["jam"], 30, "the sell-out")
+
+
 def test_it_loads_none_of_the_nights_libraries():
     code = "import sys, bundling_tasks.cli, bundling_tasks.serving.app; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

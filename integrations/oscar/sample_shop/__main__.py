@@ -44,11 +44,11 @@ def set_up(folder: Path) -> None:
         (folder / "rules.csv").write_text(f"rule,product_id,addon_id,value\n{approvals}")
 
 
-def keep_feeding() -> None:
+def keep_feeding(seconds: float) -> None:
     from bundling_oscar.feed import feed
 
     while True:
-        time.sleep(FEED_SECONDS)
+        time.sleep(seconds)
         with suppress(service.AwayError):
             feed()
 
@@ -66,6 +66,7 @@ def main() -> None:
     parser.add_argument("--dir", type=Path, default=Path("demo/shop"))
     parser.add_argument("--port", type=int, default=8000)
     parser.add_argument("--serve-port", type=int, default=8001)
+    parser.add_argument("--feed-seconds", type=float, default=FEED_SECONDS, help="between reports to the service")
     args = parser.parse_args()
     folder = args.dir.absolute()
     folder.mkdir(parents=True, exist_ok=True)
@@ -87,7 +88,7 @@ def main() -> None:
         call_command("bundling_feed")
         if not (folder / "warehouse.duckdb").exists():
             subprocess.run(bundling(folder, "run", "--accept-volume"), check=True)
-        threading.Thread(target=keep_feeding, daemon=True).start()
+        threading.Thread(target=keep_feeding, args=[args.feed_seconds], daemon=True).start()
         print(f"\nThe shop is at http://127.0.0.1:{args.port}/. Ctrl-C stops it.\n", flush=True)
         call_command("runserver", f"127.0.0.1:{args.port}", use_reloader=False, skip_checks=True)
     finally:
