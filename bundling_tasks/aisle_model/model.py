@@ -14,6 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
+from bundling_tasks.aisle_model.coordinates import by_aisle, partly_centred
 from bundling_tasks.aisle_model.diagnostics import CHAINS, Diagnostics
 from bundling_tasks.aisle_model.fitted import Fit, numbered, own_effects
 from bundling_tasks.aisle_model.posterior import DRAWS, OwnEffects
@@ -23,7 +24,7 @@ from bundling_tasks.core.tables import PAIR
 
 log = logging.getLogger(__name__)
 
-ATTEMPTS = ((0.9, 3), (0.98, 6))  # the share of steps to accept, and the length as a multiple of the settings'
+ATTEMPTS = ((0.8, 3), (0.98, 6))  # the share of steps to accept, and the length as a multiple of the settings'
 OWN = ("1|focal", "1|bundle")
 OWN_SD_SHAPE = 4  # of the gamma prior on each of their SDs, which keeps a small test from taking it for zero
 CORRELATION = "correlation"
@@ -39,7 +40,7 @@ def state_model(rows: pd.DataFrame, terms: Sequence[str], varying: Sequence[str]
         parts.append(f"({' + '.join('1' if term == INTERCEPT else term for term in varying)} | in_aisle)")
         for term in varying:
             spread = bmb.Prior("HalfNormal", sigma=prior.between_aisles[term])
-            priors[_by_aisle(term)] = bmb.Prior("Normal", mu=0, sigma=spread)
+            priors[by_aisle(term)] = bmb.Prior("Normal", mu=0, sigma=spread)
     if prior.own_sd:
         parts += ["(1 | focal)", "(1 | bundle)"]
         for name in OWN:
@@ -62,35 +63,16 @@ def _with_spare_group(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, rows[:1].assign(viewers=0, carts=0, **groups)], ignore_index=True)
 
 
-def _by_aisle(term: str) -> str:
-    return f"{'1' if term == INTERCEPT else term}|in_aisle"
-
-
 def _correlate(model: pm.Model, varying: Sequence[str]) -> None:
     """bambi makes an aisle's effects independent. This swaps the density of their standard scores for a joint one."""
     with model:
-        scores = pt.stack([model[f"{_by_aisle(term)}_offset"] for term in varying], axis=1)
+        scores = pt.stack([model[f"{by_aisle(term)}_offset"] for term in varying], axis=1)
         unused_sds = pm.LogNormal.dist(0, 0.1)
         factor, _, sds = pm.LKJCholeskyCov("lkj", n=len(varying), eta=CORRELATION_SHAPE, sd_dist=unused_sds)
         factor = pm.Deterministic(CORRELATION, factor / sds[:, None])
         independent = pt.linalg.solve_triangular(factor, scores.T, lower=True)
         volume = scores.shape[0] * pt.log(pt.diagonal(factor)).sum()
         pm.Potential("jointly", ((scores**2).sum() - (independent**2).sum()) / 2 - volume)
-
-
-def _partly_centred(model: pm.Model, varying: Sequence[str], precision: np.ndarray) -> pm.Model:
-    """The same model, in coordinates that NUTS can explore. `precision` is about that of each aisle's own data.
-
-    bambi samples an aisle's effect as a standard score, which suits an aisle with little data. With much, the score
-    and the spread between aisles can only move together, so it is stretched until it is the effect itself.
-    """
-    scores = {}
-    with model:
-        for name in map(_by_aisle, varying):
-            score, stretch = model[f"{name}_offset"], pt.sqrt(1 + precision * model[f"{name}_sigma"] ** 2)
-            stretched = pm.Normal(f"{name}_stretched", 0, stretch, shape=len(precision))
-            scores[score] = (stretched / stretch).reshape(score.shape.eval())
-    return pm.do(model, scores) if scores else model
 
 
 @dataclass(frozen=True)
@@ -121,19 +103,17 @@ def fit(
     rows["known"] += rows[unvaried] @ np.array([prior.normal[term][0] for term in unvaried])
     varying = [term for term in varying if term not in unvaried]
     modelled = _with_spare_group(rows)
-    aisle_totals = modelled.groupby("in_aisle").agg(carts=("carts", "sum"), bundles=("bundle", "nunique"))
-    precision = 1 / (1 / (aisle_totals.carts + 1) + prior.own_sd**2 / aisle_totals.bundles).to_numpy(float)
     is_correlated = settings.covariance == "full" and len(varying) > 1
     log.info("bambi is fitting the aisle model to %s rows in %d aisles", f"{len(rows):,}", rows.aisle.nunique())
 
-    effects = [*map(_by_aisle, varying), *(OWN if prior.own_sd else ())]
+    effects = [*map(by_aisle, varying), *(OWN if prior.own_sd else ())]
     judged = [INTERCEPT, *fitted_terms, *(f"{name}_sigma" for name in effects)]
     with warnings.catch_warnings(action="ignore"):
         (model := state_model(modelled, fitted_terms, varying, prior)).build()
         if is_correlated:
             _correlate(model.backend.model, varying)
         stored = [*judged, *effects, *[CORRELATION] * is_correlated]  # and not a probability for every row and draw
-        sampled = _partly_centred(model.backend.model, varying, precision)
+        sampled = partly_centred(model.backend.model, modelled, fitted_terms, varying, prior)
         trace, diagnostics = _sample(sampled, stored, judged, settings, ATTEMPTS[: 1 + retry])
 
     population = pd.DataFrame({name: trace.draws(name) for name in (INTERCEPT, *fitted_terms)})
@@ -142,10 +122,10 @@ def fit(
     population = population.assign(**from_prior)[[INTERCEPT, *terms]]
     aisles = {}
     for number, aisle in enumerate(rows.aisle.unique()):
-        departures = {term: population[term] + trace.of_groups(_by_aisle(term))[:, number] for term in varying}
+        departures = {term: population[term] + trace.of_groups(by_aisle(term))[:, number] for term in varying}
         aisles[aisle] = population.assign(**departures).to_numpy()
 
-    sds = np.array([trace.draws(f"{_by_aisle(term)}_sigma") for term in varying]).reshape(len(varying), len(population))
+    sds = np.array([trace.draws(f"{by_aisle(term)}_sigma") for term in varying]).reshape(len(varying), len(population))
     correlation = trace.draws(CORRELATION) if is_correlated else np.eye(len(varying))
     own = _own_effects(trace, rows, aisles, list(population)) if prior.own_sd else OwnEffects(0, 0)
     return Fit(population, aisles, sds.T[:, :, None] * correlation, varying, own, diagnostics)
@@ -163,7 +143,6 @@ def _sample(
             chains=CHAINS,
             seed=settings.seed + attempt,
             target_accept=accept,
-            low_rank_modified_mass_matrix=True,  # a slope and its aisles' effects can only move together
             progress_bar=False,
             save_warmup=False,
         )
