@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.catalog import complement_groups, with_rows
-from bundling_tasks.clickstream.counting import count_shown, define_baskets, define_pairs
+from bundling_tasks.clickstream.counting import count_shown, define_baskets, define_demand_between, define_pairs
 from bundling_tasks.core.engines.duckdb import duckdb_engine
 from bundling_tasks.partners import PairCounts
 
@@ -49,7 +49,7 @@ def baseline_of(
     """
     with duckdb_engine("UTC", MEMORY_GB) as engine:
         engine.load("stored_sessions", _sessions(products.product_id, bought, viewed, visits))
-        engine.run("demand", start=START, end=END)
+        define_demand_between(engine, START, END)
         demand = engine.fetch("demand").to_pandas().set_index("product_id").reindex(products.product_id, fill_value=0)
         products = products.assign(number=np.arange(len(products)), **demand.set_axis(products.index))
         define_baskets(engine, products)

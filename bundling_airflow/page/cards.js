@@ -94,6 +94,7 @@ export function card(bundle, actions) {
     {},
     element("p", { className: "pair" }, `${focal.name} + ${addon.name}`),
     element("p", { className: "soft" }, bundle.reason),
+    bundle.opinion && element("p", { className: "soft" }, `Your language model says that ${bundle.opinion}.`),
     element("p", { className: "soft" }, facts(bundle)),
   );
   const price = element("div", { className: "price" });

@@ -37,11 +37,12 @@ class Features:
             [ranking.AFFINITY_WITHIN_CATEGORY, ranking.AFFINITY_WITHIN_AISLE],
             1,
         )
+        weighed = bundles.affinity * bundles.acceptance.astype(float).fillna(1)
         dearer, unknown = self.price[focal] - self.price[addon], np.full(len(bundles), np.nan)
         terms = {
             "complementarity": bundles.complementarity,
             "substitutability": bundles.substitutability,
-            "affinity": np.arcsinh(bundles.affinity / ranking.AFFINITY_UNIT) * damping,
+            "affinity": np.arcsinh(weighed / ranking.AFFINITY_UNIT) * damping,
             "co_purchase_rate": bundles.co_purchases / (self.purchases[focal] + FEW_SESSIONS),
             "price_focal": self.price[focal],
             "price_addon": self.price[addon],

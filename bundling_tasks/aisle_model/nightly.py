@@ -50,9 +50,9 @@ def run(night: Night, out: Output) -> None:
 def night_scaling(night: Night, products: pd.DataFrame, tested: pd.DataFrame) -> Scaling:
     """By the tested bundles if there are enough. A plan froze their terms, so an unchanged test keeps its fit."""
     if len(tested) >= ENOUGH_TO_SCALE:
-        return Scaling.of(tested, night.config.bundles.discount)
+        return Scaling.of(tested, night.config.bundles.usual_discount)
     arms = read_measured(night, tables.ARMS, products).drop_duplicates(["focal", "arm"])
-    return Scaling.of(Features(products).of(arms), night.config.bundles.discount)
+    return Scaling.of(Features(products).of(arms), night.config.bundles.usual_discount)
 
 
 def trusted_bundles(night: Night) -> pd.DataFrame:

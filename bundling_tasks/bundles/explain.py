@@ -4,16 +4,19 @@ from typing import Any
 
 import pandas as pd
 
+from bundling_tasks.bundles.profit.margin import LOSES
 from bundling_tasks.bundles.ranking import OFFERED
 from bundling_tasks.bundles.reasons import reasons
 from bundling_tasks.bundles.scoring import Scorer
-from bundling_tasks.catalog import find_product, load_products
+from bundling_tasks.catalog import ROWS, find_product, load_products
 from bundling_tasks.core import tables
+from bundling_tasks.core.config.ranking import AISLE_ACCEPTANCE, LEAD_ACCEPTANCE
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.core.terminal import columns_text
-from bundling_tasks.offers import SENTENCES
-from bundling_tasks.partners import Judge, look_up_or_measure
+from bundling_tasks.offers import SENTENCES, Objection
+from bundling_tasks.partners import Judge, Measurer, look_up_or_measure
+from bundling_tasks.partners.verdicts import LABELS
 
 UNSURE = "there is too little evidence that the two go together"
 WEAKER = "we are not sure enough of it for an aisle's list"
@@ -57,8 +60,11 @@ def explain(night: Night, first: str, second: str) -> str:
     judge = Judge.load(night, products)
     scorer = Scorer.of(night, products, judge)
     bundles = scorer.score(pairs)
-    bundles["reason"] = reasons(bundles, products, scorer.settings).to_pylist()
+    bundles["reason"] = reasons(bundles, products, scorer.settings, scorer.knows_shoppers).to_pylist()
     bundles["verdict"] = judge(bundles.focal.to_numpy(), bundles.addon.to_numpy())
+    bundles["label"] = bundles[ROWS].merge(scorer.verdicts, how="left").label
+    is_doubted = (bundles.acceptance < AISLE_ACCEPTANCE).any()
+    bundles["doubt"] = Measurer.load(night, products).of(bundles[ROWS]).doubt if is_doubted else Objection.NONE
 
     lines = []
     for bundle in bundles.itertuples():
@@ -70,12 +76,27 @@ def explain(night: Night, first: str, second: str) -> str:
             f"  {bundle.reason}",
             f"  Predict: new shoppers will buy the two together {bundle.lift:.1f} times as often as chance. Confidence that "
             f"it is over {margin:g} times: {bundle.confidence:.0%}. Evidence: {bundle.evidence}.",
-            f"  Judge: {SENTENCES[bundle.verdict] or 'no objection'}.",
+            f"  Judge: {_judged(bundle)}.",
             f"  Terms: {_terms(bundle, scorer)}.",
             f"  Rank: its chance of add-to-cart is {bundle.p_add_to_cart:.1%}, between {bundle.p_low:.1%} and "
             f"{bundle.p_high:.1%} ({BASES[scorer.posterior.basis]}).",
         ]
     return "\n".join(lines)
+
+
+def _doubt(bundle: Any) -> str:
+    return (
+        f"the shop's language model says that {LABELS[bundle.label]}"
+        if pd.notna(bundle.label)
+        else SENTENCES[bundle.doubt]
+    )
+
+
+def _judged(bundle: Any) -> str:
+    if bundle.verdict or pd.notna(bundle.label):
+        return SENTENCES[bundle.verdict] or _doubt(bundle)
+    chance = f"the chance that a merchandiser would accept it is {bundle.acceptance:.0%}"
+    return f"{chance}; the main doubt is that {_doubt(bundle)}" if bundle.acceptance < AISLE_ACCEPTANCE else chance
 
 
 def _fate(night: Night, bundle: Any) -> str:
@@ -88,11 +109,17 @@ def _fate(night: Night, bundle: Any) -> str:
     if on_page := stored(tables.PRODUCT_BUNDLES, "rank"):
         places.append(f"number {on_page} on the main product's page")
     if not places:
-        is_unsure = bundle.confidence < settings.page_bar and not bundle.pinned
-        return f"Not offered: {SENTENCES[bundle.objection] or in_aisle or (UNSURE if is_unsure else OUTRANKED)}."
+        whys = [
+            SENTENCES[bundle.objection],
+            in_aisle,
+            bundle.confidence < settings.page_bar and UNSURE,
+            bundle.acceptance < LEAD_ACCEPTANCE and _doubt(bundle),
+            bundle.loses and LOSES,
+        ]
+        return f"Not offered: {next(filter(None, whys), OUTRANKED)}."
     fate = f"Offered: {', and '.join(places)}."
     if in_aisle != OFFERED:
-        is_weaker = bundle.confidence < settings.min_confidence
+        is_weaker = bundle.confidence < settings.min_confidence or bundle.acceptance < AISLE_ACCEPTANCE
         fate += f" It is not in the aisle's list: {in_aisle or (WEAKER if is_weaker else UNSOLD)}."
     return fate
 

@@ -39,7 +39,7 @@ def listed(bundles: pd.DataFrame, chosen: pd.Index, within: str, scorer: Scorer)
             "addon_aisle": texts["aisle"].take(addon),
             "bundle_type": BUNDLE_TYPES.take(np.select([some.variety, some.is_discovery], [1, 2])),
             "strength": STRENGTHS.take(some.is_strong.to_numpy(np.int8)),
-            "reason": reasons(some, scorer.products, scorer.settings),
+            "reason": reasons(some, scorer.products, scorer.settings, scorer.knows_shoppers),
             "basis": pa.repeat(scorer.posterior.basis, len(some)),
             "currency": pa.repeat(scorer.terms.currency.shown, len(some)),
         }

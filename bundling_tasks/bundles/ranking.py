@@ -42,8 +42,30 @@ def best_first(bundles: pd.DataFrame, places: np.ndarray) -> np.ndarray:
 
 
 def for_each_product(bundles: pd.DataFrame, settings: Bundles) -> pd.Index:
-    """A product's own list does not obey the rules that keep an aisle's list varied."""
-    return bundles[["focal"]].groupby("focal", sort=False).head(settings.per_product).index
+    """Of `bundles`, which come best first. A page does not obey the rules that keep an aisle's list varied.
+
+    After any pins, it opens with its best complement that `may_lead`, or else with such variety and no complement.
+    A product that has neither has no page.
+    """
+    focal, pinned, variety = (bundles[name].to_numpy() for name in ("focal", "pinned", "variety"))
+    may_lead = np.flatnonzero(bundles.may_lead.to_numpy())
+    may_lead = may_lead[np.argsort(variety[may_lead], kind="stable")]
+    leaders = may_lead[~pd.Series(focal[may_lead]).duplicated()]
+    leader = np.full(focal.max(initial=0) + 1, -1)
+    leader[focal[leaders]] = leaders
+    leader = leader[focal]
+
+    is_listed = pinned | ((leader >= 0) & (variety | ~variety[leader]))
+    is_first = pinned | (leader == np.arange(len(bundles)))
+    places = np.concatenate([np.flatnonzero(is_first), np.flatnonzero(is_listed & ~is_first)])
+    return bundles[["focal"]].take(places).groupby("focal", sort=False).head(settings.per_product).index
+
+
+def comes_before_a_complement(bundles: pd.DataFrame) -> np.ndarray:
+    """Of `bundles`, which come best first: the variety that is ahead of its focal's best complement."""
+    place = pd.Series(np.arange(len(bundles)), dtype=float)
+    of_best = place.where(~bundles.variety.to_numpy()).groupby(bundles.focal.to_numpy()).transform("min")
+    return (place < of_best).to_numpy()
 
 
 class AisleLists:
@@ -64,9 +86,11 @@ class AisleLists:
         outcomes = np.full(len(bundles), f"{length} better bundles fill the aisle's list", object)
         aisle, pinned = pd.factorize(bundles.aisle)[0], bundles.pinned.to_numpy()
         columns = [bundles.focal.to_numpy(), bundles.addon.to_numpy(), aisle, bundles.variety.to_numpy(), pinned]
+        is_too_soon = comes_before_a_complement(bundles) & ~pinned
+        outcomes[is_too_soon] = "it is variety, and would come before the main product's best complement"
         is_full = np.zeros(aisle.max(initial=0) + 1, bool)
         for part in pieces(len(bundles), cells=CHUNK):
-            places = part.start + np.flatnonzero(~is_full[aisle[part]] | pinned[part])
+            places = part.start + np.flatnonzero((~is_full[aisle[part]] | pinned[part]) & ~is_too_soon[part])
             for place, *bundle in zip(places.tolist(), *(each[places].tolist() for each in columns), strict=True):
                 if bundle[-1] or self.listed[bundle[2]] < length:
                     outcomes[place] = self._offer(*bundle)
@@ -96,5 +120,5 @@ class AisleLists:
         if max(self.in_aisle[aisle, focal], self.in_aisle[aisle, addon]) >= settings.max_appearances:
             return f"one of the two is already in {settings.max_appearances} better bundles of this aisle"
         if variety and self.varieties[aisle] >= settings.max_variety:
-            return f"the aisle already has {settings.max_variety} better bundles within one category"
+            return f"the aisle already has {settings.max_variety} better bundles of variety"
         return ""

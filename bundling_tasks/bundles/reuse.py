@@ -16,6 +16,7 @@ from bundling_tasks.catalog import ROWS, content_of, load_rules, names_a_pair
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night, Output, digest
 from bundling_tasks.offers import PairRule
+from bundling_tasks.partners.verdicts import verdict_files
 
 SHARED = "shared"  # the digest of what shapes every pair's score
 LEARNT = ("pairs", "neighbours", "readout", "fit_aisle_model")
@@ -31,9 +32,9 @@ def write_basis(night: Night, scorer: Scorer, out: Output) -> None:
         catalog.get("behaviour"),
         content_of(rules[~names_a_pair(rules)].drop(columns="number")),
         scorer.settings.model_dump(),
-        scorer.settings.discount_is_written,
         scorer.terms.currency.code,
         scorer.profit.measure,
+        verdict_files(night),
     )
     out.write(tables.TERMS_HASHES, pa.table({"hash": _hashes(scorer).view(np.int64)}))
 

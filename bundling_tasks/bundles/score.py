@@ -16,7 +16,8 @@ from bundling_tasks.bundles.profit.margin import LOSES
 from bundling_tasks.bundles.reuse import Earlier, write_basis
 from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
-from bundling_tasks.catalog import DUE, ROWS, load_rules, restricted_products
+from bundling_tasks.bundles.standing import SCORED, listable, with_standing
+from bundling_tasks.catalog import ROWS, load_rules, restricted_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import side_by_side
 from bundling_tasks.core.lake import Night, Output, digest
@@ -24,16 +25,7 @@ from bundling_tasks.core.terminal import first_few
 from bundling_tasks.offers import SENTENCES, Objection
 
 UNTRIED_PER_AISLE = 10
-SCORED = [
-    "objection",
-    "loses",
-    "pinned",
-    "is_strong",
-    "is_likely",
-    "worth",
-    "damped_affinity",
-]  # all that choosing goes by
-CHOSEN_BY = [*ROWS, "aisle", "variety", "pinned", "suits_aisle", "is_discovery"]
+SHORT_LIST, ENOUGH_BASKETS = 20, 3000  # ranked bundles in all; and baskets that are then not the cause
 
 
 def run(night: Night, out: Output) -> None:
@@ -43,11 +35,11 @@ def run(night: Night, out: Output) -> None:
     arms = allowed_arms(night, products, terms)
     pairs, _ = side_by_side(lambda: pairs_to_score(night, scorer, arms), lambda: write_basis(night, scorer, out))
     earlier = Earlier.find(night, pairs, out)
-    scored = earlier.standing_of(pairs, scorer, SCORED) if earlier else scorer.score(pairs, SCORED)
-    bundles = _with_standing(pairs, scored, scorer)
+    bundles = with_standing(
+        pairs, earlier.standing_of(pairs, scorer, SCORED) if earlier else scorer.score(pairs, SCORED), scorer
+    )
 
-    best_first = ranking.best_first(bundles, np.flatnonzero(bundles.may_be_listed))
-    allowed, limits = bundles[CHOSEN_BY].take(best_first), Limits(terms.rules.values["limit"])
+    allowed, limits = listable(bundles), Limits(terms.rules.values["limit"])
     decided = approvals(night, scorer, pairs, limits)
     is_admitted = limits.admits(allowed)
     over_limit, allowed = allowed.index[~is_admitted], allowed[is_admitted]
@@ -67,7 +59,7 @@ def run(night: Night, out: Output) -> None:
     out.facts["basis"] = scorer.posterior.basis
     out.facts["strong"] = int(bundles.suits_aisle.sum())
     out.facts["judged_by"] = digest(__version__, bars, config.window, config.vocabulary, config.affinity)
-    _say_what_is_missing(products[products.in_vocabulary], out)
+    _say_what_is_missing(night, products[products.in_vocabulary], out)
 
 
 def _write_pages(
@@ -130,19 +122,6 @@ def _write_accounts(night: Night, out: Output, bundles: pd.DataFrame, outcomes: 
     _write_held_back(out, accounts.held_back(products, terms, restricted_products(night), refused_addons))
 
 
-def _with_standing(pairs: pd.DataFrame, scored: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
-    """The pairs, with what decides which lists each may enter, and where."""
-    products, aisle = scorer.products, scorer.features.aisle.codes
-    bundles = pd.DataFrame({**pairs, **scored}, copy=False)
-    bundles["aisle"] = scorer.features.aisle.take(bundles.focal)
-    sells = (products.purchases > 0) | products.in_vocabulary | (products.season == DUE)
-    bundles["suits_aisle"] = bundles.is_strong & sells.to_numpy()[bundles.focal]
-    is_new = (bundles.co_purchases == 0) & (aisle[bundles.focal] != aisle[bundles.addon])
-    bundles["is_discovery"] = is_new & ~bundles.variety
-    bundles["may_be_listed"] = (bundles.objection == Objection.NONE) & bundles.is_likely & ~bundles.loses
-    return bundles
-
-
 def _as_candidates(arms: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
     prices = scorer.terms.prices(arms.focal.to_numpy(), arms.addon.to_numpy())
     repeats = arms.co_purchases - arms.shoppers
@@ -169,15 +148,24 @@ def _write_held_back(out: Output, held: pd.DataFrame) -> None:
         )
 
 
-def _say_what_is_missing(vocabulary: pd.DataFrame, out: Output) -> None:
+def _say_what_is_missing(night: Night, vocabulary: pd.DataFrame, out: Output) -> None:
+    ranked, baskets = out.rows[tables.BUNDLES.name], night.facts("pairs")["trainable"]["purchase"]
+    orders = f"The {night.window_days} days to {night.day} hold {baskets:,} orders of two or more products"
     if not out.facts["strong"]:
         out.note(
-            "No two products are bought together so far beyond chance that we could be sure of it. More orders will help."
+            "No two products that make sense as a bundle are bought together so far beyond chance that we could be "
+            f"sure of it. {orders}, and more will help."
         )
-    elif not out.rows[tables.BUNDLES.name]:
+    elif not ranked:
         out.note(
             "No bundle is listed, because stock, costs or rules forbid every pair that we are sure of. The view "
             "aisle_status gives each aisle's cause."
+        )
+    elif ranked < SHORT_LIST:
+        why = f"{orders}, and a few thousand give a full list. " * (baskets < ENOUGH_BASKETS)
+        out.note(
+            f"The list is short: {ranked} of the {out.facts['strong']:,} pairs that we are sure of are on it. "
+            f"{why}The view aisle_status gives each aisle's cause."
         )
     if vocabulary.price.isna().all():
         out.note("Neither the catalogue nor the events have prices, so bundles have none.")

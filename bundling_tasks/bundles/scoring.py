@@ -9,29 +9,32 @@ import pyarrow as pa
 from scipy import special
 
 from bundling_tasks.aisle_model import Features, Posterior
-from bundling_tasks.bundles.profit.advice import advised_discounts
+from bundling_tasks.bundles.profit.advice import advised_discounts, least_discounts
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.bundles.ranking import worth_of
 from bundling_tasks.bundles.terms import load_terms
-from bundling_tasks.catalog import ROWS, load_products, pair_keys, with_rows
+from bundling_tasks.catalog import ROWS, load_products, median_line_price, pair_keys, with_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import SparseLookup, on_every_core, pieces
 from bundling_tasks.core.config import Bundles
-from bundling_tasks.core.config.ranking import ENOUGH_VIEWERS
+from bundling_tasks.core.config.ranking import AISLE_ACCEPTANCE, ENOUGH_VIEWERS, PAGE_ACCEPTANCE
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.offers import Objection, Terms
 from bundling_tasks.partners import MEASURES, Judge, look_up_or_measure, read_measured, stacked
+from bundling_tasks.partners.judging.listed_fit import ListedFit
+from bundling_tasks.partners.verdicts import GOOD, LABELS, VARIETY, load_verdicts
 
 CHUNK = 50_000  # pairs that are scored at once
 SUREST = 0.999  # no confidence is rounded up to certainty
 
 
 def with_tests(pairs: pd.DataFrame, average_rate: float, settings: Bundles) -> pd.DataFrame:
-    """A weaker pair becomes strong if a test shows, as surely, that it sells better than the tests' average bundle."""
+    """A weaker or a doubted pair becomes strong, and is accepted, if a test shows that it sells better than the average."""
     has_result = (pairs.viewers >= ENOUGH_VIEWERS) & (pairs.carts >= settings.min_shoppers)
-    seen = pairs.loc[has_result & (pairs.confidence < settings.min_confidence), ["viewers", "carts"]]
+    is_in_doubt = (pairs.confidence < settings.min_confidence) | (pairs.acceptance < AISLE_ACCEPTANCE)
+    seen = pairs.loc[has_result & is_in_doubt, ["viewers", "carts"]]
     if seen.empty:
         return pairs
     carts = seen.carts + ENOUGH_VIEWERS * average_rate
@@ -41,6 +44,7 @@ def with_tests(pairs: pd.DataFrame, average_rate: float, settings: Bundles) -> p
     pairs = pairs.copy()
     pairs.loc[confidence.index, "confidence"] = confidence
     pairs.loc[confidence.index, "evidence"] = "test"
+    pairs.loc[confidence.index, "acceptance"] = 1  # shoppers have the last word
     return pairs
 
 
@@ -53,6 +57,8 @@ class Scorer:
     profit: Profit
     tested: pd.DataFrame  # the ROWS, viewers and carts of the bundles in sound tests
     settings: Bundles
+    verdicts: pd.DataFrame  # the ROWS and the `label` of each second opinion
+    knows_shoppers: bool  # or else each order has counted as one
 
     @classmethod
     def of(cls, night: Night, products: pd.DataFrame | None = None, judge: Judge | None = None) -> "Scorer":
@@ -61,12 +67,21 @@ class Scorer:
         tested = night.read(tables.TESTED).query("trusted") if night.has(tables.TESTED) else tables.TESTED.empty()
         profit = Profit.of(products, Baseline.load(night, products), tested, posterior, terms.currency)
         features = Features(products)
-        return cls(products, terms, features, posterior, profit, with_rows(products, tested), night.config.bundles)
+        tested, knows_shoppers = with_rows(products, tested), night.facts("pairs").get("knows_shoppers", True)
+        verdicts = with_rows(products, load_verdicts(night))
+        return cls(products, terms, features, posterior, profit, tested, night.config.bundles, verdicts, knows_shoppers)
 
     @cached_property
     def texts(self) -> dict[str, pa.Array]:
         """Of each product, as Arrow's strings, which millions of rows need."""
         return {name: pa.array(self.products[name], pa.string()) for name in ("product_id", "name", "aisle")}
+
+    @cached_property
+    def least_discount(self) -> np.ndarray:
+        """That may be advised for each product as an add-on."""
+        products, smallest_unit = self.products, 10.0**-self.terms.currency.decimals
+        usual_line = median_line_price(products.usual_price, products.purchases)
+        return least_discounts(products.price.to_numpy(float), usual_line, smallest_unit)
 
     def with_ids(self, pairs: pd.DataFrame) -> pd.DataFrame:
         ids = {f"{side}_id": self.texts["product_id"].take(pairs[side].to_numpy()) for side in ROWS}
@@ -76,10 +91,28 @@ class Scorer:
         """`pairs` have their ROWS and their measures. Of millions, `keep` only the columns that are needed."""
 
         def score_part(part: slice) -> pd.DataFrame:
-            scored = self._priced(self._with_results(self.with_ids(pairs.iloc[part].reset_index(drop=True))))
+            some = self.with_ids(pairs.iloc[part].reset_index(drop=True))
+            scored = self._priced(self._with_results(self._with_verdicts(some)))
             return scored[keep] if keep else scored
 
         return pd.concat(on_every_core(score_part, pieces(len(pairs), cells=CHUNK)), ignore_index=True, copy=False)
+
+    @cached_property
+    def _labels(self) -> SparseLookup:
+        """Each verdict's place among the LABELS, from one. What the catalogue says is made for the focal gets none."""
+        verdicts, shape = self.verdicts, (len(self.products),) * 2
+        if len(verdicts):
+            verdicts = verdicts[~ListedFit(self.products).made_for(*verdicts[ROWS].to_numpy().T)]
+        return SparseLookup.of(pd.Index(LABELS).get_indexer(verdicts.label) + 1, verdicts.focal, verdicts.addon, shape)
+
+    def _with_verdicts(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        """A second opinion takes the place of the judge's. Approvals and pins are on sale whatever either says."""
+        place = self._labels.at(pairs.focal.to_numpy(), pairs.addon.to_numpy())
+        if place.any():
+            label = pd.Series(pd.Categorical.from_codes(place - 1, list(LABELS)), pairs.index)
+            pairs["acceptance"] = pairs.acceptance.mask(label.notna(), label.isin(GOOD).astype(pairs.acceptance.dtype))
+            pairs["variety"] = pairs.variety.mask(label.isin(GOOD), label == VARIETY)
+        return pairs
 
     @cached_property
     def _results(self) -> dict[str, SparseLookup]:
@@ -104,15 +137,15 @@ class Scorer:
 
         advised = self._advised(outlook, focal, addon)
         prices = terms.prices(focal, addon, advised=advised)
-        advice = np.full(len(pairs), self.settings.discount) if advised is None else advised
-        is_cut = (advice < self.settings.discount) & ~terms.rules.sets_price(focal, addon)
+        advice = np.full(len(pairs), self.settings.usual_discount) if advised is None else advised
+        is_our_price = (advised is not None) & ~terms.rules.sets_price(focal, addon)
         columns = {
             **pairs,
             "objection": terms.objection(focal, addon, advised=advised),
             "pinned": terms.pinned(focal, addon),
             "boost": terms.rules.boost(focal, addon),
             "advised": advice,
-            "discount_is_cut": is_cut,
+            "discount_is_advised": is_our_price,
             "aisle": described.aisle,
             "damped_affinity": described.affinity.astype(np.float32),
             **prices,
@@ -122,17 +155,21 @@ class Scorer:
         }
         bundles = pd.DataFrame(columns, copy=False)
         bundles["is_strong"] = bundles.confidence >= self.settings.min_confidence
-        bundles["is_likely"] = (bundles.confidence >= self.settings.page_bar) | bundles.pinned
+        is_sure_enough = (bundles.confidence >= self.settings.page_bar) & (bundles.acceptance >= PAGE_ACCEPTANCE)
+        bundles["is_likely"] = is_sure_enough | bundles.pinned
         bundles["worth"] = worth_of(bundles, self.settings)
-        is_ranked_by_profit = (bundles.objection == Objection.NONE) & (self.settings.rank_by == "profit")
-        bundles["loses"] = is_ranked_by_profit & self.profit.loses(bundles)
+        # A discount that someone wrote is obeyed, unless a list by profit has a test's word that it loses.
+        is_measured = self.settings.rank_by == "profit" and self.profit.overlap.measured
+        may_be_dropped = (bundles.objection == Objection.NONE) & ~bundles.pinned & (is_our_price | is_measured)
+        bundles["loses"] = may_be_dropped & (bundles.extra_margin < 0)
         return bundles
 
     def _advised(self, outlook: pd.DataFrame, focal: np.ndarray, addon: np.ndarray) -> np.ndarray | None:
-        usual = self.settings.discount
+        usual = self.settings.usual_discount
         if self.settings.discount_is_written:
             return None
-        advised = advised_discounts(self.profit, outlook, bool(self.posterior.discounts), self.terms.may_be_below_cost)
+        least, tested = self.least_discount[addon], self.posterior.discounts
+        advised = advised_discounts(self.profit, outlook, least, tested, self.terms.may_be_below_cost)
         # A pair whose whole margin the usual discount would take is too thin to suggest, and is refused at that discount.
         is_too_thin = self.terms.pricing.of(focal, addon).margin <= 0
         return np.where(is_too_thin, usual, advised)

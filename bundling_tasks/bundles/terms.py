@@ -15,7 +15,7 @@ def load_terms(night: Night, products: pd.DataFrame, judge: Judge | None = None)
     variants = night.read(tables.OPTIONS, ["product_id", "price", "cost", "in_stock"]).query("in_stock")
     variants = variants.assign(row=rows_of(products, variants.product_id)).query("row >= 0")
     goods = goods_of(products, variants, products.product_id.isin(restricted_products(night).product_id).to_numpy())
-    rules = rulebook_of(products, load_rules(night), night.config.bundles.discount)
+    rules = rulebook_of(products, load_rules(night), night.config.bundles.usual_discount)
     return Terms(goods, rules, shop_currency(night), judge or Judge(products))
 
 

@@ -1,33 +1,37 @@
 """Each product's kind, aisles for products that have none, and names for aisles that have only a code.
 
-An aisle is a word that says what many products are, such as "mug". So it is named in the shop's own words, and it
-stays from night to night, which a clustering would not. A product with no such word joins the aisle that its name
-and its baskets are nearest to.
+A found aisle is a large group of products that stand in for each other, such as breads or mains: they are bought with
+the same other things, at like prices and under like names.
 """
 
+from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from textwrap import shorten
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bundling_tasks.catalog.kinds import kinds_of
-from bundling_tasks.catalog.name_parts import parts_of_products
+from bundling_tasks.catalog.kinds import SHORTEST, as_written, kinds_of, stem_of
+from bundling_tasks.catalog.name_parts import VAGUE, parts_of_products
 from bundling_tasks.catalog.products import is_code
 from bundling_tasks.catalog.sentences import sentence_model
 from bundling_tasks.catalog.words import name_vectors
-from bundling_tasks.core.baskets import Baskets, members
+from bundling_tasks.core.baskets import RARE_BELOW, Baskets, members
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import FOUND, NO_AISLE
 
-EXAMPLES = 30  # names that stand for an aisle
-BASKET_WEIGHT = 0.03
-CLEAR_LEAD = 0.3  # of the nearest aisle over the middling one; a product with less stays where it is
-MOST_PLACED = 20_000  # best sellers among the products with no aisle's word
-NAMES_ALONE = 0.6  # of a group's products; with fewer, its second kind is named too
+MOST_GROUPED = 1500  # best sellers; the others then join the aisle that their names are nearest to
+AISLES_BY_ROOT, MOST_AISLES = 0.45, 20  # times the root of the number of products: 4 aisles for 80, and 14 for 1,000
+COMPANIONS = 100  # the best sellers by which a product's company is described
+PRIOR_PAIRS = 2  # at a lift of one
+# Beside company's weight of one. They were set by reading the aisles of five shops.
+OF_WORDS, OF_KIND, OF_MEANING, OF_PRICE = 0.7, 0.6, 0.5, 0.6
+MOST = 0.5  # of an aisle's products have the word that names it
+TELLING = 2  # times as common as it is in the rest of the shop, or the word may be the shop's own brand
+LONGEST_NAME = 40  # characters of a best seller's name in an aisle's
 
-Meaning = Callable[[pd.Series], Any]  # names -> a unit vector for each
+Meaning = Callable[[pd.Series], np.ndarray]  # names -> a unit vector for each
 
 
 def find_aisles(night: Night, products: pd.DataFrame, baskets: Baskets, out: Output) -> tuple[pd.Series, pd.DataFrame]:
@@ -35,64 +39,106 @@ def find_aisles(night: Night, products: pd.DataFrame, baskets: Baskets, out: Out
     needs_aisle = (products.aisle == NO_AISLE) | is_code(products.aisle)
     named = products[needs_aisle | products.in_vocabulary]
     rows, named = named.index, named.reset_index(drop=True)
-    named["kind"] = kinds_of(named, parts_of_products(named))
-    found = [aisles for aisles in (_find(night, named, baskets, out), _name_codes(named, out)) if len(aisles)]
-    aisle = pd.concat(found) if found else pd.Series(dtype=object)
+    parts = parts_of_products(named)
+    named["kind"], named["words"] = kinds_of(named, parts), [each.words for each in parts]
+    named["lines"] = baskets.matrix.getnnz(axis=0)[named.number]
+
+    group = named.aisle.where(is_code(named.aisle)).astype(object)
+    coded, loose = group.nunique(), named[(named.aisle == NO_AISLE) & named.words.map(bool)]
+    if aisles_for((loose.lines >= RARE_BELOW).sum()) > 1:
+        meaning, lacking = sentence_model(night)
+        found = group_products(loose.reset_index(drop=True), baskets.matrix, meaning)
+        group[loose.index[found >= 0]] = [f"{FOUND}{number}" for number in found[found >= 0]]
+        out.note(
+            f"{(named.aisle == NO_AISLE).sum():,} products have no aisle in the catalogue. {found.max() + 1} aisles were found "
+            f'for {(found >= 0).sum():,} of them from their baskets, names and prices, and are marked "{FOUND.strip()}".{lacking}'
+        )
+    titles = name_groups(named, group)
+    if example := next((code for code in titles if not code.startswith(FOUND)), None):
+        out.note(
+            f"{coded:,} aisles have only a code in the catalogue, so they are named after their products, such as "
+            f'{example} as "{titles[example]}{FOUND}". Rules may use either.'
+        )
+    aisle = group.map(titles).dropna().astype(object)
     table = pd.DataFrame({"product_id": named.product_id.reindex(aisle.index), "aisle": aisle + FOUND})
     return named.kind.set_axis(rows), table
 
 
-def _find(night: Night, products: pd.DataFrame, baskets: Baskets, out: Output) -> pd.Series:
-    loose = products[products.aisle == NO_AISLE].reset_index(names="row")
-    if loose.kind.nunique() < 2:
-        return pd.Series(dtype=object)
-    meaning, lacking = sentence_model(night)
-    columns = baskets.matrix[:, loose.number.to_numpy()]
-    aisle = place_others(loose.kind, loose.name, columns, meaning or name_vectors).set_axis(loose.row).dropna()
-    out.note(
-        f"{len(loose):,} products have no aisle in the catalogue. {aisle.nunique()} aisles were found for {len(aisle):,} "
-        f'of them from their names and baskets, and are marked "{FOUND.strip()}".{lacking}'
-    )
+def aisles_for(products: int) -> int:
+    return min(round(AISLES_BY_ROOT * products**0.5), MOST_AISLES)
+
+
+def group_products(products: pd.DataFrame, baskets: sparse.csr_matrix, meaning: Meaning | None) -> np.ndarray:
+    """The number of each one's aisle, by Ward's clustering; -1 if it has hardly sold and its name is like no other."""
+    from scipy.cluster import hierarchy  # slow to import, and most shops have aisles
+
+    by_sales = products.sort_values(["lines", "product_id"], ascending=[False, True])
+    grouped = by_sales.index[by_sales.lines >= RARE_BELOW][:MOST_GROUPED].to_numpy()
+    of_kind = members(pd.factorize(products.kind)[0] + 1)[:, 1:]
+    names = sparse.hstack([OF_WORDS * name_vectors(products.name), OF_KIND * of_kind], format="csr")
+    log_price = np.log(products.usual_price[grouped].astype(float).clip(lower=0.01))
+    price = ((log_price - log_price.mean()) / log_price.std()).fillna(0).to_numpy()
+
+    described = [_company(baskets, products.number.to_numpy()[grouped]), OF_PRICE * price[:, None]]
+    if meaning:
+        described.append(OF_MEANING * meaning(products.name[grouped]))
+    numbers = np.hstack(described)
+    alike = numbers @ numbers.T + (names[grouped] @ names[grouped].T).toarray()
+    distances = np.sqrt((alike.diagonal()[:, None] + alike.diagonal() - 2 * alike).clip(0))
+    tree = hierarchy.ward(distances[np.triu_indices(len(grouped), 1)])
+    found = hierarchy.fcluster(tree, aisles_for(len(grouped)), "maxclust") - 1
+
+    typical = _unit((members(found).T @ names[grouped]).toarray())
+    near = names @ typical.T
+    aisle = np.where(near.max(axis=1) > 0, near.argmax(axis=1), -1)
+    aisle[grouped] = found
     return aisle
 
 
-def _name_codes(products: pd.DataFrame, out: Output) -> pd.Series:
-    """Where several groups get one name, all but the largest keep their code beside it."""
-    coded = products[is_code(products.aisle)]
-    names = {code: name_of_group(rows) for code, rows in coded.dropna(subset="kind").groupby("aisle")}
-    titles = pd.Series(names, dtype=object)[[code for code in coded.aisle.value_counts().index if code in names]]
-    titles = titles.mask(titles.duplicated(), titles + " " + titles.index)
-    if len(titles):
-        out.note(
-            f"{len(titles):,} aisles have only a code in the catalogue, so they are named after their products, such as "
-            f'{titles.index[0]} as "{titles.iloc[0]}{FOUND}". Rules may use either.'
-        )
-    return coded.aisle.map(titles).dropna()
+def _company(baskets: sparse.csr_matrix, columns: np.ndarray) -> np.ndarray:
+    """For each of those products, a unit vector of its log lifts with the shop's best sellers."""
+    companions = np.argsort(-baskets.getnnz(axis=0), kind="stable")[:COMPANIONS]
+    weights = sparse.diags(1 / np.maximum(baskets.getnnz(axis=1) - 1, 1))
+    is_other = columns[:, None] != companions
+    seen = (baskets[:, columns].T @ weights @ baskets[:, companions]).toarray() * is_other
+    expected = np.outer(seen.sum(axis=1), seen.sum(axis=0) / max(seen.sum(), 1))
+    log_lift = np.log((seen + PRIOR_PAIRS) / (expected + PRIOR_PAIRS)) * is_other
+    return _unit(log_lift * seen.sum(axis=0) ** 0.25)  # a lift with a better seller is surer
 
 
-def name_of_group(products: pd.DataFrame) -> str:
-    """After its commonest kinds. A product that sells counts for more."""
-    weights = np.sqrt(products.purchases + 1).groupby(products.kind).sum().sort_values(ascending=False, kind="stable")
-    return " & ".join(weights.index[: 1 if weights.iloc[0] >= NAMES_ALONE * weights.sum() else 2])
+def _unit(rows: np.ndarray) -> np.ndarray:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
 
 
-def place_others(aisle: pd.Series, names: pd.Series, baskets: sparse.csr_matrix, meaning: Meaning) -> pd.Series:
-    """Fill in the empty aisles. `baskets` has a column for each name."""
-    code, titles = pd.factorize(aisle, sort=True)
-    placed, others = np.flatnonzero(code >= 0), np.flatnonzero(code < 0)[:MOST_PLACED]
-    if not len(others):
-        return aisle
-    examples = names[placed].sort_values(key=lambda each: pd.util.hash_pandas_object(each, index=False), kind="stable")
-    examples = examples.groupby(code[examples.index]).head(EXAMPLES).index
-    vectors = meaning(pd.concat([names[examples], names[others]]))
-    typical = members(code[examples]).T @ vectors[: len(examples)]
-    typical = typical.toarray() if sparse.issparse(typical) else typical
-    near = vectors[len(examples) :] @ (typical / np.maximum(np.linalg.norm(typical, axis=1, keepdims=True), 1e-9)).T
+def name_groups(products: pd.DataFrame, group: pd.Series) -> dict[str, str]:
+    """By a word that most of its products have, or else by its best sellers. A group with no names gets none."""
+    if group.isna().all():
+        return {}
+    products = products.assign(group=group)[products.words.map(bool)]
+    products = products.sort_values(["lines", "product_id"], ascending=[False, True])
+    stems = {word: stem_of(word) for word in set().union(*products.words) - VAGUE if len(word) >= SHORTEST}
+    products["stems"] = [{stems[word]: word for word in words if word in stems} for words in products.words]
+    in_shop = Counter(stem for each in products.stems for stem in each)
 
-    weight = sparse.diags(1 / np.maximum(np.diff(baskets.indptr) - 1, 1))
-    seen = (baskets[:, others].T @ weight @ (baskets[:, placed] @ members(code[placed]))).toarray()
-    expected = np.outer(seen.sum(axis=1), seen.sum(axis=0) / max(seen.sum(), 1e-9))
-    near += BASKET_WEIGHT * ((seen - expected) / np.sqrt(expected + 0.1)).clip(0, 10)
-    return aisle.fillna(
-        pd.Series(titles[near.argmax(axis=1)], others)[near.max(axis=1) - np.median(near, axis=1) >= CLEAR_LEAD]
-    )
+    titles: dict[str, str] = {}
+    for key, rows in products.groupby("group", sort=False):
+        best_sellers = [shorten(name, LONGEST_NAME, placeholder="…") for name in rows.name.unique()[:2]]
+        by_sellers = ", ".join(best_sellers) + " and more" * (len(rows) > len(best_sellers))
+        choices = [_word_of_most(rows, in_shop, len(products)), by_sellers, f"{by_sellers} ({len(titles) + 1})"]
+        titles[str(key)] = next(title for title in choices if title and title not in titles.values())
+    return titles
+
+
+def _word_of_most(rows: pd.DataFrame, in_shop: Counter[str], products: int) -> str | None:
+    """A word that is its products' kind comes before one that only describes them."""
+    in_group, as_kind = Counter(stem for each in rows.stems for stem in each), rows.kind.str.casefold().value_counts()
+    candidates = []
+    for stem, count in in_group.items():
+        share, elsewhere = count / len(rows), (in_shop[stem] - count) / max(products - len(rows), 1)
+        if count > 1 and share > MOST and share >= TELLING * elsewhere:
+            word, name = min(
+                (each[stem], name) for each, name in zip(rows.stems, rows.name, strict=True) if stem in each
+            )
+            candidates.append((as_kind.get(word, 0), count, as_written(word, name)))
+    return max(candidates)[-1] if candidates else None

@@ -133,10 +133,10 @@ def _titles(chosen: pd.DataFrame, names: pd.Series) -> pd.Series:
     shortest = (
         chosen.assign(length=chosen.word.str.len()).sort_values(["length", "word", "row"]).drop_duplicates("stem")
     )
-    titles = [_as_written(word, names[row]) for word, row in zip(shortest.word, shortest.row, strict=True)]
+    titles = [as_written(word, names[row]) for word, row in zip(shortest.word, shortest.row, strict=True)]
     return pd.Series(titles, shortest.stem, object)
 
 
-def _as_written(word: str, name: str) -> str:
+def as_written(word: str, name: str) -> str:
     written = next((each for each in re.findall(r"[^\W\d_]+", name) if tokens_of(each) == [word]), word)
     return written if not name.isupper() and not written.islower() else written.capitalize()

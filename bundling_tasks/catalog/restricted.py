@@ -15,6 +15,7 @@ from bundling_tasks.core.cache import remembered
 from bundling_tasks.core.lake import Night
 
 ALCOHOL = "alcohol"
+DRINKS_SHELF = 0.2  # of a category; with so much alcohol, a doubtful product in it is taken for more
 SHORT_NAME = 2  # words; "House champagne" needs no other sign
 _MARKERS = "|".join(each for kind in KINDS.values() for each in (kind.sure, kind.heads, kind.shades) if each)
 _ANY_MARKER = rf"\b(?:{_MARKERS})\b".replace(" ", r"\W+") + f"|{words.STRENGTH}"
@@ -40,9 +41,46 @@ def restricted_kinds(products: pd.DataFrame) -> pd.DataFrame:
     for column in ("name", *LEVELS[::-1]):
         code, texts = pd.factorize(products[column])
         kind = _kinds(pd.Series(texts, dtype="string[pyarrow]"), is_group=column != "name")[code]
+        if column == "name":
+            kind = _by_company(products, kind)
         new = (kind != "") & (found.kind == "").to_numpy()
         found.loc[new, "kind"], found.loc[new, "words"] = kind[new], products[column][new]
     return found
+
+
+def _by_company(products: pd.DataFrame, kind: np.ndarray) -> np.ndarray:
+    """Correct the `kind` that each name gives, by where the product stands.
+
+    A scarf may be called after a wine, and a beer may have only its brand and its size for a name.
+    """
+    is_alcohol = kind == ALCOHOL
+    if not is_alcohol.any():
+        return kind
+    names = products.name.astype("string[pyarrow]").str.lower()
+    shelf = products.groupby(LEVELS, sort=False).ngroup().to_numpy()
+    is_bottled = names.str.contains(words.BOTTLED).to_numpy(bool)
+
+    is_namesake = np.zeros(len(kind), bool)
+    for row in np.flatnonzero(is_alcohol):
+        is_namesake[row] = _may_be_a_namesake(names.iloc[row], " ".join(products[level].iloc[row] for level in LEVELS))
+    is_surely = is_alcohol & ~is_namesake
+    is_namesake &= np.bincount(shelf, is_surely)[shelf] < DRINKS_SHELF * np.bincount(shelf)[shelf]
+
+    among_drinks = np.bincount(shelf, is_surely & is_bottled) >= DRINKS_SHELF * np.bincount(shelf, is_bottled).clip(1)
+    is_unnamed_drink = is_bottled & among_drinks[shelf] & (kind == "")
+    for row in np.flatnonzero(is_unnamed_drink):
+        name = _without_accents(names.iloc[row])
+        is_unnamed_drink[row] = not any(
+            _has(each, name) for each in (words.SOFT, words.WITHOUT_ALCOHOL, words.OTHER_THINGS)
+        )
+    return np.select([is_namesake, is_unnamed_drink], ["", ALCOHOL], kind)
+
+
+def _may_be_a_namesake(name: str, shelf: str) -> bool:
+    """Only a word that is also a colour marks it, and the catalogue puts it somewhere that is not for food or drink."""
+    name, marks = _without_accents(name), KINDS[ALCOHOL]
+    is_a_drink = _has(marks.sure, name) or _has(marks.heads, name) or re.search(words.SIGNS_OF_A_DRINK, name)
+    return not (is_a_drink or _has(words.MAY_HOLD_DRINKS, _without_accents(shelf)))
 
 
 def _kinds(texts: pd.Series, is_group: bool) -> np.ndarray:

@@ -120,3 +120,15 @@ LEADING = _any(
     "(?:rot|weiss|rose|gluh|schaum)wein sekt espumante "
     "tabac cigare tabaco tabacco sigar[oi] charuto fusil carabin[ea] fucile vodka wodka whiske?y tequila prosecco"
 )
+BOTTLED = r"\d ?(?:cl|ml|l|ltr|litres?|liters?)\b"
+# Bottled things that are no alcohol.
+SOFT = _any(
+    r"\w*water \w*wasser eau agua acqua cola coke pepsi fanta sprite soda tonic \w*[el]i?monade limonata juice \w*saft jus "
+    r"zumo succo sap sumo suco nectar smoothie \w*shake lassi milk \w*milch lait leche latte melk leite tea tee the cha "
+    r"coffee kaffee cafe caffe koffie kombucha cordial syrup sirup sirop energy ginger root soft oil \w*schorle"
+)
+# The names of aisles that may hold drinks, or that say nothing of what they hold.
+MAY_HOLD_DRINKS = _any(
+    r"\w*drink beverage bar bottle cellar \w*getranke? boisson cave bebida bevande dranken food grocer(?:y|ies) menu "
+    "gift hamper other misc uncategori[sz]ed sale offer new"
+)

@@ -209,7 +209,7 @@ def state_of(folders: list[str]) -> str:
 
 @contextmanager
 def ingested_sales(night: Night) -> Iterator[Sales]:
-    first = night.config.first_day(night.day)
+    first = night.first_day
     folders, timezone = event_folders(night, first), night.config.input.timezone
     with duckdb_engine(timezone, night.config.duckdb.memory_gb) as engine:
         sales = Sales(

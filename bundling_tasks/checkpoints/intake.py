@@ -71,7 +71,7 @@ def check_baskets(night: Night, out: Output) -> None:
     rows |= {status: tally(window, status, "day").total() for status in ("rejected", "ignored")}
     out.facts["rows"] = {"read": read} | rows
     table = one_row(
-        f"the {night.config.window.days} days to {night.day}",
+        f"the {night.window_days} days to {night.day}",
         baskets=pairs["trainable"]["purchase"],
         unaccounted_rows=read - sum(rows.values()),
         unaccounted_pairs=pairs["purchase"]["pairs"] - pairs["pair_total"],

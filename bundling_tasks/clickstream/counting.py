@@ -1,7 +1,7 @@
 """Run the SQL that counts pairs. The `pairs` stage stores its results, and a test also asks it about earlier days."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from bundling_tasks.core.engines import Engine, open_engine
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.shop_day import day_start
 
+HABIT_PRODUCTS = 3  # strangers often buy the same two things, and seldom just the same three
+HABIT_MICROS = timedelta(days=3) // timedelta(microseconds=1)  # between two orders of one household, at least
 NUMBERS = pa.schema({"product_id": pa.string(), "number": pa.int32()})
 SHOWN = pa.schema(
     dict.fromkeys(("user_id", "focal_id", "addon_id"), pa.string())
@@ -25,7 +27,12 @@ def define_demand(engine: Engine, night: Night, ages: range) -> None:
     start = day_start(timezone, tomorrow - timedelta(days=ages.stop))
     end = day_start(timezone, tomorrow - timedelta(days=ages.start))
     engine.attach_table("stored_sessions", night.uri(tables.SESSIONS), tables.SESSIONS)
-    engine.run("demand", start=start, end=end)
+    define_demand_between(engine, start, end)
+
+
+def define_demand_between(engine: Engine, start: datetime, end: datetime) -> None:
+    """Of the engine's `stored_sessions`."""
+    engine.run("demand", start=start, end=end, habit_products=HABIT_PRODUCTS, habit_micros=HABIT_MICROS)
 
 
 def define_baskets(engine: Engine, demand: pd.DataFrame) -> None:

@@ -17,17 +17,20 @@ from bundling_tasks.inputs import ID_MISMATCH, MISMATCH_BELOW
 KINDS = ("purchase", "search")
 ALWAYS_KEPT = 1000  # a small shop needs all its products, however seldom each is seen
 VIEWED_ENOUGH = 0.5  # views per purchase; with fewer, the shop does not really track them
+MOSTLY_KNOWN = 0.8  # of the orders have a shopper's id, or a reason speaks only of orders
 FEWEST_TO_COMPARE = 20  # purchases; fewer cannot show that views use other ids
 
 
 def run(night: Night, out: Output) -> None:
     with open_engine(night.config, night.facts("sessionize")["kept"]) as engine:
-        define_demand(engine, night, range(night.config.window.days))
+        define_demand(engine, night, range(night.window_days))
         catalog = night.arrow(tables.PRODUCTS, ["product_id", "excluded"])
         demand = number_products(engine.fetch("demand"), catalog, night.config.vocabulary)
         out.write(tables.DEMAND, demand)
         out.facts = basket_sizes(engine.fetch("basket_sizes").to_pandas())
-        out.facts["users"] = engine.fetch("visitor_count")["visitors"][0].as_py()
+        [counted] = engine.fetch("visitor_count").to_pylist()
+        out.facts |= {"users": counted["visitors"], "knows_shoppers": _knows_shoppers(counted)}
+        out.write(tables.HABITS, engine.fetch("habits").sort_by("session_id"))
 
         define_baskets(engine, demand)
         out.facts["trainable"] = {"purchase": engine.fetch("trainable_baskets")["baskets"][0].as_py()}
@@ -37,6 +40,12 @@ def run(night: Night, out: Output) -> None:
     out.facts["pair_total"] = int(stored_baskets.sum(dtype=np.int64))
     out.facts |= {"vocabulary": int(demand.in_vocabulary.sum()), "by_views": _tracks_views(demand)}
     _say_what_is_missing(demand, out)
+
+
+def _knows_shoppers(counted: dict[str, int]) -> bool:
+    """If nobody ever comes back, the ids are orders' and not shoppers'."""
+    with_id = counted["orders_with_id"]
+    return with_id >= MOSTLY_KNOWN * counted["orders"] and counted["buyers_with_id"] < with_id
 
 
 def _tracks_views(demand: pd.DataFrame) -> bool:

@@ -36,7 +36,7 @@ def basis_of(
 
 
 def _days_read(night: Night, made_up_days: int) -> pa.Table:
-    folders, first_day = set(event_folders(night)), str(night.config.first_day(night.day))
+    folders, first_day = set(event_folders(night)), str(night.first_day)
     rows = []
     for file in night.facts("ingest")["files"]:
         folder = f"{file['folder']}/part=kept"

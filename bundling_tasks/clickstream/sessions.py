@@ -67,7 +67,7 @@ def _find_logins(engine: Engine, night: Night, out: Output) -> None:
     if not any(file["accounts"] for file in files_in_window(night)):
         engine.load("links", tables.LINKS.schema.empty_table())
         return
-    first_day = night.config.first_day(night.day)
+    first_day = night.first_day
     folders = event_folders(night, first_day) + event_folders(night, first_day, "ignored")
     engine.attach("all_events", folders, EVENT_SCHEMA)
     engine.run("logins", first_day=first_day, last_day=night.day, most_browsers=MOST_BROWSERS)
@@ -92,7 +92,7 @@ def _line_reading(night: Night) -> dict[str, Any]:
 
 
 def _made_up_days(night: Night) -> int:
-    return min(night.config.window.days, MADE_UP_DAYS)
+    return min(night.window_days, MADE_UP_DAYS)
 
 
 def _catalog_tables(night: Night) -> dict[str, pa.Table]:
@@ -121,7 +121,7 @@ def _find_shoppers(engine: Engine, night: Night) -> tuple[list[str], list[str]]:
     engine.attach("kept_events", event_folders(night), EVENT_SCHEMA)
     engine.run(
         "shoppers",
-        first_day=night.config.first_day(night.day),
+        first_day=night.first_day,
         last_day=night.day,
         first_made_up_day=night.day - timedelta(days=made_up_days - 1),
         made_up_days=made_up_days,

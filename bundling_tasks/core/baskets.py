@@ -70,11 +70,16 @@ def load_baskets(night: Night, kind: str) -> Baskets:
     sessions = night.read(tables.SESSIONS, ["session_id", "visitor", "ended_at"])
     sessions = sessions[np.diff(matrix.indptr) > 1]
     sessions = sessions.sort_values("session_id")  # an order that does not depend on how an engine wrote them
+    visitor = sessions.visitor.to_numpy(copy=True)
+    if night.has(tables.HABITS):
+        habits = night.read(tables.HABITS)
+        place = pd.Index(sessions.session_id).get_indexer(habits.session_id)
+        visitor[place[place >= 0]] = habits.visitor[place >= 0]
     age = pd.Timestamp(night.day) - shop_days(sessions.ended_at, night.config.input.timezone)
     return Baskets(
         matrix=matrix[sessions.index].sorted_indices(),
         key=sessions.session_id.to_numpy(),
-        shopper=pd.factorize(sessions.visitor)[0],
+        shopper=pd.factorize(visitor)[0],
         age=age.dt.days.to_numpy(np.int32),
     )
 

@@ -25,7 +25,7 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -125,6 +125,17 @@ class Night:
     @property
     def folder(self) -> str:
         return f"{self.root}/nights/{self.day}"
+
+    @property
+    def window_days(self) -> int:
+        """Of the days that it learns from. Unless the config fixes that, `ingest` has chosen it."""
+        lengths = self.config.window.lengths
+        chosen = self.facts("ingest").get("window_days", 0) if len(lengths) > 1 else 0
+        return chosen if chosen in lengths else lengths[0]
+
+    @property
+    def first_day(self) -> date:
+        return self.day - timedelta(days=self.window_days - 1)
 
     def manifest(self, stage: str) -> dict[str, Any] | None:
         return self.pinned.get(stage) or storage.read_rebuildable_json(f"{self.folder}/{stage}.json")

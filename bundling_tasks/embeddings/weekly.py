@@ -18,7 +18,7 @@ MOST_HELD_OUT = 0.3  # of the baskets; the rest must be enough to learn from
 
 def settled_ages(night: Night, baskets: Baskets) -> range:
     """The ages of the baskets up to the Sunday before the night. A young shop has too few, and gets all its days."""
-    window, newest = night.config.window.days, night.day.weekday() + 1
+    window, newest = night.window_days, night.day.weekday() + 1
     ages = range(newest, newest + window - SPARE_DAYS)
     settled = baskets.age[(baskets.age >= ages.start) & (baskets.age < ages.stop)]
     is_old_enough = len(settled) >= FEWEST_BASKETS and settled.max() - newest >= SETTLED_DAYS

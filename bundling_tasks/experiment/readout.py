@@ -124,7 +124,7 @@ def _earnings(source: Night, started: list[Plan], rows: pd.DataFrame) -> Found:
     tests = [(plan, rows[rows.experiment == plan.name]) for plan in started if plan.holdout]
     if ((rows.experiment == UNPLANNED) & (rows.action == "holdout")).any() and not started:
         tests.append(earnings.shops_own_holdout(rows))
-    window = str(source.config.first_day(source.day))
+    window = str(source.first_day)
     tests = [
         (plan, logged)
         for plan, logged in tests

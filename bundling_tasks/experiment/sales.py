@@ -16,7 +16,7 @@ def bundle_sales(night: Night, exposures: pd.DataFrame, products: pd.DataFrame) 
     rows = rows[rows.revenue.notna() | ~rows.duplicated(ONE_EVENT)]
     bought = rows[rows.action == "purchase"]
     focal_price, addon_price = (prices_on(night, bought[side], bought.day).price for side in PAIR)
-    given = bought.discount_given.fillna(addon_price * bought.discount.fillna(night.config.bundles.discount))
+    given = bought.discount_given.fillna(addon_price * bought.discount.fillna(night.config.bundles.usual_discount))
     revenue = bought.revenue.fillna(focal_price + addon_price - given)
 
     figures = {column: rows.action == action for action, column in COUNTED.items()}

@@ -7,6 +7,7 @@ from bundling_tasks.aisle_model import Features, Posterior
 from bundling_tasks.bundles import Baseline, allowed_arms, load_terms
 from bundling_tasks.catalog import load_products, pair_rows, with_ids, with_rows
 from bundling_tasks.core import tables
+from bundling_tasks.core.config.ranking import PAGE_ACCEPTANCE
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR, RATES, TERMS
@@ -59,10 +60,10 @@ def unvetted_text(night: Night, bundles: pd.DataFrame) -> str:
     pairs = pd.MultiIndex.from_frame(bundles[PAIR]).unique()
     unapproved = (~pairs.isin(pd.MultiIndex.from_frame(night.read(tables.APPROVED, PAIR)))).sum()
     measured = look_up_or_measure(night, load_products(night), pairs.to_frame(index=False))
-    unsure = (measured.confidence < night.config.bundles.page_bar).sum()
+    unsure = ((measured.confidence < night.config.bundles.page_bar) | (measured.acceptance < PAGE_ACCEPTANCE)).sum()
     return (
         f"This test shows {len(pairs):,} pairs, of which {unapproved:,} are not approved and {unsure:,} "
-        "lack evidence that they go together. Blocks, stock, margins, restrictions, fit and sameness are obeyed. To show only "
+        "lack evidence that they go together, or may make no sense. Blocks, stock, margins, restrictions and fit are obeyed. To show only "
         "approved bundles, stop it and start one with --approved."
     )
 

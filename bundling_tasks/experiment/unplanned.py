@@ -15,7 +15,7 @@ from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR, RATES
 from bundling_tasks.embeddings import settled_ages
-from bundling_tasks.partners import Measurer, PairCounts, stored_model, stored_vectors
+from bundling_tasks.partners import Measurer, PairCounts, stored_kinds, stored_model, stored_vectors
 
 COUNTED = ["co_purchase_rate", "affinity", *RATES]
 MOST_CUTS = 4  # each measures the window anew
@@ -64,7 +64,8 @@ def describe_before(night: Night, products: pd.DataFrame, pairs: pd.DataFrame, d
         night, tables.BACKTEST_VECTORS if night.has(tables.BACKTEST_VECTORS) else tables.VECTORS["purchase"]
     )
     counts, no_season = PairCounts(products, counted), tables.LAST_YEAR.empty()
-    measurer = Measurer(products, baskets.aged(ages), counts, vectors, no_season, stored_model(night), night.config)
+    model, kinds = stored_model(night), stored_kinds(night, products)
+    measurer = Measurer(products, baskets.aged(ages), counts, vectors, no_season, model, kinds, night.config)
     measured = measurer.of(with_rows(products, pairs))
     described = Features(products).of(measured, Baseline(products).rates(measured)).astype({"aisle": object})
     # With no earlier orders, nothing is known of a pair, which is not the same as its never selling.

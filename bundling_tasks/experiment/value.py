@@ -60,7 +60,7 @@ def _with_money(viewings: pd.DataFrame, night: Night, scorer: Scorer) -> pd.Data
     bundles = scorer.score(look_up_or_measure(night, scorer.products, viewings[PAIR].drop_duplicates()))
     needed = [*PAIR, "focal", "addon", "own", "like", "slope"]
     rows = viewings.merge(bundles[needed].astype(dict.fromkeys(PAIR, object)), on=PAIR)
-    discount = rows.discount.fillna(night.config.bundles.discount).to_numpy()
+    discount = rows.discount.fillna(night.config.bundles.usual_discount).to_numpy()
     paid = scorer.terms.prices(rows.focal.to_numpy(), rows.addon.to_numpy(), discount)
     extra = scorer.profit.per_sale(rows, discount) if scorer.profit.measure == "profit" else np.nan
     money = {"revenue": paid["bundle_price"], "profit": paid["margin"], "extra margin": extra}

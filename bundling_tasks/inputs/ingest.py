@@ -1,13 +1,14 @@
 """The `ingest` stage: parse the event files that are new or changed into clean events, counted by day."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from bundling_tasks.core import storage
 from bundling_tasks.core.lake import Night, Output, lock, new_token
 from bundling_tasks.core.shop_day import last_complete_day
-from bundling_tasks.inputs.ingested import UNDATED, events_digest, file_key, tally
+from bundling_tasks.inputs.ingested import UNDATED, events_digest, file_key, tally, window_days
 from bundling_tasks.inputs.parse import parse_files
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.inputs.sources.raw_file import RawFile
@@ -76,4 +77,8 @@ def run(night: Night, out: Output) -> None:
     of_trade = [count["day"] for file in known.values() for count in file["counts"] if count["reason"] == "purchase"]
     yesterday = str(last_complete_day(config.input.timezone))
     out.facts["last_day_of_trade"] = max((day for day in of_trade if day <= yesterday), default=None) or None
+    lines: Counter[str] = Counter()
+    for count in (count for file in out.facts["files"] for count in file["counts"] if count["reason"] == "purchase"):
+        lines[count["day"]] += count["rows"]
+    out.facts["window_days"] = window_days(config, night.day, lines)
     out.digests["events"] = events_digest(out.facts["files"])

@@ -20,6 +20,7 @@ FORGOTTEN, IN_A_LIST = "a shopper who was forgotten", "view in a list"  # reason
 BUSY_DAY = 8  # orders; one shopper's visits do not hold so many on an average day
 MOST_UNKNOWN = 0.5  # the share of purchases that may be missing from the catalogue
 USUAL_DAYS = 28
+ENOUGH_LINES = 5000  # of orders; they make the thousand or two baskets from which lists start to fill
 NOTICEABLE = 100  # events a day; a smaller shop's days differ too much to judge
 EVENT_SCHEMA = pa.schema(tables.EVENTS.types | {"listed": pa.int32()})
 
@@ -43,7 +44,7 @@ def files_in_window(night: Night) -> list[dict[str, Any]]:
 
     Undated rows count wherever the rest of their file does, and always if the file has no dated row.
     """
-    first, last = str(night.config.first_day(night.day)), str(night.day)
+    first, last = str(night.first_day), str(night.day)
     files = []
     for file in night.facts("ingest")["files"]:
         days = {count["day"] for count in file["counts"]} - {UNDATED}
@@ -61,6 +62,18 @@ def tally(files: list[dict[str, Any]], status: str, by: str) -> Counter[str]:
             if count["status"] == status:
                 total[count[by]] += count["rows"]
     return total
+
+
+def window_days(config: Config, day: date, lines_by_day: Counter[str]) -> int:
+    """The shortest window that holds enough order lines, or else all that the longest would."""
+
+    def lines_in(days: int) -> int:
+        first = str(day - timedelta(days=days - 1))
+        return sum(lines for each, lines in lines_by_day.items() if each == UNDATED or first <= each <= str(day))
+
+    lengths = config.window.lengths
+    wanted = min(ENOUGH_LINES, lines_in(lengths[-1]))
+    return next(days for days in lengths if lines_in(days) >= wanted)
 
 
 def day_volume(by_day: Counter[str], day: date, closed: list[date]) -> tuple[int, float]:

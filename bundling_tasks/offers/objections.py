@@ -41,17 +41,18 @@ class Objection(IntEnum):
     TINY_SAVING = "the shopper would save next to nothing"
     RESTRICTED = "the add-on is of a restricted kind, and no allow rule covers it"
 
-    # The judge's. An approval overrules the last four too, which are guesses.
+    # The judge's. An approval overrules all but the first three too, since those are guesses.
     MADE_FOR_ANOTHER = "the catalogue says that one is made for something else"
     FOCAL_STOPPED = "the focal product has stopped selling"
     ADDON_STOPPED = "the add-on has stopped selling"
     NO_FIT = "their names show that they are made for different models or sizes"
-    SAME_THING = "they are one product in two sizes, colours or models, and shoppers do not keep several of it"
+    SAME_THING = "they are one product in two sizes or models, or their names do not tell them apart"
     ALTERNATIVES = "they are two of a kind, and shoppers choose one or the other"
     WRONG_WAY = "the add-on is what shoppers come for, so the pair belongs the other way round"
+    UNRELATED = "they seem to share no use, meal or occasion"
 
 
-GUESSES = [Objection.NO_FIT, Objection.SAME_THING, Objection.ALTERNATIVES, Objection.WRONG_WAY]
+GUESSES = [objection for objection in Objection if objection >= Objection.NO_FIT]
 SENTENCES = np.array([objection.sentence for objection in Objection], object)  # by number
 
 

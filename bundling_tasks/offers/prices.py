@@ -99,7 +99,7 @@ class Prices:
         limit = self.rules.value("max_discount", focal, addon)
         usual = np.minimum(self.rules.discount(focal, addon), limit)
         if advised is not None:
-            usual = np.where(self.rules.sets_price(focal, addon), usual, np.minimum(usual, advised))
+            usual = np.where(self.rules.sets_price(focal, addon), usual, np.minimum(limit, advised))
         least, (step, ending) = self.least_saving(focal, addon), self.grid(focal, addon)
         if not least.any() and (step == 1).all():
             return usual

@@ -9,6 +9,7 @@ from bundling_tasks.partners.measuring import (
     look_up_or_measure,
     read_measured,
     stacked,
+    stored_kinds,
     stored_model,
     stored_vectors,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "look_up_or_measure",
     "read_measured",
     "stacked",
+    "stored_kinds",
     "stored_model",
     "stored_vectors",
 ]

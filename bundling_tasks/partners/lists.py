@@ -16,16 +16,16 @@ KINDS = ("complement", "substitute", "discovery")
 BORROWERS = 50_000  # products that are given their category's list at once
 
 
+def unrefused(pairs: pd.DataFrame, judge: Judge) -> pd.DataFrame:
+    """Those that no fact refuses."""
+    focal, addon = pairs.focal.to_numpy(), pairs.addon.to_numpy()
+    verdicts = on_every_core(lambda part: judge(focal[part], addon[part]), pieces(len(pairs), cells=CHUNK))
+    return pairs[np.concatenate(verdicts) == Objection.NONE]
+
+
 def accepted(pairs: pd.DataFrame, judge: Judge) -> pd.DataFrame:
-    """Those to which the judge has no objection, with `variety`."""
-    focal, addon, sense = pairs.focal.to_numpy(), pairs.addon.to_numpy(), judge.sense
-    assert sense
-
-    def verdicts(part: slice) -> np.ndarray:
-        return np.c_[judge(focal[part], addon[part]) == Objection.NONE, sense.are_variety(focal[part], addon[part])]
-
-    is_accepted, variety = np.concatenate(on_every_core(verdicts, pieces(len(pairs), cells=CHUNK))).T
-    return pairs.assign(variety=variety)[is_accepted]
+    """Of measured pairs, those that may stand on a product's page."""
+    return unrefused(pairs[pairs.acceptance >= ranking.PAGE_ACCEPTANCE], judge)
 
 
 def best_first(pairs: pd.DataFrame, score: pd.Series) -> pd.DataFrame:
@@ -107,7 +107,7 @@ class CategoryLists:
 
     def partners(self) -> Iterator[pd.DataFrame]:
         for pairs in self._for_members(self.likely):
-            yield self.measurer.with_counts(accepted(pairs, self.judge))
+            yield accepted(self.measurer.with_counts(pairs), self.judge)
 
     def neighbours(self) -> Iterator[pd.DataFrame]:
         complements = self.complements.assign(score=self.complements.affinity, focal=self.complements.group)

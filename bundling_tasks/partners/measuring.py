@@ -16,7 +16,8 @@ from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.embeddings import TINY
 from bundling_tasks.partners.counts import PairCounts
-from bundling_tasks.partners.judging import Sense
+from bundling_tasks.partners.judging import Acceptance, kind_numbers
+from bundling_tasks.partners.judging.features import PairFeatures
 from bundling_tasks.partners.lift import LiftModel, affinity
 from bundling_tasks.partners.places import Places
 from bundling_tasks.partners.shortlist import Shortlister
@@ -40,18 +41,24 @@ class Measurer:
         vectors: tuple[pa.Table, pa.Table | None],
         last_year: pd.DataFrame,
         model: LiftModel,
+        kinds: np.ndarray,
         config: Config,
     ) -> None:
-        """`vectors` are of the purchase space and the search space, and `last_year` is the table LAST_YEAR."""
+        """`vectors` are of the purchase space and the search space, and `last_year` is the table LAST_YEAR.
+
+        `kinds` numbers each product's.
+        """
         self.products, self.counts, self.model, self.config = products, counts, model, config
         self.places = places = Places.of(products, vectors[0])
         self.place, self.described = places.of_row, places.described
         purchase, search = (None if table is None else places.space(table) for table in vectors)
         assert purchase
 
-        baskets = baskets.of_columns(products.number.to_numpy()[places.own])
-        baskets.matrix.resize(len(baskets), len(self.described))
-        self.signals = Signals(self.described, purchase, baskets, config)
+        of_places = baskets.of_columns(products.number.to_numpy()[places.own])
+        of_places.matrix.resize(len(of_places), len(self.described))
+        self.signals = Signals(self.described, purchase, of_places, config)
+        features = PairFeatures(products, kinds, baskets, self.signals.together, places.own)
+        self.acceptance = Acceptance(products, features, config.bundles.min_shoppers)
         self.similarity = Similarity(self.described, purchase, search, counts.together[places.own][:, places.own])
         self.last_year = _both_ways(last_year, products, config.bundles.min_shoppers)
 
@@ -64,6 +71,7 @@ class Measurer:
             stored_vectors(night, tables.VECTORS["purchase"]),
             night.read(tables.LAST_YEAR),
             stored_model(night),
+            stored_kinds(night, products),
             night.config,
         )
 
@@ -91,7 +99,11 @@ class Measurer:
             with_season = some.assign(seen=some.seen + some.season_seen, expected=some.expected + some.season_expected)
             prediction = self.model.predict(with_season)
             popularity = some.popularity.mask(some.season_seen > 0, some.popularity.clip(USUAL_POPULARITY))
-            predicted = pd.DataFrame({"lift": prediction.lift}, some.index, dtype=np.float32)
+            predicted = pd.DataFrame(
+                {"lift": prediction.lift, "names": some.names, "season_shoppers": some.season_seen},
+                some.index,
+                dtype=np.float32,
+            )
             predicted["confidence"] = prediction.confidence(margin).astype(np.float32)
             predicted["affinity"] = affinity(predicted.lift, popularity)
             predicted["complementarity"], predicted["substitutability"] = self.similarity.of(focal[part], addon[part])
@@ -106,7 +118,10 @@ class Measurer:
         return pd.concat(on_every_core(predict_part, pieces(len(focal), cells=CHUNK)))
 
     def with_counts(self, predicted: pd.DataFrame) -> pd.DataFrame:
-        """Add what was counted for the two products themselves, whichever places they were predicted from."""
+        """Add what was counted for the two products themselves, whichever places they were predicted from.
+
+        The judge's `Acceptance` rests on that, so it is added too.
+        """
         focal, addon = predicted.focal.to_numpy(), predicted.addon.to_numpy()
         pairs = pd.concat([predicted.reset_index(drop=True), self.counts.of(focal, addon)], axis=1)
         self._cite(pairs, "pair", pairs.shoppers, pairs.pop("shoppers_by_chance"))
@@ -114,7 +129,7 @@ class Measurer:
             purchases = self.products.purchases.to_numpy()
             lowered = for_sharing_baskets(pairs.co_purchases.to_numpy(), purchases[focal], purchases[addon])
             pairs["substitutability"] = np.maximum(pairs.substitutability + lowered, -1)
-        return pairs
+        return pd.concat([pairs, self.acceptance.of(pairs)], axis=1, copy=False)
 
     def _cite(self, pairs: pd.DataFrame, evidence: str, seen: pd.Series, by_chance: pd.Series) -> None:
         """Name this evidence where it has enough shoppers and beats the margin. It describes, and decides nothing."""
@@ -142,6 +157,10 @@ def stored_vectors(night: Night, purchase: tables.Table) -> tuple[pa.Table, pa.T
     return night.arrow(purchase), night.arrow(search) if night.has(search) else None
 
 
+def stored_kinds(night: Night, products: pd.DataFrame) -> np.ndarray:
+    return kind_numbers(products, night.read(tables.TRAITS, ["product_id", "kind"]))
+
+
 def stored_model(night: Night) -> LiftModel:
     """A parameter that the night did not fit is at its start."""
     return replace(LiftModel.starting(night.config.affinity), **night.facts("neighbours")["model"])
@@ -156,7 +175,7 @@ def read_measured(
     focal, addon = (pc.index_in(stored[name], ids).fill_null(-1).to_numpy().astype(np.int64) for name in PAIR)
     pairs = stored.drop_columns(PAIR).to_pandas(categories=["evidence"], ignore_metadata=True)
     pairs["evidence"] = pairs.evidence.astype("category").cat.set_categories(EVIDENCE.categories)
-    pairs["focal"], pairs["addon"] = focal, addon
+    pairs["focal"], pairs["addon"], pairs["acceptance"] = focal, addon, pairs.acceptance.fillna(1)
     is_listed = (focal >= 0) & (addon >= 0)
     return pairs if is_listed.all() else pairs[is_listed].reset_index(drop=True)
 
@@ -169,10 +188,7 @@ def look_up_or_measure(night: Night, products: pd.DataFrame, pairs: pd.DataFrame
     known = stacked(stored)[MEASURES].drop_duplicates(ROWS)
     missing = pairs.loc[~np.isin(pair_keys(products, pairs), pair_keys(products, known)), ROWS].drop_duplicates()
     if len(missing):
-        measurer = Measurer.load(night, products)
-        sense = Sense(products, night.read(tables.TRAITS), measurer.counts)
-        measured = measurer.of(missing).assign(variety=sense.are_variety(*missing.to_numpy().T))
-        known = stacked([known, measured[MEASURES]])
+        known = stacked([known, Measurer.load(night, products).of(missing)[MEASURES]])
     return pairs.merge(known, on=ROWS, how="left")
 
 

@@ -16,12 +16,13 @@ from bundling_tasks.core.baskets import load_baskets, members
 from bundling_tasks.core.blocks import best, side_by_side
 from bundling_tasks.core.config import ranking
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.embeddings import TINY
+from bundling_tasks.embeddings import TINY, settled_ages
+from bundling_tasks.offers import Objection
 from bundling_tasks.partners.arms import arm_candidates
 from bundling_tasks.partners.backtest import fit_weekly
 from bundling_tasks.partners.counts import PairCounts
-from bundling_tasks.partners.judging import Judge, Sense, learn_traits
-from bundling_tasks.partners.lists import CategoryLists, accepted, best_first, own_neighbours
+from bundling_tasks.partners.judging import Judge, NameChecks, learn_traits
+from bundling_tasks.partners.lists import CategoryLists, accepted, best_first, own_neighbours, unrefused
 from bundling_tasks.partners.measuring import Measurer, stored_vectors
 
 log = logging.getLogger(__name__)
@@ -35,19 +36,22 @@ def run(night: Night, out: Output) -> None:
     config, products, baskets = night.config, listed_products(night), load_baskets(night, "purchase")
     log.info("Finding partners for %s products", f"{len(products):,}")
     model = fit_weekly(night, products, baskets, out)
+    of_week = baskets.aged(settled_ages(night, baskets))  # so that found aisles do not change from night to night
     (kinds, found), counts = side_by_side(
-        lambda: find_aisles(night, products, baskets, out), lambda: PairCounts.load(night, products)
+        lambda: find_aisles(night, products, of_week, out), lambda: PairCounts.load(night, products)
     )
     out.write(tables.FOUND_AISLES, found)
     products = with_found_aisles(products, found)
 
     vectors = stored_vectors(night, tables.VECTORS["purchase"])
-    measurer = Measurer(products, baskets, counts, vectors, night.read(tables.LAST_YEAR), model, config)
+    kind = pd.Series(pd.factorize(kinds)[0], kinds.index)
+    of_rows = kind.reindex(products.index, fill_value=-1).to_numpy()
+    measurer = Measurer(products, baskets, counts, vectors, night.read(tables.LAST_YEAR), model, of_rows, config)
 
     def learn_judge() -> Judge:
-        traits = learn_traits(products, kinds, baskets, counts, out)
+        traits = learn_traits(products, kind, counts, out)
         out.write(tables.TRAITS, traits)
-        return Judge(products, Sense(products, traits, counts))
+        return Judge(products, NameChecks(products, traits, counts))
 
     judge, shortlisted = side_by_side(learn_judge, lambda: shortlists(measurer))
     borrowed, substitutes = side_by_side(lambda: CategoryLists(measurer, judge), lambda: closest(measurer))
@@ -62,8 +66,8 @@ def run(night: Night, out: Output) -> None:
         out.write_parts(tables.NEIGHBOURS, (with_ids(products, each).rename(columns=AS_NEIGHBOURS) for each in lists))
 
     def write_arms() -> None:
-        out.write(tables.ARMS, with_ids(products, measurer.of(runners_up(measurer, substitutes, judge))))
-        out.write(tables.RANDOM, with_ids(products, measurer.of(random_pairs(products)).assign(variety=False)))
+        out.write(tables.ARMS, with_ids(products, runners_up(measurer, substitutes, judge)))
+        out.write(tables.RANDOM, with_ids(products, measurer.of(random_pairs(products))))
 
     side_by_side(write_partners, write_neighbours, write_arms)
     out.facts["model"] = asdict(model)
@@ -90,11 +94,17 @@ def closest(measurer: Measurer) -> pd.DataFrame:
 
 
 def runners_up(measurer: Measurer, substitutes: pd.DataFrame, judge: Judge) -> pd.DataFrame:
-    """The best few of each arm that the judge accepts, so that one is left when stock or a rule takes the first."""
+    """The best few of each arm, measured, so that one is left when stock or a rule takes the first.
+
+    The arms are there to be tried, so the judge's doubts count only where a pair is likely the wrong way round.
+    """
     own = measurer.places.own
     focals = np.arange(min(measurer.config.bundles.focals, len(own)))
     places = arm_candidates(measurer.similarity, measurer.described, focals, substitutes)
-    candidates = accepted(places.assign(**{side: own[places[side]] for side in ROWS}), judge)
+    candidates = measurer.of(unrefused(places.assign(**{side: own[places[side]] for side in ROWS}), judge))
+    candidates = candidates[
+        (candidates.doubt != Objection.WRONG_WAY) | (candidates.acceptance >= ranking.PAGE_ACCEPTANCE)
+    ]
     return candidates.groupby(["focal", "arm"], observed=True).head(ranking.ARM_RUNNERS_UP)
 
 

@@ -12,6 +12,7 @@ from bundling_tasks.core.lake import Night, digest
 from bundling_tasks.core.showing import goes_on_show, published_night
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.inputs.sources.files import find
+from bundling_tasks.partners.verdicts import verdict_files
 from bundling_tasks.pipeline.stages import Stage
 
 
@@ -40,6 +41,8 @@ def _of_outside(night: Night, kind: str) -> Any:
         case "on_show":
             on_show = published_night(config) if goes_on_show(night) else None
             return on_show and on_show.committed("score")["token"], goes_on_show(night)
+        case "verdicts":
+            return verdict_files(night)
         case "accept_volume":
             return night.accept_volume
         case "catalog" | "rules" if snapshot := history.snapshot_for(night, kind):

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 
 import pyarrow as pa
@@ -22,7 +22,7 @@ from bundling_tasks.core.lake import open_lake
 from bundling_tasks.core.shop_day import last_complete_day
 from bundling_tasks.inputs.describe import Description, describe, description_text
 from bundling_tasks.inputs.gathering import gather_files
-from bundling_tasks.inputs.ingested import BUSY_DAY, MOST_UNKNOWN, day_volume
+from bundling_tasks.inputs.ingested import BUSY_DAY, MOST_UNKNOWN, day_volume, window_days
 from bundling_tasks.inputs.reader import rejected_share
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.inputs.sources.raw_file import RawFile
@@ -89,12 +89,13 @@ def check_shop(config: Config, day: date | None) -> Findings:
         }
         by_day = Counter(dict(sales.database.sql("SELECT day, count(*) FROM stored GROUP BY day").fetchall()))
         yesterday = last_complete_day(settings.timezone)
-        of_trade = sales.database.sql("SELECT DISTINCT day FROM stored WHERE event_type = 'purchase'").fetchall()
-        days = [each for (each,) in of_trade] or by_day
+        of_trade = sales.database.sql("SELECT day, count(*) FROM stored WHERE event_type = 'purchase' GROUP BY day")
+        lines_by_day = Counter(dict(of_trade.fetchall()))
+        days = lines_by_day or by_day
         night = day or max(
             (date.fromisoformat(each) for each in days if "" < each <= str(yesterday)), default=yesterday
         )
-        sales.limit(config.first_day(night), night)
+        sales.limit(night - timedelta(days=window_days(config, night, lines_by_day) - 1), night)
         sales = Sales(sales.database, frozenset(found.source.layout.preset.name for found in files["events"]))
         gathered = {
             kind: gather_files([found.source.file for found in files[kind]], settings.reading, kind)

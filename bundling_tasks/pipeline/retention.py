@@ -47,7 +47,7 @@ def run(night: Night, out: Output) -> None:
     for uri in storage.listing(f"{night.root}/cache"):
         if _idle(uri, CACHED):
             storage.remove(uri)
-    expire_snapshots(config, newest - timedelta(days=max(config.model.days, config.window.days)))
+    expire_snapshots(config, newest - timedelta(days=max(config.model.days, config.window.lengths[-1])))
     expire_inbox(config)
     _expire_served(config)
     with lock(config, "ingest"):

@@ -39,7 +39,7 @@ def run(night: Night, out: Output) -> None:
     templates.tests["figure"] = lambda text: bool(re.fullmatch(r"[-+<–\d.,%() ]*", text))
     page = templates.get_template("page.html").render(
         day=night.day,
-        window=night.config.window.days,
+        window=night.window_days,
         score=night.facts("score"),
         bundles=night.rows(tables.BUNDLES),
         estimated=night.facts("neighbours")["substitutes_from"] != "views",

@@ -16,6 +16,7 @@ from bundling_tasks.core.money import saved_units
 from bundling_tasks.core.showing import newest_published, showing
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.plans import load_plans
+from bundling_tasks.partners.verdicts import LABELS, load_verdicts
 from bundling_tasks.report.answer import answer
 from bundling_tasks.review.ledger import Decision, Ledger
 
@@ -45,6 +46,9 @@ class Board:
         """`night` is the one on show."""
         self.night, self.ledger, self.currency = night, Ledger(night), shop_currency(night)
         self.products = _products(night.uri(tables.PRODUCTS), night.uri(tables.DEMAND))
+        self.opinions = {
+            (each.focal_id, each.addon_id): LABELS[each.label] for each in load_verdicts(night).itertuples()
+        }
 
     def overview(self) -> dict[str, Any]:
         night, now = self.night, showing(self.night.config)
@@ -79,13 +83,14 @@ class Board:
         return {"total": len(rows), "bundles": self._cards(rows)}
 
     def product(self, product_id: str, addon_id: str | None = None) -> dict[str, Any]:
-        """Its listed bundles, then any others that have been decided. An `addon_id` that was chosen comes first."""
+        """Its listed bundles, then any others that have been decided or reviewed. An `addon_id` that was chosen comes first."""
         rows = self.night.read(tables.PRODUCT_BUNDLES, SHOWN, pc.field("focal_id") == product_id).sort_values("rank")
         decided = [each.pair[1] for each in self.ledger.standing if each.pair[0] == product_id]
         decided += [
             each.pair[0] for each in self.ledger.standing if each.pair[1] == product_id and each.rule == "block"
         ]
-        addons = dict.fromkeys(filter(None, [addon_id, *rows.addon_id, *decided]))
+        reviewed = [addon for focal, addon in self.opinions if focal == product_id]
+        addons = dict.fromkeys(filter(None, [addon_id, *rows.addon_id, *decided, *reviewed]))
         rows = rows.set_index("addon_id").reindex(pd.Index(addons, name="addon_id")).reset_index()
         rows = rows.assign(focal_id=product_id)[rows.addon_id != product_id]
         return {"total": len(rows), "product": self._product(product_id), "bundles": self._cards(rows)}
@@ -132,6 +137,7 @@ class Board:
             decision = decided[number] if decided else self.ledger.of(*pair)
             card: dict[str, Any] = row | {"focal": self._product(pair[0]), "addon": self._product(pair[1])}
             card |= {"decision": decision and asdict(decision), "version": self.ledger.version(*pair)}
+            card["opinion"] = self.opinions.get(pair)
             if pair in approved.index:
                 card |= {"problem": approved.problem[pair], "discount": float(approved.discount[pair])}
             if decision and not decision.live and decision.discount not in (None, card["discount"]):
@@ -143,7 +149,7 @@ class Board:
         return cards
 
     def _money(self, pair: tuple[str, str], discount: float | None) -> dict[str, Any]:
-        discount = self.night.config.bundles.discount if discount is None else discount
+        discount = self.night.config.bundles.usual_discount if discount is None else discount
         units = self.currency.to_units(self.products.price.reindex(pair).to_numpy(float))
         saving = saved_units(units[1], discount)
         amounts = {"list_price": units.sum(), "bundle_price": units.sum() - saving, "saving": saving or np.nan}

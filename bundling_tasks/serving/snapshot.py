@@ -66,7 +66,7 @@ class Facts(BaseModel):
     decimals: int = 2
     tests: list[Test] = []
     rules: dict[int, Rule] = {}
-    usual_discount: float = 1  # no advice goes deeper
+    usual_discount: float = 1
     discounts_are_advised: bool = True
     catalog_read_at: datetime | None = None
 

@@ -45,7 +45,7 @@ def write_snapshot(night: Night) -> str:
         "decimals": currency.decimals,
         "tests": [_test(plan, night) for plan in plans],
         "rules": their_rules,
-        "usual_discount": config.bundles.discount,
+        "usual_discount": config.bundles.usual_discount,
         "discounts_are_advised": not config.bundles.discount_is_written,
         "catalog_read_at": night.facts("catalog").get("read_at"),
     }

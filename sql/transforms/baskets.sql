@@ -1,11 +1,12 @@
 -- Baskets: the lines of every purchase basket that has two or more, with numbers in place of ids.
 --
--- purchase_lines   From demand.sql.
+-- purchase_lines   From demand.sql, as is habits.
 -- numbers          (product_id, number)
 
 CREATE TABLE basket_lines AS
-SELECT l.session_id, l.visitor, l.viewed, n.number
+SELECT l.session_id, coalesce(h.visitor, l.visitor) AS visitor, l.viewed, n.number
 FROM purchase_lines l JOIN numbers n ON l.product_id = n.product_id
+LEFT JOIN habits h ON l.session_id = h.session_id
 WHERE l.basket_size > 1;
 
 -- The vocabulary has the first $vocabulary numbers.

@@ -11,7 +11,7 @@ from benchmarks.market import GROCER, HOMEWARE, NOTHING, Market
 from bundling_tasks.aisle_model.features import Scaling
 from bundling_tasks.aisle_model.posterior import ANY_AISLE, DISCOUNT, Posterior
 from bundling_tasks.aisle_model.priors import COEFFICIENTS
-from bundling_tasks.bundles.profit.advice import advised_discounts
+from bundling_tasks.bundles.profit.advice import advised_discounts, least_discounts
 from bundling_tasks.bundles.profit.anyway import Overlap
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.catalog.products import with_codes
@@ -171,5 +171,30 @@ def test_a_discount_that_many_would_get_for_nothing_is_not_advised():
     # The sauce is in 30 of 100 orders anyway, and the cheese in 2.
     shop = counted(USUAL)
     bundles = shop.bundles([0, 0], [1, 2], chance=0.05)
-    sauce, cheese = advised_discounts(shop.profit, bundles, False, lambda addon, _: np.zeros(len(addon), bool))
-    assert sauce < cheese == 0.1
+    sauce, cheese = advised_discounts(shop.profit, bundles, np.full(2, 0.1), [], never_below_cost)
+    assert sauce == 0 and cheese == 0.1
+
+
+def never_below_cost(addon, _):
+    return np.zeros(len(addon), bool)
+
+
+def test_a_cheap_add_on_goes_deeper_to_save_a_tenth_of_the_usual_line_or_is_a_plain_suggestion():
+    # A tenth of a line of 8.00 is 0.80.
+    least = least_discounts(np.array([20, 8, 5, 3, 1]), usual_line=8, smallest_unit=0.01)
+    assert least.tolist() == [0.1, 0.1, 0.16, 0.27, 0.8]
+    baskets = [[1, 0, 1]] + [[1, 0, 0]] * 999
+    for cost, advice in ((1.0, [0.16, 0.27, 0]), (9.0, [0, 0, 0]), (np.nan, [0.16, 0, 0])):
+        shop = counted(baskets, PRODUCTS.assign(cost=cost))
+        assert (
+            advised_discounts(shop.profit, shop.bundles([0] * 3, [2] * 3), least[2:], [], never_below_cost).tolist()
+            == advice
+        )
+
+
+def test_nobody_is_thought_to_give_up_a_far_dearer_product_for_the_add_on():
+    # The sauce and the cheese share a category, and each has a margin of half its price.
+    products = with_codes(PRODUCTS.assign(category=["a", "b", "b"], price=[2.0, 100.0, 2.0], cost=[1.0, 50.0, 1.0]))
+    shop = counted(USUAL, products)
+    assert shop.profit.like_margin[2] == pytest.approx(1.5)
+    assert shop.bundles([0], [2], discount=0.0).extra_margin[0] > 0

@@ -5,17 +5,17 @@ import pytest
 from bundling_tasks.aisle_model.features import Features, Scaling
 from bundling_tasks.aisle_model.posterior import Posterior
 from bundling_tasks.bundles.explain import explain, show
-from bundling_tasks.bundles.ranking import OFFERED, AisleLists
+from bundling_tasks.bundles.ranking import OFFERED, AisleLists, for_each_product
 from bundling_tasks.catalog import load_products, rows_of
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import load_baskets
 from bundling_tasks.core.config import Bundles
-from bundling_tasks.core.config.ranking import ARM_CANDIDATES, ARM_RUNNERS_UP
+from bundling_tasks.core.config.ranking import ARM_CANDIDATES, ARM_RUNNERS_UP, PAGE_ACCEPTANCE
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.demo.simulated import FAMILY
 from bundling_tasks.embeddings import load_space
 from bundling_tasks.offers import Objection
-from bundling_tasks.partners import Judge, read_measured
+from bundling_tasks.partners import Judge, Measurer, read_measured
 from bundling_tasks.pipeline import stages
 from bundling_tasks.pipeline.runner import run_stages, run_with_upstream
 from tests.shops import HEADER, QUICK_FIT, notes
@@ -50,12 +50,14 @@ def test_the_four_arms_equal_brute_force_under_the_margin_rule(copied):
     p = load_products(night)
     judge, baskets = Judge.load(night, p), load_baskets(night, "purchase").matrix[:, p.number]
     together, c, s = (baskets.T @ baskets).toarray(), cosines(night, "purchase", p), cosines(night, "search", p)
-    arms = copied.export("candidates")
+    arms, measurer = copied.export("candidates"), Measurer.load(night, p)
     found = pd.Series(rows_of(p, arms.addon_id), [rows_of(p, arms.focal_id), arms.arm])
     assert set(arms.arm) == {"CP", "CC", "DC", "VR"}
     for i in range(0, len(p), 7):
         margin = ((p.price[i] + 0.9 * p.price).round(2) - p.cost[i] - p.cost).round(2)
-        accepted = judge(np.full(len(p), i), p.index.to_numpy()) == Objection.NONE
+        measured = measurer.of(pd.DataFrame({"focal": i, "addon": p.index}))
+        is_wrong_way = (measured.doubt == Objection.WRONG_WAY) & (measured.acceptance < PAGE_ACCEPTANCE)
+        accepted = (judge(np.full(len(p), i), p.index.to_numpy()) == Objection.NONE) & ~is_wrong_way
         allowed = accepted & (margin > 0) & (0.9 * p.price >= p.cost - 0.005) & p.in_stock & p.in_stock[i]
         near = (p.department == p.department[i]) & (p.category_code != p.category_code[i])
         for arm, score, among in (
@@ -105,8 +107,8 @@ def test_an_aisles_list_is_ranked_varied_and_rightly_priced(finished, truth):
         assert len(set(map(frozenset, zip(rows.focal_id, rows.addon_id, strict=True)))) == len(rows)
         assert pd.concat([rows.focal_id, rows.addon_id]).value_counts().max() <= 3
     focal, addon = catalog.loc[bundles.focal_id], catalog.loc[bundles.addon_id]
-    said = bundles.reason.str.extract(r"(No discount|5% off), since")[0].map({"No discount": 0, "5% off": 0.05})
-    paid = 1 - said.fillna(0.1).to_numpy(float)
+    said = bundles.reason.str.replace("No discount", "0% off").str.extract(r"(\d+)% off, since")[0]
+    paid = 1 - said.astype(float).fillna(10).to_numpy() / 100
     np.testing.assert_allclose(bundles.bundle_price, focal.price.values + paid * addon.price.values, atol=0.0051)
     np.testing.assert_allclose(bundles.margin, bundles.bundle_price - focal.cost.values - addon.cost.values, atol=1e-6)
     assert focal.in_stock.all() and addon.in_stock.all() and not catalog.in_stock.all()
@@ -123,7 +125,10 @@ def test_a_reason_cites_what_was_counted_among_enough_shoppers(finished):
     for bundle in bundles.itertuples():
         counts = [each.get((bundle.focal_id, bundle.addon_id), 0) for each in (baskets, shoppers)]
         assert [bundle.co_purchases, bundle.shoppers] == counts
-        assert ("together in {} baskets by {} shoppers".format(*counts) in bundle.reason) == (bundle.evidence == "pair")
+        assert ("together in {} baskets by {} shoppers".format(*counts) in bundle.reason) == (counts[1] >= 5)
+        assert bundle.reason.removeprefix("A weaker match: ").lower().startswith("bought") == (
+            bundle.evidence == "pair"
+        )
         assert bundle.reason.startswith("A weaker match") == (bundle.strength == "weaker")
     assert bundles.shoppers[bundles.evidence == "pair"].min() >= 5 and bundles.confidence.min() >= Bundles().page_bar
     assert finished.export("bundles").confidence.min() >= 0.9
@@ -159,12 +164,15 @@ def test_a_shop_with_no_aisles_publishes_its_true_pairs_alone_and_says_why_the_r
     true = [(0, 8), (1, 16), (9, 17), (2, 24)]  # the last is with a wine
     night = with_random_orders(shop, true * 40).run("score", checks=False)
     wanted = {(f"p{a}", f"p{b}") for pair in true for a, b in (pair, pair[::-1])} - {("p2", "p24")}
-    for table in ("bundles", "product_bundles"):
-        assert set(map(tuple, shop.export(table)[["focal_id", "addon_id"]].values)) == wanted
+    on_pages, ranked = (
+        set(map(tuple, shop.export(table)[["focal_id", "addon_id"]].values)) for table in ("product_bundles", "bundles")
+    )
+    assert on_pages == wanted and set(map(frozenset, ranked)) == set(map(frozenset, wanted))
+    assert "The list is short" in notes(night) and "a few thousand give a full list" in notes(night)
     assert shop.export("bundles").p_add_to_cart.between(0.002, 0.03).all()
     status = shop.export("aisle_status").set_index("aisle")
-    assert status.bundles.to_dict() == {f"{k.title()} (found)": n for k, n in zip(KINDS, (2, 2, 2, 1, 0), strict=True)}
-    assert status.found.all() and status.why["Lamp (found)"].startswith("Nothing is bought with its products")
+    assert status.found.all() and 1 < len(status) <= len(KINDS) and status.bundles.sum() == len(shop.export("bundles"))
+    assert status.why[status.bundles == 0].str.match("Nothing is bought with|Its best pair").all()
     assert shop.export("held_back").set_index("product_id").pairs.to_dict() == {f"p{n}": n == 24 for n in range(24, 32)}
     assert "restricted kind" in explain(night, "p2", "p24") and "too little evidence" in explain(night, "p3", "p33")
 
@@ -173,6 +181,35 @@ def test_two_bundles_that_read_the_same_are_listed_once():
     bundles = pd.DataFrame({"focal": [0, 2, 4], "addon": [1, 3, 5], "aisle": "A", "variety": False, "pinned": False})
     outcomes = AisleLists(np.array(list("abbaac")), Bundles()).fill(bundles)
     assert [outcome == OFFERED for outcome in outcomes] == [True, False, True]
+
+
+def test_variety_never_comes_before_a_products_best_complement():
+    # Best first. Product 0 has a sure complement, 1 only a doubtful one, 2 nothing sure, and 3 a pin.
+    rows = [
+        (3, True, True, True), (0, True, True, False), (1, False, False, False), (0, False, False, False),
+        (1, True, True, False), (2, False, False, False), (0, False, True, False), (3, False, True, False),
+    ]  # fmt: skip
+    bundles = pd.DataFrame(rows, columns=["focal", "variety", "may_lead", "pinned"])
+    pages = bundles.loc[for_each_product(bundles, Bundles())].groupby("focal").groups
+    assert {focal: list(page) for focal, page in pages.items()} == {0: [6, 1, 3], 1: [4], 3: [0, 7]}
+    outcomes = AisleLists(np.arange(20), Bundles()).fill(bundles.assign(addon=range(10, 18), aisle="A"))
+    assert outcomes.index[outcomes != OFFERED].tolist() == [1]
+
+
+def test_by_default_a_saving_is_worth_a_click_and_no_listed_bundle_is_expected_to_lose(finished, truth):
+    catalog, bundles = truth.catalog.set_index("product_id"), finished.export("product_bundles")
+    usual_line = finished.export("baskets").query("kind == 'purchase'").product_id.map(catalog.price).median()
+    offers = bundles[bundles.discount > 0]
+    assert 0 < len(offers) < len(bundles) and offers.discount.min() == 0.1 < offers.discount.max()
+    assert (offers.list_price - offers.bundle_price).min() >= 0.1 * usual_line - 0.02
+    assert everything_offered(finished).extra_margin.min() >= 0
+
+
+@pytest.mark.parametrize(("written", "is_one_discount"), [('"auto"', False), ("0.1", True)])
+def test_a_written_discount_is_obeyed_and_auto_is_the_default(copied, finished, written, is_one_discount):
+    run_stages(copied.add(f"[bundles]\ndiscount = {written}").night(), ["fit_aisle_model", "score"])
+    assert (set(copied.export("product_bundles").discount) == {0.1}) == is_one_discount
+    assert copied.export("bundles").equals(finished.export("bundles")) != is_one_discount
 
 
 def test_a_new_shop_is_ranked_from_the_prior_and_nothing_is_invented(two_nights):

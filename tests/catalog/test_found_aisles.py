@@ -6,11 +6,10 @@ import pytest
 from scipy import sparse
 
 from bundling_tasks.catalog import sentences
-from bundling_tasks.catalog.found_aisles import place_others
+from bundling_tasks.catalog.found_aisles import group_products, name_groups
 from bundling_tasks.catalog.kinds import kinds_of
 from bundling_tasks.catalog.name_parts import parts_of_products
 from bundling_tasks.catalog.products import is_code
-from bundling_tasks.catalog.words import name_vectors
 from bundling_tasks.core.config import Vocabulary
 
 MUGS = ["Spotty mug", "Tall mug, blue", "SET OF 2 GARDEN MUGS", "Mug with candle motif", "Enamel mug red 300 ml"]
@@ -24,7 +23,7 @@ def kinds(names, prices=np.nan):
     return kinds_of(products, parts_of_products(products))
 
 
-def test_an_aisle_is_the_word_that_names_end_in_and_one_more_product_moves_nothing():
+def test_a_kind_is_the_word_that_names_end_in_and_one_more_product_moves_nothing():
     assert kinds(NAMES).fillna("").tolist() == ["Mug"] * 5 + ["Candle"] * 5 + [""] * 3
     more = kinds(["Travel mugs", *NAMES[::-1]])
     assert more[1:].fillna("").tolist()[::-1] == kinds(NAMES).fillna("").tolist()
@@ -36,7 +35,7 @@ def test_a_language_that_puts_the_thing_first_is_read_from_that_end():
     assert kinds(names)[4:].tolist() == ["Galletas"] * 4 + ["Yogur"] * 4 + ["Turrón"] * 4
 
 
-def test_a_colour_a_unit_a_brand_and_a_model_name_no_aisle():
+def test_a_colour_a_unit_a_brand_and_a_model_name_no_kind():
     makes = [f"Acme {model} {size}" for model, size in zip("ABCDEF", range(20, 26), strict=True)]
     names = [f"{make} Monitor 60 Hz Silver" for make in makes] + [f"{make} Router 5 GHz Black" for make in makes]
     assert kinds(names, [300.0] * 6 + [80.0] * 6).tolist() == ["Monitor"] * 6 + ["Router"] * 6
@@ -47,11 +46,33 @@ def test_codes_are_told_from_names():
     assert is_code(aisles).tolist() == [True] * 4 + [False] * 4
 
 
-def test_a_product_with_no_such_word_joins_the_aisle_that_it_is_bought_with():
-    lists = [[11, 5 + n % 5] for n in range(300)] + [[10, n % 5] for n in range(300)]
-    baskets = sparse.csr_matrix((np.ones(1200), np.ravel(lists), np.arange(0, 1201, 2)), (600, len(NAMES)))
-    aisle = kinds(NAMES).mask(NAMES.index.isin([4, 9]), "Third")
-    assert place_others(aisle, NAMES, baskets, name_vectors)[10:].fillna("").tolist() == ["Mug", "Candle", ""]
+def described(names, **columns):
+    products = pd.DataFrame(
+        {"name": list(names), "usual_price": np.nan, "brand": None, "purchases": 0, "lines": 9} | columns
+    )
+    products = products.assign(product_id="p" + products.index.astype(str), number=products.index)
+    parts = parts_of_products(products)
+    return products.assign(kind=kinds_of(products, parts), words=[each.words for each in parts])
+
+
+def test_products_that_stand_in_for_each_other_make_an_aisle_although_their_names_share_nothing():
+    # An order is a main and a side, or a side and a drink. The last product has not sold, and is named like a drink.
+    rng, letters = np.random.default_rng(0), "abcdefghijklmno"
+    names = [f"{role}{letter}x" for role in ("ma", "si", "dr") for letter in letters] + ["dray drax"]
+    lists = [15 * np.array([n % 2, n % 2 + 1]) + rng.integers(15, size=2) for n in range(4000)]
+    baskets = sparse.csr_matrix((np.ones(8000), np.ravel(lists), np.arange(0, 8001, 2)), (4000, len(names)))
+    products = described(names, usual_price=[10.0] * 15 + [4.0] * 15 + [3.0] * 16, lines=baskets.getnnz(axis=0))
+    aisle = group_products(products, baskets, None)
+    assert [len(set(aisle[part])) for part in (slice(15), slice(15, 30), slice(30, None))] == [1, 1, 1]
+    assert len(set(aisle)) == 3
+
+
+def test_an_aisle_is_named_by_a_word_only_if_most_of_its_products_have_it():
+    breads = ["Acme garlic bread", "Acme garlic roll", "Acme bagel", "Acme focaccia", "Acme pitta"]
+    products = described([*breads, *(f"Acme {name}" for name in MUGS), "A-17", "B-20"], lines=[1, 2, 9, 8, 3] + [5] * 7)
+    products.loc[10:, "words"] = pd.Series([(), ()], [10, 11])
+    titles = name_groups(products, pd.Series(["5401"] * 5 + ["7"] * 5 + ["8"] * 2))
+    assert titles == {"5401": "Acme bagel, Acme focaccia and more", "7": "Mug"}
 
 
 @pytest.mark.heavy

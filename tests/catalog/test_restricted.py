@@ -46,3 +46,20 @@ NAMESAKES = [
 def test_restricted_goods_are_told_from_their_namesakes(name, shelf, kind):
     product = {"product_id": "1", "name": name, "department": "All", "aisle": shelf, "category": "Kind"}
     assert restricted_kinds(pd.DataFrame([product])).kind.tolist() == [kind]
+
+
+def restricted(**shelves):
+    rows = [(name, shelf) for shelf, names in shelves.items() for name in names]
+    products = pd.DataFrame(rows, columns=["name", "aisle"]).eval("department = aisle\ncategory = aisle")
+    return set(products.name[restricted_kinds(products).kind != ""])
+
+
+def test_a_products_aisle_outweighs_a_colour_in_its_name():
+    shelves = {"Scarves": ["Merlot", "Oatmeal"], "Belts": ["Cognac"], "Drinks": ["Sherry"], "Other": ["Champagne"]}
+    assert restricted(**shelves, Reds=["Bordeaux", "Rioja"]) == {"Sherry", "Champagne", "Bordeaux", "Rioja"}
+
+
+def test_a_bottle_with_only_a_brand_is_alcohol_among_wines_and_not_among_shampoos():
+    menu = ["House red wine 75cl", "KESTREL (330ML)", "Still water 750ml", "Lemonade 1.5 ltr", "Kestrel pie"]
+    assert restricted(Other=menu, Hair=["Kestrel 250 ml"]) == {"House red wine 75cl", "KESTREL (330ML)"}
+    assert restricted(Other=[*menu[:2], *(f"Shampoo {n} 250 ml" for n in range(9))]) == {"House red wine 75cl"}

@@ -247,7 +247,7 @@ def test_its_pairs_have_the_counts_that_a_night_now_gives_them(upgraded):
 @of_release("0.2", "0.3.1")
 def test_its_pairs_are_counted_from_its_sessions_as_a_night_would(upgraded):
     night = upgraded.night()
-    demand, pairs = recount(night, range(night.config.window.days))
+    demand, pairs = recount(night, range(night.window_days))
     assert night.read(tables.DEMAND).page_purchases.tolist() == demand.page_purchases.tolist()
     order = [("a", "ascending"), ("b", "ascending")]
     assert night.arrow(tables.PAIRS, pairs.column_names).sort_by(order).to_pydict() == pairs.sort_by(order).to_pydict()

@@ -38,7 +38,14 @@ def products_of(baskets):
         "aisle": [f"aisle {n // 15}" for n in number],
         "category": (number // 5).astype(str),
     }
-    sales = {"number": number, "purchases": baskets.matrix.getnnz(axis=0), "in_vocabulary": True}
+    sales = {
+        "number": number,
+        "purchases": baskets.matrix.getnnz(axis=0),
+        "in_vocabulary": True,
+        "usual_price": 1.0,
+        "fits": None,
+        "returns": 0,
+    }
     return with_codes(pd.DataFrame(shelves | sales | {"product_id": number.astype(str), "name": "", "brand": None}))
 
 
@@ -71,4 +78,5 @@ def learnt_from(baskets):
     holdout = Holdout(products.number.to_numpy(), replace(earlier, age=earlier.age - days), later, days)
     model = Backtest(products, purchase_space(products, holdout.earlier), holdout, CONFIG).model
     vectors = space_table(products.product_id, purchase_space(products, baskets)), None
-    return Measurer(products, baskets, pair_counts(products, baskets), vectors, tables.LAST_YEAR.empty(), model, CONFIG)
+    counts, no_kinds = pair_counts(products, baskets), np.full(len(products), -1)
+    return Measurer(products, baskets, counts, vectors, tables.LAST_YEAR.empty(), model, no_kinds, CONFIG)

@@ -49,7 +49,7 @@ def add_groceries(trade):
     shoes = [trade.stock(f"Suede boot, size {size}", "Shoes", 60) for size in (40, 41)]
     socks = [trade.stock(f"{pattern} sock", "Socks", 4) for pattern in ("Argyle", "Striped")]
     for n in range(60):
-        trade.order(trade.random.sample(yogurts, 2))
+        trade.order([*trade.random.sample(yogurts, 2), f"Coffee no. {1 + n % 6}"])
         trade.order(tins)
         trade.order(shoes, returned=[shoes[n % 2]])
         trade.order(socks, returned=[socks[n % 2]])
@@ -83,13 +83,22 @@ def add_charges(trade):
         trade.order([key, "Tea no. 4"])
 
 
+def add_meals(trade):
+    """Two stews often share an order, since it feeds two people."""
+    stews = [trade.stock(f"{meat} stew", "Mains", 38, category="Stews") for meat in ("Lamb", "Beef", "Pork", "Bean")]
+    side = trade.stock("Dumplings", "Sides", 6, category="Starches")
+    for n in range(240):
+        trade.order([*trade.random.sample(stews, 1 + (n % 3 == 0)), *[side] * (n % 5 > 1)])
+
+
 @pytest.fixture(scope="module")
 def shop(built_once):
     trade = Trade()
     for add in (add_phones, add_projectors, add_groceries, add_seasons, add_charges):
         add(trade)
+    add_meals(trade)
     trade.products["Mugs no. 3"]["min_quantity"] = 6
-    return built_once("habits", lambda folder: trade.write(folder).run("check_bundles"))
+    return built_once("habits", lambda folder: trade.write(folder, "[window]\ndays = 182").run("check_bundles"))
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +143,18 @@ def test_the_product_that_shoppers_come_for_leads(pairs):
     assert not any("phone" in addon for _, addon in pairs)
     assert ("Tea no. 1", "Mugs no. 1") in pairs
     assert ("Pocket projector", "Spare lamp") in pairs and ("Spare lamp", "Pocket projector") not in pairs
+
+
+def test_a_main_is_offered_its_side_and_not_another_main(shop, pairs):
+    assert {addon for focal, addon in pairs if "stew" in focal} == {"Dumplings"}
+    assert not any("stew" in addon for _, addon in pairs)
+    assert f"Not offered: {Objection.ALTERNATIVES.sentence}" in explain(shop.night(), "Lamb stew", "Beef stew")
+    assert f"Not offered: {Objection.WRONG_WAY.sentence}" in explain(shop.night(), "Dumplings", "Beef stew")
+
+
+def test_variety_is_marked_as_such(shop):
+    yogurts = shop.export("product_bundles").query("focal_name.str.contains('yogurt')")
+    assert ((yogurts.bundle_type == "variety") == yogurts.addon_name.str.contains("yogurt")).all()
 
 
 def test_seasons_end_and_return_and_a_slow_seller_stays(shop, pairs):

@@ -1,4 +1,4 @@
-"""The discount of a pair for which nobody has written one: the usual one where it is likely to pay, or else less."""
+"""The discount of a pair for which nobody has written one: a saving that is worth a click if that pays, or else none."""
 
 from collections.abc import Callable
 
@@ -6,31 +6,43 @@ import numpy as np
 import pandas as pd
 
 from bundling_tasks.bundles.profit.margin import Profit
-from bundling_tasks.core.money import saved_units
+from bundling_tasks.core.config.learning import USUAL_DISCOUNT
 from bundling_tasks.offers import LEAST_SAVING
 
-STEPS = (0.5, 1.0)  # of the usual discount
-# Of what the plain suggestion would add, the share that a discount must leave. It is below one, because until a test
-# has varied the discount, the model gives it no credit for the buyers that it wins.
-MUST_LEAVE = 0.6
+OF_USUAL_LINE = 0.1  # the least saving that is worth a click, as a share of the price of the shop's median line
+STEP = 0.01  # discounts are whole percentages
+DEEPEST = 0.5  # any more would make the add-on look like old stock
+DEEPEST_WITHOUT_COST = 0.2  # few shops have a thinner margin
+
+
+def least_discounts(price: np.ndarray, usual_line: float, smallest_unit: float) -> np.ndarray:
+    """For add-ons at these prices: the least discount that is worth a click."""
+    saving = np.fmax(OF_USUAL_LINE * usual_line, LEAST_SAVING * smallest_unit)
+    steps = np.ceil(np.round(saving / price / STEP, 6))
+    return np.fmax(steps * STEP, USUAL_DISCOUNT).round(2)
 
 
 def advised_discounts(
     profit: Profit,
     pairs: pd.DataFrame,
-    response_is_known: bool,
-    is_below_cost: Callable[[np.ndarray, float], np.ndarray],
+    least: np.ndarray,
+    tested_levels: list[float],
+    is_below_cost: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """`pairs` has the columns that `Profit.per_viewer` reads. With no price, a pair keeps the usual discount."""
-    profit, addon = profit.with_every_cost, pairs.addon.to_numpy()
-    price = profit.price[addon]
+    """`pairs` has the columns that `Profit.per_viewer` reads, and `least` each one's least discount.
+
+    Until a test has varied the discount, the model gives it no credit for the buyers that it wins. So it need only
+    leave the bundle a gain. After a test it must beat a plain suggestion, and may be any deeper level that was tried.
+    With no price, a pair keeps the usual discount.
+    """
+    addon = pairs.addon.to_numpy()
+    deepest = np.where(profit.cost[addon] > 0, DEEPEST, DEEPEST_WITHOUT_COST)
+    profit = profit.with_every_cost
     plain = profit.per_viewer(pairs, 0.0)
-    advised, needed = np.zeros(len(pairs)), np.maximum(plain * (1 if response_is_known else MUST_LEAVE), 0)
-    for step in STEPS:
-        discount = step * profit.usual_discount
+    advised, needed = np.zeros(len(pairs)), plain.clip(0) * bool(tested_levels)
+    for level in [0, *(level for level in tested_levels if level > USUAL_DISCOUNT)]:
+        discount = np.maximum(least, level).clip(max=1)
         earned = profit.per_viewer(pairs, discount)
-        pays = (earned > needed) & (saved_units(profit.currency.to_units(price), discount) >= LEAST_SAVING)
-        pays &= ~is_below_cost(addon, discount)
-        advised[pays] = discount
-        needed = np.where(pays & response_is_known, earned, needed)
+        pays = (earned > needed) & (discount <= deepest) & ~is_below_cost(addon, discount)
+        advised, needed = np.where(pays, discount, advised), np.where(pays, earned, needed)
     return np.where(np.isnan(plain), profit.usual_discount, advised)

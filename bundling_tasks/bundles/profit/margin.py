@@ -14,7 +14,8 @@ from bundling_tasks.core.money import Currency, net_of_tax
 
 CHECKOUT, CHECKOUT_WEIGHT = 503 / 2847, 20  # purchases for each add-to-cart in the paper's test, and its worth in carts
 FEWEST_ORDERS = 5  # of the focal, for a share of them to be quoted
-LOSES = "this shop's tests say that its discount would cost more than its extra sales earn"
+DEAREST_GIVEN_UP = 1.5  # times the add-on's price; nobody takes a sticker in place of a coat
+LOSES = "it is expected to lose money, through its discount or the sales that it would take from like products"
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Profit:
     measure: str  # profit, or revenue in a shop with no costs
     price: np.ndarray  # net of VAT
     cost: np.ndarray
-    like_margin: np.ndarray  # of what sells in each product's category, but for itself
+    like_margin: np.ndarray  # of what sells in its place: the rest of its category, at a like price
     usual_discount: float
     baseline: Baseline
     overlap: Overlap
@@ -49,12 +50,14 @@ class Profit:
             products.cost.to_numpy(float) if costed else np.zeros(len(products)),
         )
         weight = np.where(np.isnan(price - cost), 0, baseline.sold + 0.5)
-        earned, others = (
-            np.bincount(category, x)[category] - x for x in (np.nan_to_num(price - cost) * weight, weight)
+        earned, taken, others = (
+            np.bincount(category, x)[category] - x
+            for x in (np.nan_to_num(price - cost) * weight, np.nan_to_num(price) * weight, weight)
         )
         carts = tested.carts.sum() if tested.purchases.sum() else 0  # a storefront may log no purchases
         checkout = (tested.purchases.sum() + CHECKOUT * CHECKOUT_WEIGHT) / (carts + CHECKOUT_WEIGHT)
-        like = earned / np.maximum(others, 0.5)
+        like_margin, like_price = earned / np.maximum(others, 0.5), taken / np.maximum(others, 0.5)
+        like = like_margin * np.fmin(DEAREST_GIVEN_UP * price / like_price.clip(price / 2), 1)
         return cls(
             "profit" if costed else "revenue", price, cost, like, usual, baseline, overlap, min(checkout, 1), currency
         )
@@ -77,10 +80,6 @@ class Profit:
             "break_even_sales": (given / left.where(left > 0)).round(2),
             "extra_margin": pd.Series(1000 * self.per_viewer(bundles, discount) * known, bundles.index),
         }
-
-    def loses(self, bundles: pd.DataFrame) -> pd.Series:
-        """A loss that is only guessed at ranks last, but is not held against a bundle."""
-        return (bundles.extra_margin < 0) & ~bundles.pinned & self.overlap.measured
 
     def chance(self, bundles: pd.DataFrame, discount: np.ndarray | float) -> np.ndarray:
         """Of an add-to-cart."""

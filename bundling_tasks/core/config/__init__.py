@@ -19,6 +19,7 @@ from bundling_tasks.core.config.learning import (
     Neighbours,
     Vocabulary,
 )
+from bundling_tasks.core.config.opinion import Opinion
 from bundling_tasks.core.config.running import Airflow, Checks, DuckDB, Lake, Serving, Spark, Warehouse
 from bundling_tasks.core.config.section import Section
 from bundling_tasks.core.config.testing import Experiment, Model
@@ -34,6 +35,7 @@ class Config(Section):
     affinity: Affinity
     neighbours: Neighbours
     bundles: Bundles
+    opinion: Opinion
     model: Model
     experiment: Experiment
     evaluation: Evaluation
@@ -49,9 +51,9 @@ class Config(Section):
     def uses_spark(self) -> bool:
         return bool(self.spark.model_fields_set)
 
-    def first_day(self, day: date) -> date:
-        """The first day of the window that ends on `day`."""
-        return day - timedelta(days=self.window.days - 1)
+    def earliest_day(self, day: date) -> date:
+        """The earliest day on which the window that ends on `day` may start."""
+        return day - timedelta(days=self.window.lengths[-1] - 1)
 
 
 def load_config(path: str | Path) -> Config:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, field_validator
 
-from bundling_tasks.core.config.section import Count, Location, Section
+from bundling_tasks.core.config.section import OR_AUTO, Count, Location, Section
 from bundling_tasks.core.connections import Url, is_database
 
 
@@ -92,8 +92,19 @@ class Input(Reading):
         return Reading(**self.model_dump(include=set(Reading.model_fields)))
 
 
+# The longest, with a margin, is the 60 weeks that seasons need anyway. Whole steps keep most nights' windows alike.
+USUAL_WINDOW, LONGEST_WINDOW, WINDOW_STEP = 182, 378, 28
+
+
 class Window(Section):
-    days: Count = 182
+    days: Annotated[Count | None, OR_AUTO] = None
+
+    @property
+    def lengths(self) -> range:
+        """In days. A night takes the first that holds enough orders."""
+        if self.days is None:
+            return range(USUAL_WINDOW, LONGEST_WINDOW + 1, WINDOW_STEP)
+        return range(self.days, self.days + 1)
 
 
 class Sessions(Section):

@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from bundling_tasks.core.config.section import Count, Discount, Positive, Section, Share
+from bundling_tasks.core.config.section import OR_AUTO, Count, Discount, Positive, Section, Share
+
+USUAL_DISCOUNT = 0.10  # the paper's, and the least that is ever advised
 
 
 class Vocabulary(Section):
@@ -49,7 +51,7 @@ class Neighbours(Section):
 
 class Bundles(Section):
     focals: Count = 4500
-    discount: Discount = 0.10
+    discount: Annotated[Discount | None, OR_AUTO] = None
     rank_by: Literal["add_to_cart", "revenue", "profit"] = "add_to_cart"
     per_aisle: Count = 50
     per_product: Count = 5
@@ -62,8 +64,12 @@ class Bundles(Section):
 
     @property
     def discount_is_written(self) -> bool:
-        """It is then obeyed for every pair. The default is lowered where it is unlikely to pay."""
-        return "discount" in self.model_fields_set
+        """It is then obeyed for every pair. Otherwise each pair's is advised."""
+        return self.discount is not None
+
+    @property
+    def usual_discount(self) -> float:
+        return USUAL_DISCOUNT if self.discount is None else self.discount
 
     @property
     def page_bar(self) -> float:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 
 def _beside_config(value: str, info: ValidationInfo) -> str:
@@ -17,6 +17,7 @@ Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Discount = Annotated[float, Field(ge=0, lt=1)]
+OR_AUTO = BeforeValidator(lambda value: None if value == "auto" else value)  # TOML has no word for none
 
 
 class Section(BaseModel):

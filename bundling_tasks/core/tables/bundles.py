@@ -16,6 +16,7 @@ CANDIDATES = Table(
         "evidence": TEXT,
         "times_chance": FLOAT,
         "currency": TEXT,
+        "acceptance": FLOAT,
     },
 )
 
@@ -57,8 +58,8 @@ STANDING = Table(
     "What decided each scored pair's place, in the order of the partners. A later output takes over what still holds.",
     {
         **of_type(INT, "focal", "objection"),  # a row of the night's products; a number of offers/objections.py
-        **of_type(BOOL, "loses", "pinned", "is_strong", "is_likely", "on_page"),
-        **of_type(FLOAT, "worth", "damped_affinity"),
+        **of_type(BOOL, "loses", "pinned", "is_strong", "is_likely", "variety", "on_page"),
+        **of_type(FLOAT, "worth", "damped_affinity", "acceptance"),
     },
 )
 TERMS_HASHES = Table(

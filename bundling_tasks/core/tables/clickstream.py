@@ -59,6 +59,12 @@ DEMAND = Table(
         "in_vocabulary": BOOL,  # it gets vectors of its own
     },
 )
+HABITS = Table(
+    "pairs",
+    "habits",
+    "Guests' sessions that are taken for one household's, with the visitor that they count as. It may be absent.",
+    of_type(INT, "session_id", "visitor"),
+)
 PAIRS = Table(
     "pairs",
     "pairs",

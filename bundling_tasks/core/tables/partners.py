@@ -29,7 +29,8 @@ MEASURED = {
     "affinity": FLOAT,  # the lift beyond chance, times the popularity of both
     "evidence": TEXT,  # what was counted: pair, last year, categories, similar pairs or none
     "times_chance": FLOAT,  # and its result
-    "variety": BOOL,  # they are two of one kind or category
+    "variety": BOOL,  # they are two of a thing that people buy several of
+    "acceptance": FLOAT,  # the judge's chance that a merchandiser would accept it; empty if an earlier release judged it
 }
 PARTNERS = Table("neighbours", "partners", "Each product's likely add-ons that the judge accepts.", MEASURED)
 ARMS = Table(
@@ -53,16 +54,12 @@ FOUND_AISLES = Table(
 TRAITS = Table(
     "neighbours",
     "traits",
-    "What the shop's names and orders show of its products, for the judge.",
+    "What its name says of each product, for the judge.",
     {
         "product_id": TEXT,
-        "words": pa.list_(INT),  # of its name, as numbers, but for the vague ones
-        "kind": INT,  # the one of them that says what it is; -1 for none
+        "kind": INT,  # shared by names with the same word for what the thing is; -1 for none
         "stem": INT,  # shared by names with the same words; -1 for none
         **of_type(INT, "sizes", "colours"),  # shared by names with the same ones; -1 for none
-        # the share of their orders that hold two different ones, and keep them
-        **of_type(FLOAT, "stem_variety", "kind_variety", "group_variety"),
-        "alone": FLOAT,  # the share of its orders that hold nothing else
         "specs": pa.list_(TEXT),  # the parts of its name that must agree with a partner's, such as mm=42
     },
 )

@@ -156,7 +156,7 @@ def sql_files(config: Config, kind: str, day: date | None) -> list[RawFile]:
 
 def _first_day_used(config: Config, day: date) -> date:
     """The earliest events that any stage reads for the night of `day`."""
-    return min(config.first_day(day) - MARGIN, day - LAST_YEAR)
+    return min(config.earliest_day(day) - MARGIN, day - LAST_YEAR)
 
 
 def partition_filter(table: Any, since: date | None) -> str:

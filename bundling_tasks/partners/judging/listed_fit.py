@@ -41,6 +41,12 @@ class ListedFit:
     def fits(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         return by_distinct_pairs(self._match, self.profile[focal], self.profile[addon])
 
+    def made_for(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
+        """The add-on's list names the focal itself."""
+        return by_distinct_pairs(
+            lambda main, extra: bool(self._wants[extra] & self._is[main]), self.profile[focal], self.profile[addon]
+        )
+
     def conflicts(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
         return by_distinct_pairs(self._conflict, self.profile[focal], self.profile[addon])
 

@@ -1,40 +1,44 @@
-"""What names and orders show of each product, from which `Sense` judges a pair."""
+"""What each product's name says of it, as numbers that the judge can compare."""
 
 from collections.abc import Hashable, Sequence
-from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from bundling_tasks.catalog import NO_AISLE, has_category
-from bundling_tasks.catalog.kinds import stem_of
-from bundling_tasks.catalog.name_parts import VAGUE, Parts, parts_of, parts_of_products, plain_text
-from bundling_tasks.core.baskets import Baskets, members
+from bundling_tasks.catalog import has_category
+from bundling_tasks.catalog.name_parts import VAGUE, parts_of_products
 from bundling_tasks.core.lake import Output
 from bundling_tasks.partners.counts import PairCounts
 from bundling_tasks.partners.judging import fit
-from bundling_tasks.partners.judging.sense import NUMBERS, Sense
+from bundling_tasks.partners.judging.names import NUMBERS
 
-PRIOR_ORDERS = 5  # a share is pulled towards a wider one's, as if so many more orders had shown that
-MOST_VERSIONS = 10  # products with one name, beyond which it may be only their category's
 MOST_PAIRS = 200_000  # an even sample of them shows a habit as well as all do
 NAMED = 8  # keys, in the log
 
 
-def learn_traits(
-    products: pd.DataFrame, kinds: pd.Series, baskets: Baskets, counts: PairCounts, out: Output
-) -> pd.DataFrame:
-    """The table TRAITS. The rows that `kinds` has are described in full, and the others only by their specs."""
+def kind_numbers(products: pd.DataFrame, traits: pd.DataFrame) -> np.ndarray:
+    """Of each of the products, from the table TRAITS; -1 for none."""
+    return traits.set_index("product_id").kind.reindex(products.product_id).fillna(-1).to_numpy(int)
+
+
+def learn_traits(products: pd.DataFrame, kinds: pd.Series, counts: PairCounts, out: Output) -> pd.DataFrame:
+    """The table TRAITS. The rows whose number `kinds` has are described in full, and the others only by their specs."""
     described = products.loc[kinds.index].reset_index(drop=True)
     parts = parts_of_products(described)
-    traits = describe(described, parts, kinds, baskets)
+    traits = pd.DataFrame(
+        {
+            "product_id": described.product_id,
+            "kind": kinds.to_numpy(),
+            "stem": _numbered([frozenset(each.words) - VAGUE for each in parts]),
+            "sizes": _numbered([each.sizes for each in parts]),
+            "colours": _numbered([each.colours for each in parts]),
+        }
+    )
 
     ranges = fit.ranges_of_models(parts)
     specs = [fit.specs_of(each, ranges) for each in parts]
     pairs = _sample_of_pairs(counts, kinds.index)
-    sense = Sense(described, traits.assign(specs=None))
-    keys = fit.binding_keys(specs, pairs[~sense.are_one_kind(pairs["first"].to_numpy(), pairs.second.to_numpy())])
+    keys = fit.binding_keys(specs, pairs[~_are_one_kind(described, traits, pairs)])
     traits["specs"] = [fit.as_texts(each, keys) for each in specs]
     if not keys:
         return traits
@@ -49,66 +53,20 @@ def learn_traits(
     return pd.concat([traits, more], ignore_index=True) if len(more) else traits
 
 
-def describe(products: pd.DataFrame, parts: list[Parts], kinds: pd.Series, baskets: Baskets) -> pd.DataFrame:
-    """The table TRAITS, but for its specs."""
-    numbers: dict[str, int] = {}
+def _are_one_kind(products: pd.DataFrame, traits: pd.DataFrame, pairs: pd.DataFrame) -> np.ndarray:
+    """Two yogurts agree on their size and need not. Categories tell a bath bomb from a cherry bomb."""
 
-    @cache
-    def number_of(word: str) -> int:
-        return numbers.setdefault(stem_of(word), len(numbers))
+    def share(numbers: pd.Series) -> np.ndarray:
+        first, second = numbers.to_numpy()[pairs["first"]], numbers.to_numpy()[pairs.second]
+        return (first == second) & (first >= 0)
 
-    traits = pd.DataFrame(
-        {
-            "product_id": products.product_id,
-            "stem": _stems(products, parts),
-            "kind": [-1 if pd.isna(kind) else number_of(plain_text(kind)) for kind in kinds],
-            "words": [sorted({number_of(word) for word in each.words if word not in VAGUE}) for each in parts],
-            "group": products.category_code.where(products.category != NO_AISLE, -1),
-            "sizes": _numbered([each.sizes for each in parts]),
-            "colours": _numbered([each.colours for each in parts]),
-        }
-    )
-    bought = baskets.matrix[:, products.number.to_numpy()]
-    in_company = bought.getnnz(axis=0)
-    usually_alone = 1 - in_company.sum() / max(products.purchases.sum(), 1)
-    traits["alone"] = _pulled(products.purchases - in_company, products.purchases, usually_alone)
-    for level in ("group", "kind", "stem"):
-        traits[f"{level}_variety"] = _variety(traits[level].to_numpy(), bought, products)
-    return traits
-
-
-def _stems(products: pd.DataFrame, parts: list[Parts]) -> np.ndarray:
-    """Names that only repeat a large category's, as some grocers' do, say nothing of which products are one."""
-    stems = _numbered([frozenset(each.words) - VAGUE for each in parts])
-    is_crowded = np.bincount(stems + 1)[stems + 1] > MOST_VERSIONS
-    for row in np.flatnonzero(is_crowded & has_category(products)):
-        of_category = parts_of(f"{products.aisle[row]} {products.category[row]}").words
-        if VAGUE.union(of_category).issuperset(parts[row].words):
-            stems[row] = -1
-    return stems
+    apart = has_category(products).to_numpy()[pairs["first"]] & ~share(products.category_code)
+    return (share(traits.kind) & ~apart) | share(traits.stem)
 
 
 def _numbered(values: Sequence[Hashable]) -> np.ndarray:
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(each, len(numbers)) if each else -1 for each in values], int)
-
-
-def _pulled(count: pd.Series, orders: pd.Series, towards: float) -> pd.Series:
-    return (count + PRIOR_ORDERS * towards) / (orders + PRIOR_ORDERS)
-
-
-def _variety(family: np.ndarray, bought: sparse.csr_matrix, products: pd.DataFrame) -> np.ndarray:
-    """Of the orders that hold one of each product's family, the share that hold two or more and keep them.
-
-    Someone who orders two sizes to try on sends one back, so each refunded line undoes one such order.
-    """
-    family = family + 1
-    each_basket = (bought @ members(family)).tocoo()
-    several = np.bincount(each_basket.col, each_basket.data > 1, each_basket.shape[1])
-    further_lines = np.bincount(each_basket.col, each_basket.data - 1, each_basket.shape[1])
-    orders = np.bincount(family, products.purchases) - further_lines
-    returned = np.bincount(family, products.returns)
-    return ((several - returned).clip(0) / (orders + PRIOR_ORDERS))[family]
 
 
 def _sample_of_pairs(counts: PairCounts, rows: pd.Index) -> pd.DataFrame:

@@ -107,11 +107,15 @@ def _move_candidates(night: Night) -> None:
 
 
 def _add_advice(night: Night) -> None:
-    """An approved bundle keeps the discount that it had."""
+    """An approved bundle keeps the discount that it had. One that was over the usual came from a rule, which may end."""
     if has(night, "score", "approved") and not has(night, "score", "advice"):
         approved = frame(night, "score", "approved").query("problem.isna()")
         with amending(night, "score") as out:
-            out.write("advice", approved.assign(advised=approved.discount), tables.ADVICE.types)
+            out.write(
+                "advice",
+                approved.assign(advised=approved.discount.clip(upper=night.config.bundles.usual_discount)),
+                tables.ADVICE.types,
+            )
 
 
 def _count_shown_bundles(night: Night) -> None:
