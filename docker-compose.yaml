@@ -27,6 +27,7 @@ x-airflow: &airflow
     ADMIN_PASSWORD: ${ADMIN_PASSWORD:-}
     AIRFLOW__API__BASE_URL: http://localhost:8080
     BUNDLING_SPARK_MASTER: spark://spark-master:7077
+    BUNDLING_OPINION_KEY: ${BUNDLING_OPINION_KEY:-}
     AIRFLOW_CONN_WAREHOUSE: postgresql://bundling@postgres/warehouse
   depends_on:
     init: { condition: service_completed_successfully }

@@ -7,7 +7,7 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     focal_name,  -- Name of the main product.
     addon_id,  -- Id of the product offered with it.
     addon_name,  -- Name of the product offered with it.
-    bundle_type,  -- complement: they go together. variety: two of one kind or category. discovery: from another aisle, and never yet bought together.
+    bundle_type,  -- complement: they go together. variety: two of a thing that people buy several of. discovery: from another aisle, and never yet bought together.
     list_price,  -- The two prices added up. Empty if either is unknown.
     bundle_price,  -- What the shopper pays, with the discount on the add-on.
     margin,  -- Bundle price less VAT and both costs. Empty if a cost is unknown.
@@ -21,7 +21,7 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     reason,  -- Why it is offered, in a sentence about what shoppers did.
     confidence,  -- How sure we are that the two really go together (0.9 is 90%): that shoppers who have not yet bought them together will do so over 10% more often than chance. The setting affinity.min_lift changes that 10%. Where evidence is test, it is how sure we are that the bundle sells better than the average one tested.
     evidence,  -- What was counted for it. It explains a bundle, and confidence decides whether it is listed. pair: shoppers bought these two together. last year: they did in these weeks of last year. categories: they bought from these two categories together. similar pairs: no count shows it, but products like them are bought together. test: it sold well in one. none: nothing shows it, as may be so for a pinned bundle. Nights from earlier releases also have names and aisles.
-    shoppers,  -- Different shoppers who bought the two together in the window.
+    shoppers,  -- Different shoppers who bought the two together in the window. An order with no shopper id counts as one.
     bought_anyway,  -- Share of the main product's orders that hold the add-on with no bundle on offer (0.2 is 20%).
     given_away,  -- What the discount would give away on those orders, in every 100 orders of the main product.
     break_even_sales,  -- Extra sales of the add-on that pay for that, in every 100 orders of the main product. Empty if its cost is unknown, or it earns nothing.

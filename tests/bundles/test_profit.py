@@ -194,7 +194,6 @@ def test_a_cheap_add_on_goes_deeper_to_save_a_tenth_of_the_usual_line_or_is_a_pl
 
 def test_nobody_is_thought_to_give_up_a_far_dearer_product_for_the_add_on():
     # The sauce and the cheese share a category, and each has a margin of half its price.
-    products = with_codes(PRODUCTS.assign(category=["a", "b", "b"], price=[2.0, 100.0, 2.0], cost=[1.0, 50.0, 1.0]))
-    shop = counted(USUAL, products)
-    assert shop.profit.like_margin[2] == pytest.approx(1.5)
-    assert shop.bundles([0], [2], discount=0.0).extra_margin[0] > 0
+    for sauce, given_up in ((100.0, 0), (2.5, 1.25)):
+        products = with_codes(PRODUCTS.assign(category=["a", "b", "b"], price=[2, sauce, 2], cost=[1, sauce / 2, 1]))
+        assert counted(USUAL, products).profit.like_margin.tolist() == [0, 1 if given_up else 0, given_up]

@@ -48,7 +48,12 @@ def add_groceries(trade):
     )
     shoes = [trade.stock(f"Suede boot, size {size}", "Shoes", 60) for size in (40, 41)]
     socks = [trade.stock(f"{pattern} sock", "Socks", 4) for pattern in ("Argyle", "Striped")]
+    foils = [
+        trade.stock("Foil trays", "Kitchen", 1, category="Foil"),
+        trade.stock("Summer: foil trays, 2 ct", "Seasonal", 1, category="Foil"),
+    ]
     for n in range(60):
+        trade.order(foils)
         trade.order([*trade.random.sample(yogurts, 2), f"Coffee no. {1 + n % 6}"])
         trade.order(tins)
         trade.order(shoes, returned=[shoes[n % 2]])
@@ -134,9 +139,9 @@ def test_the_page_of_a_product_that_has_not_sold_has_a_bundle(shop):
 def test_the_same_thing_twice_is_no_bundle_but_two_flavours_are(pairs):
     both = {
         word: [pair for pair in pairs if all(word in name for name in pair)]
-        for word in ("phone", "boot", "sock", "yogurt")
+        for word in ("phone", "boot", "sock", "trays", "yogurt")
     }
-    assert not both["phone"] + both["boot"] + both["sock"] and len(both["yogurt"]) >= 4
+    assert not both["phone"] + both["boot"] + both["sock"] + both["trays"] and len(both["yogurt"]) >= 4
 
 
 def test_the_product_that_shoppers_come_for_leads(pairs):

@@ -14,8 +14,24 @@ from bundling_tasks.core.money import Currency, net_of_tax
 
 CHECKOUT, CHECKOUT_WEIGHT = 503 / 2847, 20  # purchases for each add-to-cart in the paper's test, and its worth in carts
 FEWEST_ORDERS = 5  # of the focal, for a share of them to be quoted
-DEAREST_GIVEN_UP = 1.5  # times the add-on's price; nobody takes a sticker in place of a coat
+LIKE_PRICE = 1.5  # times dearer or cheaper, at most; nobody takes a sticker in place of a coat
 LOSES = "it is expected to lose money, through its discount or the sales that it would take from like products"
+
+
+def _like_margins(price: np.ndarray, cost: np.ndarray, sales: np.ndarray, category: np.ndarray) -> np.ndarray:
+    """The mean margin of the other sales in each product's category. Only those at a like price can be given up for it."""
+    is_known = (price > 0) & ~np.isnan(cost)
+    weight, earned = sales * is_known, np.where(is_known, sales * (price - cost), 0)
+    others = np.bincount(category, weight)[category] - weight
+
+    # On one line, with the categories far apart, a product's like ones are a run of its neighbours.
+    position = category * 100.0 + np.log(np.where(price > 0, price, 1))
+    order = np.argsort(position, kind="stable")
+    so_far = pd.Series(earned[order]).groupby(category[order]).cumsum().to_numpy()
+    first = position[order].searchsorted(position - np.log(LIKE_PRICE))
+    last = position[order].searchsorted(position + np.log(LIKE_PRICE), side="right") - 1
+    of_like = so_far[last] - so_far[first] + earned[order][first] - earned
+    return (of_like / np.maximum(others, 0.5)).round(9)
 
 
 @dataclass(frozen=True)
@@ -25,7 +41,7 @@ class Profit:
     measure: str  # profit, or revenue in a shop with no costs
     price: np.ndarray  # net of VAT
     cost: np.ndarray
-    like_margin: np.ndarray  # of what sells in its place: the rest of its category, at a like price
+    like_margin: np.ndarray  # that is lost when each product is taken in place of another from its category
     usual_discount: float
     baseline: Baseline
     overlap: Overlap
@@ -49,15 +65,9 @@ class Profit:
             net_of_tax(products.price, products.tax_rate).to_numpy(float),
             products.cost.to_numpy(float) if costed else np.zeros(len(products)),
         )
-        weight = np.where(np.isnan(price - cost), 0, baseline.sold + 0.5)
-        earned, taken, others = (
-            np.bincount(category, x)[category] - x
-            for x in (np.nan_to_num(price - cost) * weight, np.nan_to_num(price) * weight, weight)
-        )
         carts = tested.carts.sum() if tested.purchases.sum() else 0  # a storefront may log no purchases
         checkout = (tested.purchases.sum() + CHECKOUT * CHECKOUT_WEIGHT) / (carts + CHECKOUT_WEIGHT)
-        like_margin, like_price = earned / np.maximum(others, 0.5), taken / np.maximum(others, 0.5)
-        like = like_margin * np.fmin(DEAREST_GIVEN_UP * price / like_price.clip(price / 2), 1)
+        like = _like_margins(price, cost, baseline.sold + 0.5, category)
         return cls(
             "profit" if costed else "revenue", price, cost, like, usual, baseline, overlap, min(checkout, 1), currency
         )

@@ -55,18 +55,16 @@ JUDGE = {
         "constant": -0.87, "same_kind": 2.02, "substitutability": 1.85, "rival_mains": 8.4, "cheaper": -0.78, "other_aisle": -1.61, "names": 2.06,
     },
     "several_kept": {"constant": 0.53, "share": -4.29, "relative_share": -1.1, "twins": -11.22, "bought_with": 2.83},
-    "right_way": {"constant": 2.83, "share_gap": -11.39, "price_gap": -0.53},
+    "right_way": {"constant": 2.83, "share_gap": -11.09, "big_ticket": -1.45},
 }
 # fmt: on
 # The acceptance that a pair needs. docs/benchmarks.md has what they give.
-PAGE_ACCEPTANCE = (
-    0.4  # for a later place on a product's page; at 0.6, small shops' pages lose a quarter of their buyers
-)
+PAGE_ACCEPTANCE = 0.4  # for a later place on a page; at 0.6, some shops' pages lose a quarter of their new buyers
 LEAD_ACCEPTANCE = 0.65  # for its first place, which is what most shoppers see
 AISLE_ACCEPTANCE = 0.8  # for an aisle's list, which can afford to leave products out
 # An add-on that is kept in this share of the focal's orders, at this lift, is no rival and not the wrong way round,
-# unless it costs so many times the shop's usual line. Nine in ten such labelled pairs are good.
-USUAL_COMPANY, USUAL_COMPANY_LIFT, BIG_TICKET = 0.3, 3, 2
+# unless it costs so many times the shop's usual line. Of such labelled pairs, 87% are good.
+USUAL_COMPANY, USUAL_COMPANY_LIFT, BIG_TICKET = 0.2, 3, 2
 
 # Affinity as a term of the aisle model
 AFFINITY_UNIT = 10  # its arcsinh tells pairs apart best around this

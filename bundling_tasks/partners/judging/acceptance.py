@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bundling_tasks.catalog import median_line_price
 from bundling_tasks.core.config import ranking
 from bundling_tasks.offers import Objection
 from bundling_tasks.partners.judging.features import PairFeatures
@@ -26,10 +25,6 @@ class Acceptance:
     def __init__(self, products: pd.DataFrame, features: PairFeatures, min_shoppers: int) -> None:
         self.features, self.listed_fit, self.min_shoppers = features, ListedFit(products), min_shoppers
         self.returned = (products.returns / products.purchases.clip(lower=1)).to_numpy()
-        usual_line = median_line_price(products.usual_price, products.purchases)
-        # The cheapest server is still a server.
-        of_family = products.usual_price.groupby(features.family).transform("median")
-        self.is_big_ticket = np.fmax(products.usual_price, of_family).to_numpy(float) > ranking.BIG_TICKET * usual_line
 
     def of(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """For measured pairs: their `acceptance`, whether they are `variety`, and the `doubt` that weighs most."""
@@ -59,4 +54,4 @@ class Acceptance:
         kept = pairs.co_purchases.to_numpy() * (1 - self.returned[focal] - self.returned[addon])
         is_usual = kept >= ranking.USUAL_COMPANY * self.features.purchases[focal]
         is_usual &= pairs.lift.to_numpy() >= ranking.USUAL_COMPANY_LIFT
-        return is_usual & (pairs.shoppers.to_numpy() >= self.min_shoppers) & ~self.is_big_ticket[addon]
+        return is_usual & (pairs.shoppers.to_numpy() >= self.min_shoppers) & ~self.features.is_big_ticket[addon]

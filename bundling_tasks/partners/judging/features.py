@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bundling_tasks.catalog import has_category
+from bundling_tasks.catalog import has_category, median_line_price
 from bundling_tasks.core.baskets import Baskets, members
+from bundling_tasks.core.config import ranking
 from bundling_tasks.partners.signals import CoCounts
 
 PRIOR_ORDERS = 5  # a product's figures are pulled towards the shop's, as if so many more orders had shown those
@@ -29,6 +30,11 @@ class PairFeatures:
         self.popularity = np.sqrt(self.purchases / orders)
 
         self.family = _families(products, kind, own)
+        # The cheapest server is still a server.
+        dearest = np.fmax(products.usual_price, products.usual_price.groupby(self.family).transform("median"))
+        usual_line = median_line_price(products.usual_price, products.purchases)
+        self.is_big_ticket = dearest.to_numpy(float) > ranking.BIG_TICKET * usual_line
+
         in_family = members(self.family[own], self.family.max() + 1)
         lines = weighted.rows[:, : len(own)]
         self.of_families = CoCounts(lines @ in_family)
@@ -62,7 +68,7 @@ class PairFeatures:
             "twins": names * lesser_share,
             "bought_with": np.sqrt(shoppers / (self.purchases[addon] + PRIOR_ORDERS)),
             "share_gap": self.share[addon] - self.share[focal],
-            "price_gap": np.abs(dearer).clip(max=WIDEST_GAP / 2),
+            "big_ticket": self.is_big_ticket[addon] & (dearer > 0),
         }
         return pd.DataFrame(features, pairs.index, dtype=np.float32)
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bundling_tasks.catalog import has_category
+from bundling_tasks.catalog.name_parts import VAGUE, parts_of
 from bundling_tasks.core.blocks import by_distinct_pairs
 from bundling_tasks.partners.counts import PairCounts
 from bundling_tasks.partners.judging import fit
@@ -19,7 +21,8 @@ class NameChecks:
         self.stem, self.sizes, self.colours = (
             known[name].fillna(-1).to_numpy(int) for name in ("stem", "sizes", "colours")
         )
-        self.title = pd.factorize(products.name)[0]
+        self.title, self.names = pd.factorize(products.name)[0], products.name.to_numpy()
+        self.category_name = np.where(has_category(products), pd.factorize(products.category)[0], -1)
 
         distinct = {(): 0}
         specs = [distinct.setdefault(tuple(each), len(distinct)) for each in known.specs.dropna()]
@@ -42,7 +45,15 @@ class NameChecks:
         )
 
     def are_one_thing(self, focal: np.ndarray, addon: np.ndarray) -> np.ndarray:
-        """They have the same words. Only two colours of one size can then be told apart, and may be variety."""
+        """Their words do not tell them apart. Two colours of one size are two things, and may be variety."""
         same_words = (self.stem[focal] == self.stem[addon]) & (self.stem[focal] >= 0)
+        shelved_alike = (self.category_name[focal] == self.category_name[addon]) & (self.category_name[focal] >= 0)
+        unsure = shelved_alike & ~same_words & (self.stem[focal] >= 0) & (self.stem[addon] >= 0)
+        same_words[unsure] = list(map(_one_adds_to_the_other, self.names[focal[unsure]], self.names[addon[unsure]]))
         two_colours = (self.colours[focal] != self.colours[addon]) & (self.sizes[focal] == self.sizes[addon])
         return (same_words & ~two_colours) | (self.title[focal] == self.title[addon])
+
+
+def _one_adds_to_the_other(first: str, second: str) -> bool:
+    shorter, longer = sorted((set(parts_of(name).words) - VAGUE for name in (first, second)), key=len)
+    return shorter <= longer and len(shorter) > 1  # a single word may be only a make's name
