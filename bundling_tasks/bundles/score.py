@@ -25,7 +25,7 @@ from bundling_tasks.core.terminal import first_few
 from bundling_tasks.offers import SENTENCES, Objection
 
 UNTRIED_PER_AISLE = 10
-SHORT_LIST, ENOUGH_BASKETS = 20, 3000  # ranked bundles in all; and baskets that are then not the cause
+SHORT_LIST, ENOUGH_BASKETS = 20, 5000  # ranked bundles in all; and orders that are then not the cause
 
 
 def run(night: Night, out: Output) -> None:
@@ -149,8 +149,8 @@ def _write_held_back(out: Output, held: pd.DataFrame) -> None:
 
 
 def _say_what_is_missing(night: Night, vocabulary: pd.DataFrame, out: Output) -> None:
-    ranked, baskets = out.rows[tables.BUNDLES.name], night.facts("pairs")["trainable"]["purchase"]
-    orders = f"The {night.window_days} days to {night.day} hold {baskets:,} orders of two or more products"
+    ranked, baskets = out.rows[tables.BUNDLES.name], night.facts("pairs")["purchase"]["baskets"]
+    orders = f"The {night.window_days} days to {night.day} hold {baskets:,} orders"
     if not out.facts["strong"]:
         out.note(
             "No two products that make sense as a bundle are bought together so far beyond chance that we could be "
@@ -162,7 +162,7 @@ def _say_what_is_missing(night: Night, vocabulary: pd.DataFrame, out: Output) ->
             "aisle_status gives each aisle's cause."
         )
     elif ranked < SHORT_LIST:
-        why = f"{orders}, and a few thousand give a full list. " * (baskets < ENOUGH_BASKETS)
+        why = f"{orders}, and a few thousand of two or more products give a full list. " * (baskets < ENOUGH_BASKETS)
         out.note(
             f"The list is short: {ranked} of the {out.facts['strong']:,} pairs that we are sure of are on it. "
             f"{why}The view aisle_status gives each aisle's cause."

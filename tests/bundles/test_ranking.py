@@ -168,7 +168,7 @@ def test_a_shop_with_no_aisles_publishes_its_true_pairs_alone_and_says_why_the_r
         set(map(tuple, shop.export(table)[["focal_id", "addon_id"]].values)) for table in ("product_bundles", "bundles")
     )
     assert on_pages == wanted and set(map(frozenset, ranked)) == set(map(frozenset, wanted))
-    assert "The list is short" in notes(night) and "a few thousand give a full list" in notes(night)
+    assert "The list is short" in notes(night) and "orders, and a few thousand" in notes(night)
     assert shop.export("bundles").p_add_to_cart.between(0.002, 0.03).all()
     status = shop.export("aisle_status").set_index("aisle")
     assert status.found.all() and 1 < len(status) <= len(KINDS) and status.bundles.sum() == len(shop.export("bundles"))

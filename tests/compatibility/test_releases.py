@@ -327,11 +327,19 @@ def test_a_shopper_keeps_their_arm(stored):
             assert plan.arm[(focal, *assign(salt, user, focal, slots, 2))] == arm
 
 
+def still_listable(shop, night):
+    """A night that is scored again may lose its variety to complements, and loses what is expected to lose money."""
+    rows = shop.night(night).read(tables.BUNDLES)
+    rows = rows[(rows.bundle_type != "variety") & ~((rows.extra_margin < 0) & (rows.discount == 0))]
+    return set(zip(rows.focal_id, rows.addon_id, strict=True))
+
+
 @pytest.mark.heavy
 @of_release(*FULLEST, *PLAINEST)
 def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(release, upgraded, capsys):
     least_kept = 0.25 if release.startswith("0.2") else 0.9  # that release also listed pairs with no evidence
     before = {night: ranked(upgraded, night) for night in (FIRST, LAST)}
+    lasting = {night: still_listable(upgraded, night) for night in before}
     sold_out = next(addon for focal, addon in before[LAST] if [focal, addon] in before[FIRST])
     sell_out(upgraded, sold_out)
     upgraded.add('[serving]\noffer = "strong"')
@@ -339,7 +347,7 @@ def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(relea
         command(upgraded, capsys, word)
         day, pairs = on_show(upgraded)
         assert day == night and sold_out not in np.ravel(pairs), word
-        still_on_sale = {tuple(pair) for pair in before[night] if sold_out not in pair}
+        still_on_sale = {pair for pair in lasting[night] if sold_out not in pair}
         assert len(still_on_sale & set(map(tuple, pairs))) > least_kept * len(still_on_sale), word
         focal, addon = pairs[0]
         assert (focal, addon) in Client(upgraded).pairs(product=focal), word
@@ -363,10 +371,15 @@ def test_a_rollback_can_be_the_first_command(old, capsys):
 
 @pytest.mark.heavy
 @of_release(*FULLEST)
-def test_its_nights_roll_back(stored, capsys):
+def test_its_nights_roll_back(release, stored, capsys):
     bundles = ranked(stored, FIRST)
     command(stored, capsys, "rollback")
-    assert on_show(stored) == (FIRST, bundles)
+    day, shown = on_show(stored)
+    # Release 0.4's night is scored again, and then drops what is expected to lose money.
+    gone = [pair for pair in bundles if pair not in shown and release == "0.4"]
+    assert all("expected to lose money" in explain(stored.night(FIRST), *pair).split("\n")[1] for pair in gone)
+    assert day == FIRST and len(gone) < len(shown) / 4
+    assert sorted(shown) == sorted(pair for pair in bundles if pair not in gone) and (gone or shown == bundles)
 
 
 @pytest.mark.heavy
@@ -473,7 +486,7 @@ def test_its_night_is_scored_as_it_was_with_its_decisions(upgraded, capsys):
     )
     rounded = ["bundle_price", "margin", "break_even_sales"]  # half a cent now always goes to the shopper
     pd.testing.assert_frame_equal(now[rounded], before[rounded], atol=0.011)
-    same = before.columns.difference(rounded)
+    same = before.columns.difference([*rounded, "extra_margin"])  # that now counts only like prices as given up
     pd.testing.assert_frame_equal(now[same], before[same], rtol=1e-3, atol=1e-3)
     with warehouse(upgraded.night().config) as database:
         decided = database.frame("SELECT rule, result FROM rule_results WHERE decided_by = 'admin' ORDER BY 1")

@@ -21,10 +21,8 @@ SUNDAY = date(2026, 3, 8)
 
 
 def night_of(day, window, ids=()):
-    config = SimpleNamespace(
-        window=SimpleNamespace(days=window), vocabulary=Vocabulary(size=300), evaluation=Evaluation()
-    )
-    return SimpleNamespace(day=day, config=config, arrow=lambda *_: pa.table({"product_id": ids}))
+    config = SimpleNamespace(vocabulary=Vocabulary(size=300), evaluation=Evaluation())
+    return SimpleNamespace(day=day, window_days=window, config=config, arrow=lambda *_: pa.table({"product_id": ids}))
 
 
 def test_every_night_of_a_week_holds_out_the_same_baskets():

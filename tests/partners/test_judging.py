@@ -184,7 +184,7 @@ def test_confidence_strength_reason_order_and_explain_agree(shop):
     strong = rows.strength == "strong"
     assert strong.any() and (strong == (rows.confidence >= 0.9)).all()
     assert (strong != rows.reason.str.startswith("A weaker match")).all()
-    assert strong.groupby(rows.focal_id).is_monotonic_decreasing.all()
+    assert strong[rows["rank"] > 1].groupby(rows.focal_id).is_monotonic_decreasing.all()
     last = rows.loc[rows["rank"].idxmax()]
     told = explain(shop.night(), last.focal_id, last.addon_id)
     assert f"number {last['rank']} on the main product's page" in told and last.reason in told

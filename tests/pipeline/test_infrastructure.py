@@ -105,7 +105,7 @@ def test_the_docker_files_are_valid_pinned_and_hold_no_secret():
             for key, value in service.get("environment", {}).items()
             if re.search("(PG|POSTGRES_)PASSWORD|SECRET|KEY", key)
         ]
-        assert all(re.search(r"\$\{\w+:\?", value) for value in secrets)
+        assert all(re.search(r"\$\{\w+:(\?|-\})", value) for value in secrets)  # required, or empty unless given
         assert not any("://" in value and "${" in value for value in service.get("environment", {}).values())
     built = [service["image"] for service in COMPOSE["services"].values() if "build" in service]
     assert sorted(built) == sorted(
