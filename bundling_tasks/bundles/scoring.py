@@ -42,9 +42,10 @@ def with_tests(pairs: pd.DataFrame, average_rate: float, settings: Bundles) -> p
     confidence = special.betaincc(carts, passes, average_rate).round(3).clip(upper=SUREST)  # of the beta posterior
     confidence = confidence[confidence >= settings.min_confidence]
     pairs = pairs.copy()
+    pairs.loc[confidence.index, "acceptance"] = 1  # shoppers have the last word
+    confidence = confidence[pairs.confidence[confidence.index] < settings.min_confidence]
     pairs.loc[confidence.index, "confidence"] = confidence
     pairs.loc[confidence.index, "evidence"] = "test"
-    pairs.loc[confidence.index, "acceptance"] = 1  # shoppers have the last word
     return pairs
 
 

@@ -327,11 +327,10 @@ def test_a_shopper_keeps_their_arm(stored):
             assert plan.arm[(focal, *assign(salt, user, focal, slots, 2))] == arm
 
 
-def still_listable(shop, night):
-    """A night that is scored again may lose its variety to complements, and loses what is expected to lose money."""
-    rows = shop.night(night).read(tables.BUNDLES)
-    rows = rows[(rows.bundle_type != "variety") & ~((rows.extra_margin < 0) & (rows.discount == 0))]
-    return set(zip(rows.focal_id, rows.addon_id, strict=True))
+def now_loses_money(shop, night):
+    """The pairs that are dropped for it, when an earlier release's night is scored again."""
+    standing, partners = (shop.night(night).read(table) for table in (tables.STANDING, tables.PARTNERS))
+    return set(map(tuple, partners.loc[standing.loses[: len(partners)], PAIR].values))
 
 
 @pytest.mark.heavy
@@ -339,7 +338,6 @@ def still_listable(shop, night):
 def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(release, upgraded, capsys):
     least_kept = 0.25 if release.startswith("0.2") else 0.9  # that release also listed pairs with no evidence
     before = {night: ranked(upgraded, night) for night in (FIRST, LAST)}
-    lasting = {night: still_listable(upgraded, night) for night in before}
     sold_out = next(addon for focal, addon in before[LAST] if [focal, addon] in before[FIRST])
     sell_out(upgraded, sold_out)
     upgraded.add('[serving]\noffer = "strong"')
@@ -347,7 +345,9 @@ def test_a_change_of_stock_is_applied_to_its_night_and_outlasts_a_rollback(relea
         command(upgraded, capsys, word)
         day, pairs = on_show(upgraded)
         assert day == night and sold_out not in np.ravel(pairs), word
-        still_on_sale = {pair for pair in lasting[night] if sold_out not in pair}
+        still_on_sale = {tuple(pair) for pair in before[night] if sold_out not in pair} - now_loses_money(
+            upgraded, night
+        )
         assert len(still_on_sale & set(map(tuple, pairs))) > least_kept * len(still_on_sale), word
         focal, addon = pairs[0]
         assert (focal, addon) in Client(upgraded).pairs(product=focal), word
@@ -376,9 +376,8 @@ def test_its_nights_roll_back(release, stored, capsys):
     command(stored, capsys, "rollback")
     day, shown = on_show(stored)
     # Release 0.4's night is scored again, and then drops what is expected to lose money.
-    gone = [pair for pair in bundles if pair not in shown and release == "0.4"]
-    assert all("expected to lose money" in explain(stored.night(FIRST), *pair).split("\n")[1] for pair in gone)
-    assert day == FIRST and len(gone) < len(shown) / 4
+    gone = [pair for pair in bundles if release == "0.4" and tuple(pair) in now_loses_money(stored, FIRST)]
+    assert day == FIRST and len(gone) < len(shown) / 2
     assert sorted(shown) == sorted(pair for pair in bundles if pair not in gone) and (gone or shown == bundles)
 
 

@@ -14,7 +14,7 @@ from bundling_tasks.core.money import Currency, net_of_tax
 
 CHECKOUT, CHECKOUT_WEIGHT = 503 / 2847, 20  # purchases for each add-to-cart in the paper's test, and its worth in carts
 FEWEST_ORDERS = 5  # of the focal, for a share of them to be quoted
-LIKE_PRICE = 1.5  # times dearer or cheaper, at most; nobody takes a sticker in place of a coat
+LIKE_PRICE = 2  # times dearer or cheaper, at most; nobody takes a sticker in place of a coat
 LOSES = "it is expected to lose money, through its discount or the sales that it would take from like products"
 
 
