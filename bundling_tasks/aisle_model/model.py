@@ -24,7 +24,8 @@ from bundling_tasks.core.tables import PAIR
 
 log = logging.getLogger(__name__)
 
-ATTEMPTS = ((0.8, 3), (0.98, 6))  # the share of steps to accept, and the length as a multiple of the settings'
+# The share of steps to accept, and the length as a multiple of the settings'. At 3, R-hat often fails by chance.
+ATTEMPTS = ((0.8, 5), (0.98, 8))
 OWN = ("1|focal", "1|bundle")
 OWN_SD_SHAPE = 4  # of the gamma prior on each of their SDs, which keeps a small test from taking it for zero
 CORRELATION = "correlation"
