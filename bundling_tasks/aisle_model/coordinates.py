@@ -1,4 +1,4 @@
-"""bambi's model in coordinates that NUTS can explore with a diagonal mass matrix. It is the same model."""
+"""bambi's model in coordinates that NUTS can explore quickly. It is the same model."""
 
 from collections.abc import Sequence
 

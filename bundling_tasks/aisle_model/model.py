@@ -24,8 +24,7 @@ from bundling_tasks.core.tables import PAIR
 
 log = logging.getLogger(__name__)
 
-# The share of steps to accept, and the length as a multiple of the settings'. At 3, R-hat often fails by chance.
-ATTEMPTS = ((0.8, 5), (0.98, 8))
+ATTEMPTS = ((0.8, 2), (0.98, 6))  # the share of steps to accept, and the length as a multiple of the settings'
 OWN = ("1|focal", "1|bundle")
 OWN_SD_SHAPE = 4  # of the gamma prior on each of their SDs, which keeps a small test from taking it for zero
 CORRELATION = "correlation"
@@ -144,6 +143,7 @@ def _sample(
             chains=CHAINS,
             seed=settings.seed + attempt,
             target_accept=accept,
+            low_rank_modified_mass_matrix=True,  # the slopes of like terms can only move together
             progress_bar=False,
             save_warmup=False,
         )
