@@ -35,9 +35,8 @@ def run(night: Night, out: Output) -> None:
     arms = allowed_arms(night, products, terms)
     pairs, _ = side_by_side(lambda: pairs_to_score(night, scorer, arms), lambda: write_basis(night, scorer, out))
     earlier = Earlier.find(night, pairs, out)
-    bundles = with_standing(
-        pairs, earlier.standing_of(pairs, scorer, SCORED) if earlier else scorer.score(pairs, SCORED), scorer
-    )
+    scored = earlier.standing_of(pairs, scorer, SCORED) if earlier else scorer.score(pairs, SCORED)
+    bundles = with_standing(pairs, scored, scorer)
 
     allowed, limits = listable(bundles), Limits(terms.rules.values["limit"])
     decided = approvals(night, scorer, pairs, limits)

@@ -64,7 +64,9 @@ def _by_company(products: pd.DataFrame, kind: np.ndarray) -> np.ndarray:
     for row in np.flatnonzero(is_alcohol):
         is_namesake[row] = _may_be_a_namesake(names.iloc[row], " ".join(products[level].iloc[row] for level in LEVELS))
     is_surely = is_alcohol & ~is_namesake
-    is_namesake &= np.bincount(shelf, is_surely)[shelf] < DRINKS_SHELF * np.bincount(shelf)[shelf]
+    size, marked = np.bincount(shelf), np.bincount(shelf, is_alcohol)
+    holds_drinks = (np.bincount(shelf, is_surely) >= DRINKS_SHELF * size) | ((marked > 1) & (marked > size / 2))
+    is_namesake &= ~holds_drinks[shelf]
 
     among_drinks = np.bincount(shelf, is_surely & is_bottled) >= DRINKS_SHELF * np.bincount(shelf, is_bottled).clip(1)
     is_unnamed_drink = is_bottled & among_drinks[shelf] & (kind == "")
@@ -79,8 +81,10 @@ def _by_company(products: pd.DataFrame, kind: np.ndarray) -> np.ndarray:
 def _may_be_a_namesake(name: str, shelf: str) -> bool:
     """Only a word that is also a colour marks it, and the catalogue puts it somewhere that is not for food or drink."""
     name, marks = _without_accents(name), KINDS[ALCOHOL]
-    is_a_drink = _has(marks.sure, name) or _has(marks.heads, name) or re.search(words.SIGNS_OF_A_DRINK, name)
-    return not (is_a_drink or _has(words.MAY_HOLD_DRINKS, _without_accents(shelf)))
+    names_a_drink = any(_has(each, name) for each in (marks.sure, marks.heads, words.SELDOM_A_COLOUR))
+    return not (
+        names_a_drink or re.search(words.SIGNS_OF_A_DRINK, name) or _has(words.MAY_HOLD_DRINKS, _without_accents(shelf))
+    )
 
 
 def _kinds(texts: pd.Series, is_group: bool) -> np.ndarray:

@@ -132,3 +132,4 @@ MAY_HOLD_DRINKS = _any(
     r"\w*drink beverage bar bottle cellar \w*getranke? boisson cave bebida bevande dranken food grocer(?:y|ies) menu "
     "gift hamper other misc uncategori[sz]ed sale offer new"
 )
+SELDOM_A_COLOUR = _any("wine cider")  # of the shades

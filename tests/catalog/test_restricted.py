@@ -59,6 +59,14 @@ def test_a_products_aisle_outweighs_a_colour_in_its_name():
     assert restricted(**shelves, Reds=["Bordeaux", "Rioja"]) == {"Sherry", "Champagne", "Bordeaux", "Rioja"}
 
 
+def test_a_drink_stays_restricted_in_an_aisle_whose_name_does_not_show_it():
+    assert restricted(France=["Merlot", "Bordeaux"], Extras=["House wine", "Olives"]) == {
+        "Merlot",
+        "Bordeaux",
+        "House wine",
+    }
+
+
 def test_a_bottle_with_only_a_brand_is_alcohol_among_wines_and_not_among_shampoos():
     menu = ["House red wine 75cl", "KESTREL (330ML)", "Still water 750ml", "Lemonade 1.5 ltr", "Kestrel pie"]
     assert restricted(Other=menu, Hair=["Kestrel 250 ml"]) == {"House red wine 75cl", "KESTREL (330ML)"}
