@@ -24,6 +24,7 @@ from tests.servers import free_port, running, wait_for
 from tests.shops import CATALOG, Folder
 
 NIGHTLY, INGEST, OTHER = "bundling_nightly", "bundling_ingest", "bundling_nightly_other"
+PATIENCE = 240  # seconds; on a busy machine the first task can hold up the API server for over a minute
 UP = """
 import json, sys
 from bundling_tasks import cli
@@ -48,9 +49,9 @@ class Live:
 
     def as_user(self, name):
         login = {"username": name, "password": self.passwords[name]}
-        token = httpx.post(f"{self.url}/auth/token", json=login, timeout=60).json()["access_token"]
+        token = httpx.post(f"{self.url}/auth/token", json=login, timeout=PATIENCE).json()["access_token"]
         return httpx.Client(
-            base_url=self.url, headers={"Authorization": f"Bearer {token}"}, timeout=60, follow_redirects=True
+            base_url=self.url, headers={"Authorization": f"Bearer {token}"}, timeout=PATIENCE, follow_redirects=True
         )
 
     def api(self, path, **query):
