@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bundling_tasks.core.baskets import Baskets
-from bundling_tasks.core.blocks import CORES, Block
+from bundling_tasks.core.blocks import CORES, Block, unit
 from bundling_tasks.core.config import Config
-from bundling_tasks.embeddings import Weighted, unit
+from bundling_tasks.embeddings import Weighted
 from bundling_tasks.partners import quality
 from bundling_tasks.partners.signals import CoCounts
 

@@ -26,10 +26,11 @@ from bundling_tasks.core.config import ranking
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.partners import Measurer
-from bundling_tasks.partners.judging.acceptance import CONSTANT, answers
+from bundling_tasks.partners.judging.acceptance import CONSTANT, answers, as_good
+from bundling_tasks.partners.verdicts import GOOD
 
 LABELS = Path(__file__).with_name("labelled-pairs.csv")
-GOOD, SAME, OTHER = ["complement", "variety"], ["variety", "alternative"], ["complement", "wrong way round"]
+SAME, OTHER = ["variety", "alternative"], ["complement", "wrong way round"]
 # For each question, the labels that answer yes, and those that answer no.
 ANSWERS = {
     "related": ([*SAME, *OTHER], ["unrelated"]),
@@ -89,9 +90,7 @@ def fitted(pairs: pd.DataFrame) -> Weights:
 
 
 def auc(pairs: pd.DataFrame, weights: Weights) -> float:
-    said = answers(pairs, weights)
-    if_related = (1 - said["same_purpose"]) * said["right_way"] + said["same_purpose"] * said["several_kept"]
-    return roc_auc_score(pairs.label.isin(GOOD), said["related"] * if_related)
+    return roc_auc_score(pairs.label.isin(GOOD), sum(as_good(answers(pairs, weights))))
 
 
 def sample(night: Night) -> pd.DataFrame:

@@ -37,7 +37,7 @@ class Features:
             [ranking.AFFINITY_WITHIN_CATEGORY, ranking.AFFINITY_WITHIN_AISLE],
             1,
         )
-        weighed = bundles.affinity * bundles.acceptance.astype(float).fillna(1)
+        weighed = bundles.affinity * bundles.acceptance.astype(float)
         dearer, unknown = self.price[focal] - self.price[addon], np.full(len(bundles), np.nan)
         terms = {
             "complementarity": bundles.complementarity,

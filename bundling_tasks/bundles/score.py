@@ -9,14 +9,15 @@ import pyarrow as pa
 from bundling_tasks import __version__
 from bundling_tasks.bundles import accounts, ranking
 from bundling_tasks.bundles.arms import allowed_arms
-from bundling_tasks.bundles.limits import REACHED, Limits
+from bundling_tasks.bundles.choosing import Choice
+from bundling_tasks.bundles.limits import REACHED
 from bundling_tasks.bundles.listing import listed
-from bundling_tasks.bundles.on_sale import approvals, write_on_sale
+from bundling_tasks.bundles.on_sale import write_on_sale
 from bundling_tasks.bundles.profit.margin import LOSES
 from bundling_tasks.bundles.reuse import Earlier, write_basis
 from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
-from bundling_tasks.bundles.standing import SCORED, listable, with_standing
+from bundling_tasks.bundles.standing import SCORED
 from bundling_tasks.catalog import ROWS, load_rules, restricted_products
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import side_by_side
@@ -36,20 +37,14 @@ def run(night: Night, out: Output) -> None:
     pairs, _ = side_by_side(lambda: pairs_to_score(night, scorer, arms), lambda: write_basis(night, scorer, out))
     earlier = Earlier.find(night, pairs, out)
     scored = earlier.standing_of(pairs, scorer, SCORED) if earlier else scorer.score(pairs, SCORED)
-    bundles = with_standing(pairs, scored, scorer)
-
-    allowed, limits = listable(bundles), Limits(terms.rules.values["limit"])
-    decided = approvals(night, scorer, pairs, limits)
-    is_admitted = limits.admits(allowed)
-    over_limit, allowed = allowed.index[~is_admitted], allowed[is_admitted]
-    on_pages = ranking.for_each_product(allowed, settings)
-    bundles["on_page"] = np.bincount(on_pages, minlength=len(bundles)) > 0
+    choice = Choice(night, scorer, pairs, scored)
+    bundles, on_pages = choice.bundles, choice.on_pages
 
     def write_the_rest() -> None:
         out.write(tables.STANDING, bundles[list(tables.STANDING.types)])
         out.write(tables.CANDIDATES, _as_candidates(arms, scorer))
-        outcomes = _write_aisle_lists(out, bundles, allowed, over_limit, scorer)
-        write_on_sale(out, scorer, decided, bundles, on_pages)
+        outcomes = _write_aisle_lists(out, choice, scorer)
+        write_on_sale(out, scorer, choice.decided, bundles, on_pages)
         _write_accounts(night, out, bundles, outcomes, scorer)
 
     side_by_side(lambda: _write_pages(out, bundles, on_pages, scorer, earlier), write_the_rest)
@@ -75,14 +70,10 @@ def _write_pages(
     out.write_parts(tables.PRODUCT_BUNDLES, chain(unchanged, listed(bundles, on_pages, "product_id", scorer)))
 
 
-def _write_aisle_lists(
-    out: Output, bundles: pd.DataFrame, allowed: pd.DataFrame, over_limit: pd.Index, scorer: Scorer
-) -> pd.Series:
-    """`allowed` come best first. It returns what became of each one that an aisle's list could have had."""
+def _write_aisle_lists(out: Output, choice: Choice, scorer: Scorer) -> pd.Series:
+    """It returns what became of each bundle that an aisle's list could have had."""
     names, settings = scorer.products.name.to_numpy(), scorer.settings
-    strong = allowed[allowed.pinned | allowed.suits_aisle]
-    outcomes = ranking.AisleLists(names, settings).fill(strong)
-    offered = outcomes.index[outcomes == ranking.OFFERED]
+    bundles, strong, outcomes, offered = choice.bundles, choice.strong, choice.outcomes, choice.in_aisles
     out.write_parts(tables.BUNDLES, listed(bundles, offered, "aisle", scorer))
     out.write(
         tables.DISCOUNTS, scorer.profit.discounts(scorer.score(bundles.take(offered)), scorer.posterior.discounts)
@@ -93,8 +84,8 @@ def _write_aisle_lists(
     untried = ranking.AisleLists(names, shorter_lists).fill(strong[strong.is_discovery])
     out.write_parts(tables.DISCOVERIES, listed(bundles, untried.index[untried == ranking.OFFERED], "aisle", scorer))
 
-    if len(over_limit):
-        outcomes = pd.concat([outcomes, pd.Series(REACHED, over_limit)])
+    if len(choice.over_limit):
+        outcomes = pd.concat([outcomes, pd.Series(REACHED, choice.over_limit)])
     is_told = bundles.on_page | (np.bincount(outcomes.index, minlength=len(bundles)) > 0)
     told = scorer.with_ids(bundles.loc[is_told, [*ROWS, "worth"]])
     out.write(tables.OUTCOMES, told.assign(outcome=outcomes.astype("category")))

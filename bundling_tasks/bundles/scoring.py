@@ -14,7 +14,7 @@ from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.bundles.ranking import worth_of
 from bundling_tasks.bundles.terms import load_terms
-from bundling_tasks.catalog import ROWS, load_products, median_line_price, pair_keys, with_rows
+from bundling_tasks.catalog import ROWS, load_products, median_line_price, pair_keys, with_ids, with_rows
 from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import SparseLookup, on_every_core, pieces
 from bundling_tasks.core.config import Bundles
@@ -23,7 +23,6 @@ from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.offers import Objection, Terms
 from bundling_tasks.partners import MEASURES, Judge, look_up_or_measure, read_measured, stacked
-from bundling_tasks.partners.judging.listed_fit import ListedFit
 from bundling_tasks.partners.verdicts import GOOD, LABELS, VARIETY, load_verdicts
 
 CHUNK = 50_000  # pairs that are scored at once
@@ -52,6 +51,7 @@ def with_tests(pairs: pd.DataFrame, average_rate: float, settings: Bundles) -> p
 @dataclass(frozen=True)
 class Scorer:
     products: pd.DataFrame
+    judge: Judge
     terms: Terms
     features: Features
     posterior: Posterior
@@ -64,13 +64,14 @@ class Scorer:
     @classmethod
     def of(cls, night: Night, products: pd.DataFrame | None = None, judge: Judge | None = None) -> "Scorer":
         products = load_products(night) if products is None else products
+        judge = judge or Judge(products)
         terms, posterior = load_terms(night, products, judge), Posterior.load(night)
         tested = night.read(tables.TESTED).query("trusted") if night.has(tables.TESTED) else tables.TESTED.empty()
         profit = Profit.of(products, Baseline.load(night, products), tested, posterior, terms.currency)
         features = Features(products)
-        tested, knows_shoppers = with_rows(products, tested), night.facts("pairs").get("knows_shoppers", True)
-        verdicts = with_rows(products, load_verdicts(night))
-        return cls(products, terms, features, posterior, profit, tested, night.config.bundles, verdicts, knows_shoppers)
+        tested, knows_shoppers = with_rows(products, tested), night.facts("pairs")["knows_shoppers"]
+        verdicts, settings = with_rows(products, load_verdicts(night)), night.config.bundles
+        return cls(products, judge, terms, features, posterior, profit, tested, settings, verdicts, knows_shoppers)
 
     @cached_property
     def texts(self) -> dict[str, pa.Array]:
@@ -85,8 +86,7 @@ class Scorer:
         return least_discounts(products.price.to_numpy(float), usual_line, smallest_unit)
 
     def with_ids(self, pairs: pd.DataFrame) -> pd.DataFrame:
-        ids = {f"{side}_id": self.texts["product_id"].take(pairs[side].to_numpy()) for side in ROWS}
-        return pairs.assign(**{name: pd.arrays.ArrowStringArray(values) for name, values in ids.items()})
+        return with_ids(self.texts["product_id"], pairs)
 
     def score(self, pairs: pd.DataFrame, keep: list[str] | None = None) -> pd.DataFrame:
         """`pairs` have their ROWS and their measures. Of millions, `keep` only the columns that are needed."""
@@ -103,7 +103,7 @@ class Scorer:
         """Each verdict's place among the LABELS, from one. What the catalogue says is made for the focal gets none."""
         verdicts, shape = self.verdicts, (len(self.products),) * 2
         if len(verdicts):
-            verdicts = verdicts[~ListedFit(self.products).made_for(*verdicts[ROWS].to_numpy().T)]
+            verdicts = verdicts[~self.judge.listed_fit.made_for(*verdicts[ROWS].to_numpy().T)]
         return SparseLookup.of(pd.Index(LABELS).get_indexer(verdicts.label) + 1, verdicts.focal, verdicts.addon, shape)
 
     def _with_verdicts(self, pairs: pd.DataFrame) -> pd.DataFrame:

@@ -3,16 +3,17 @@
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
-from bundling_tasks.bundles import ranking
 from bundling_tasks.bundles.arms import allowed_arms
+from bundling_tasks.bundles.choosing import Choice
 from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
-from bundling_tasks.bundles.standing import SCORED, listable, with_standing
-from bundling_tasks.catalog import NO_AISLE, ROWS, pair_keys
+from bundling_tasks.bundles.standing import SCORED
+from bundling_tasks.catalog import NO_AISLE, ROWS, pair_keys, with_rows
 from bundling_tasks.core.config.opinion import KEY_VARIABLE
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.showing import goes_on_show
@@ -34,13 +35,8 @@ def run(night: Night, out: Output) -> None:
     budget = settings.pairs_per_night - int((load_verdicts(night).day == str(night.day)).sum())
     with tqdm(total=0, desc="Second opinion", unit=" pairs", mininterval=1) as bar:
         review = Review(night, LanguageModel(settings), bar)
-        for _ in range(ROUNDS):
-            scorer = Scorer.of(night)
-            waiting = unreviewed(night, scorer)
-            waiting = waiting[~pd.MultiIndex.from_frame(waiting[PAIR]).isin(review.asked)]
-            review.ask(waiting.head(max(budget - len(review.asked), 0)), scorer.products)
-            if waiting.empty or review.has_stopped or len(review.asked) >= budget:
-                break
+        if budget > 0:
+            _review_in_rounds(night, review, budget)
 
     dropped = sum(label not in GOOD for label in review.labels)
     out.note(f"The language model {settings.model} reviewed {len(review.labels):,} pairs, and dropped {dropped:,}.")
@@ -52,15 +48,26 @@ def run(night: Night, out: Output) -> None:
         )
 
 
-def unreviewed(night: Night, scorer: Scorer) -> pd.DataFrame:
-    """The pairs that the lists would hold now, and that have no verdict and no merchandiser's word. Best sellers' first."""
+def _review_in_rounds(night: Night, review: "Review", budget: int) -> None:
+    scorer = Scorer.of(night)
     products = scorer.products
     pairs = pairs_to_score(night, scorer, allowed_arms(night, products, scorer.terms))
-    allowed = listable(with_standing(pairs, scorer.score(pairs, SCORED), scorer))
-    in_aisles = ranking.AisleLists(products.name.to_numpy(), scorer.settings).fill(allowed[allowed.suits_aisle])
-    on_pages = ranking.for_each_product(allowed, scorer.settings)
-    listed = allowed.loc[on_pages.union(in_aisles.index[in_aisles == ranking.OFFERED], sort=False), ROWS]
+    scored = scorer.score(pairs, SCORED)
+    for _ in range(ROUNDS):
+        waiting = unreviewed(Choice(night, scorer, pairs, scored), scorer)
+        waiting = waiting[~pd.MultiIndex.from_frame(waiting[PAIR]).isin(review.asked)]
+        asked = waiting.head(budget - len(review.asked))
+        review.ask(asked, products)
+        if asked.empty or review.has_stopped or len(review.asked) >= budget:
+            return
+        scorer = replace(scorer, verdicts=with_rows(products, load_verdicts(night)))
+        scored.loc[asked.index] = scorer.score(pairs.loc[asked.index], SCORED).set_axis(asked.index)
 
+
+def unreviewed(choice: Choice, scorer: Scorer) -> pd.DataFrame:
+    """The listed pairs that have no verdict and no merchandiser's word. Best sellers' first."""
+    products = scorer.products
+    listed = choice.bundles.loc[choice.on_pages.union(choice.in_aisles, sort=False), ROWS]
     is_decided = scorer.terms.rules.approves(*listed.to_numpy().T)
     has_verdict = pd.Series(pair_keys(products, listed)).isin(pair_keys(products, scorer.verdicts)).to_numpy()
     listed = listed[~is_decided & ~has_verdict]

@@ -18,6 +18,7 @@ from bundling_tasks.catalog.products import is_code
 from bundling_tasks.catalog.sentences import sentence_model
 from bundling_tasks.catalog.words import name_vectors
 from bundling_tasks.core.baskets import RARE_BELOW, Baskets, members
+from bundling_tasks.core.blocks import unit
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import FOUND, NO_AISLE
 
@@ -88,7 +89,7 @@ def group_products(products: pd.DataFrame, baskets: sparse.csr_matrix, meaning: 
     tree = hierarchy.ward(distances[np.triu_indices(len(grouped), 1)])
     found = hierarchy.fcluster(tree, aisles_for(len(grouped)), "maxclust") - 1
 
-    typical = _unit((members(found).T @ names[grouped]).toarray())
+    typical = unit((members(found).T @ names[grouped]).toarray())
     near = names @ typical.T
     aisle = np.where(near.max(axis=1) > 0, near.argmax(axis=1), -1)
     aisle[grouped] = found
@@ -103,12 +104,7 @@ def _company(baskets: sparse.csr_matrix, columns: np.ndarray) -> np.ndarray:
     seen = (baskets[:, columns].T @ weights @ baskets[:, companions]).toarray() * is_other
     expected = np.outer(seen.sum(axis=1), seen.sum(axis=0) / max(seen.sum(), 1))
     log_lift = np.log((seen + PRIOR_PAIRS) / (expected + PRIOR_PAIRS)) * is_other
-    return _unit(log_lift * seen.sum(axis=0) ** 0.25)  # a lift with a better seller is surer
-
-
-def _unit(rows: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows / np.where(lengths > 0, lengths, 1)
+    return unit(log_lift * seen.sum(axis=0) ** 0.25)  # a lift with a better seller is surer
 
 
 def name_groups(products: pd.DataFrame, group: pd.Series) -> dict[str, str]:

@@ -118,9 +118,9 @@ def with_rows(products: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.assign(focal=focal, addon=addon)[(focal >= 0) & (addon >= 0)].reset_index(drop=True)
 
 
-def with_ids(products: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+def with_ids(product_ids: pd.Series | pa.Array, pairs: pd.DataFrame) -> pd.DataFrame:
     """Add the ids of pairs that are given by their ROWS, as Arrow's strings, which millions of rows need."""
-    ids = pa.array(products.product_id, pa.string())
+    ids = pa.array(product_ids, pa.string())
     return pairs.assign(**{f"{side}_id": pd.arrays.ArrowStringArray(ids.take(pairs[side].to_numpy())) for side in ROWS})
 
 

@@ -52,6 +52,11 @@ def pieces(rows: int, width: int = 1, cells: int = CACHED) -> list[slice]:
     return [slice(start, start + size) for start in range(0, max(rows, 1), size)]
 
 
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Each row with a length of one. A row of zeros stays so."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+
+
 class SparseLookup:
     """Reads many single cells of a sparse matrix. SciPy's own indexing may scan a whole row for each."""
 

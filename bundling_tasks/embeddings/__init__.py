@@ -2,7 +2,7 @@
 
 from bundling_tasks.embeddings.embed import descriptions
 from bundling_tasks.embeddings.lift_data import TINY, Weighted, chance_of
-from bundling_tasks.embeddings.space import Space, as_space, load_space, mean_of_groups, paired_dot, unit
+from bundling_tasks.embeddings.space import Space, as_space, load_space, mean_of_groups, paired_dot
 from bundling_tasks.embeddings.weekly import Holdout, settled_ages
 
 __all__ = [
@@ -17,5 +17,4 @@ __all__ = [
     "mean_of_groups",
     "paired_dot",
     "settled_ages",
-    "unit",
 ]

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import members
+from bundling_tasks.core.blocks import unit
 from bundling_tasks.core.lake import Night
 
 
@@ -25,10 +26,6 @@ class Space:
 
     def take(self, rows: np.ndarray | slice) -> "Space":
         return Space(self.v[rows], self.u[rows], self.trained[rows])
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
 
 
 def paired_dot(left: np.ndarray, i: np.ndarray, right: np.ndarray, j: np.ndarray) -> np.ndarray:

@@ -27,7 +27,9 @@ def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.Data
     """Each focal's arms in their slots, with their features as they are tonight."""
     products = load_products(night)
     terms, deepest = load_terms(night, products), max(discounts, default=None)
-    bundles = with_ids(products, allowed_arms(night, products, terms, deepest)).astype(dict.fromkeys(PAIR, object))
+    bundles = with_ids(products.product_id, allowed_arms(night, products, terms, deepest)).astype(
+        dict.fromkeys(PAIR, object)
+    )
     if top_arm:
         ours = night.read(tables.PRODUCT_BUNDLES, PAIR)
         allowed = terms.allowed(*pair_rows(products, ours), deepest)

@@ -10,7 +10,7 @@ from bundling_tasks.offers.goods import Goods
 from bundling_tasks.offers.rulebook import Rulebook
 
 LEAST_SAVING = 3  # minor units; a saving of a cent or two is no offer
-DEEPEST = 0.5  # the discount that a rule on savings, steps or endings may go to
+DEEPEST = 0.5  # of a discount that nobody wrote; any more would make the add-on look like old stock
 DISCOUNT_DIGITS = 9  # enough for a worked-out discount to give back its saving, at any price
 ENDING_WITHOUT_DECIMALS = 100  # a price in yen that ends in .80 is one such as 1,980
 

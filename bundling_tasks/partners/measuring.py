@@ -175,7 +175,7 @@ def read_measured(
     focal, addon = (pc.index_in(stored[name], ids).fill_null(-1).to_numpy().astype(np.int64) for name in PAIR)
     pairs = stored.drop_columns(PAIR).to_pandas(categories=["evidence"], ignore_metadata=True)
     pairs["evidence"] = pairs.evidence.astype("category").cat.set_categories(EVIDENCE.categories)
-    pairs["focal"], pairs["addon"], pairs["acceptance"] = focal, addon, pairs.acceptance.fillna(1)
+    pairs["focal"], pairs["addon"] = focal, addon
     is_listed = (focal >= 0) & (addon >= 0)
     return pairs if is_listed.all() else pairs[is_listed].reset_index(drop=True)
 

@@ -58,16 +58,20 @@ def run(night: Night, out: Output) -> None:
 
     def write_partners() -> None:
         likely = accepted(shortlisted[shortlisted.confidence >= config.bundles.page_bar], judge)
-        out.write_parts(tables.PARTNERS, (with_ids(products, each) for each in chain([likely], borrowed.partners())))
+        out.write_parts(
+            tables.PARTNERS, (with_ids(products.product_id, each) for each in chain([likely], borrowed.partners()))
+        )
         out.write(tables.AISLE_PAIRS, aisle_pairs(products, counts, config.bundles.min_shoppers))
 
     def write_neighbours() -> None:
         lists = chain([own_neighbours(shortlisted, substitutes, measurer, judge)], borrowed.neighbours())
-        out.write_parts(tables.NEIGHBOURS, (with_ids(products, each).rename(columns=AS_NEIGHBOURS) for each in lists))
+        out.write_parts(
+            tables.NEIGHBOURS, (with_ids(products.product_id, each).rename(columns=AS_NEIGHBOURS) for each in lists)
+        )
 
     def write_arms() -> None:
-        out.write(tables.ARMS, with_ids(products, runners_up(measurer, substitutes, judge)))
-        out.write(tables.RANDOM, with_ids(products, measurer.of(random_pairs(products))))
+        out.write(tables.ARMS, with_ids(products.product_id, runners_up(measurer, substitutes, judge)))
+        out.write(tables.RANDOM, with_ids(products.product_id, measurer.of(random_pairs(products))))
 
     side_by_side(write_partners, write_neighbours, write_arms)
     out.facts["model"] = asdict(model)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bundling_tasks.core.blocks import Groups, best, each_block
+from bundling_tasks.core.blocks import Groups, best, each_block, unit
 from bundling_tasks.core.config import ranking
-from bundling_tasks.embeddings import Space, paired_dot, unit
+from bundling_tasks.embeddings import Space, paired_dot
 
 FEW_PURCHASES = 2  # added to two products' own, so that one basket of two rare ones is no large share
 

@@ -67,7 +67,7 @@ def _untested_chances(night: Night, products: pd.DataFrame) -> tuple[np.ndarray,
     if night.has(tables.TESTED):
         tested = with_rows(products, night.read(tables.TESTED, tables.PAIR))
         bundles = bundles[~np.isin(pair_keys(products, bundles), pair_keys(products, tested))]
-    chance = Posterior.load(night).predict(Features(products).of(with_ids(products, bundles))).p_add_to_cart
+    chance = Posterior.load(night).predict(Features(products).of(with_ids(products.product_id, bundles))).p_add_to_cart
     aisle = products.aisle.to_numpy()
     return aisle[bundles.focal], aisle[bundles.addon], chance
 

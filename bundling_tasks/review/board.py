@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,9 +46,10 @@ class Board:
         """`night` is the one on show."""
         self.night, self.ledger, self.currency = night, Ledger(night), shop_currency(night)
         self.products = _products(night.uri(tables.PRODUCTS), night.uri(tables.DEMAND))
-        self.opinions = {
-            (each.focal_id, each.addon_id): LABELS[each.label] for each in load_verdicts(night).itertuples()
-        }
+
+    @cached_property
+    def opinions(self) -> dict[tuple[str, str], str]:
+        return {(each.focal_id, each.addon_id): LABELS[each.label] for each in load_verdicts(self.night).itertuples()}
 
     def overview(self) -> dict[str, Any]:
         night, now = self.night, showing(self.night.config)

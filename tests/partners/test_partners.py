@@ -31,7 +31,7 @@ def test_the_shortlist_holds_the_best_partners_of_all(finished):
     measurer = Measurer.load(finished.night(), products := load_products(finished.night()))
     rows, size = np.arange(0, len(products), 11), len(products)
     everything = pd.DataFrame({"focal": np.repeat(rows, size), "addon": np.tile(np.arange(size), len(rows))})
-    everything = with_ids(products, measurer.of(everything)).astype({"focal_id": object, "addon_id": object})
+    everything = with_ids(products.product_id, measurer.of(everything)).astype({"focal_id": object, "addon_id": object})
     category = products.set_index("product_id").category_code
     pairs = {
         "complement": everything[everything.focal_id.map(category) != everything.addon_id.map(category)],

@@ -7,11 +7,10 @@ import pandas as pd
 
 from bundling_tasks.bundles.profit.margin import Profit
 from bundling_tasks.core.config.learning import USUAL_DISCOUNT
-from bundling_tasks.offers import LEAST_SAVING
+from bundling_tasks.offers import DEEPEST, LEAST_SAVING
 
 OF_USUAL_LINE = 0.1  # the least saving that is worth a click, as a share of the price of the shop's median line
 STEP = 0.01  # discounts are whole percentages
-DEEPEST = 0.5  # any more would make the add-on look like old stock
 DEEPEST_WITHOUT_COST = 0.2  # few shops have a thinner margin
 
 

@@ -30,7 +30,7 @@ MEASURED = {
     "evidence": TEXT,  # what was counted: pair, last year, categories, similar pairs or none
     "times_chance": FLOAT,  # and its result
     "variety": BOOL,  # they are two of a thing that people buy several of
-    "acceptance": FLOAT,  # the judge's chance that a merchandiser would accept it; empty if an earlier release judged it
+    "acceptance": FLOAT,  # the judge's chance that a merchandiser would accept it
 }
 PARTNERS = Table("neighbours", "partners", "Each product's likely add-ons that the judge accepts.", MEASURED)
 ARMS = Table(

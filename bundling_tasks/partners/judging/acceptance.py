@@ -21,6 +21,12 @@ def answers(features: pd.DataFrame, weights: dict[str, dict[str, float]]) -> dic
     return chances
 
 
+def as_good(said: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """From those `answers`: the chance that a pair is a good complement, and the chance that it is good variety."""
+    related, same = said["related"], said["same_purpose"]
+    return related * (1 - same) * said["right_way"], related * same * said["several_kept"]
+
+
 class Acceptance:
     def __init__(self, products: pd.DataFrame, features: PairFeatures, min_shoppers: int) -> None:
         self.features, self.listed_fit, self.min_shoppers = features, ListedFit(products), min_shoppers
@@ -29,13 +35,14 @@ class Acceptance:
     def of(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """For measured pairs: their `acceptance`, whether they are `variety`, and the `doubt` that weighs most."""
         said = answers(self.features.of(pairs), ranking.JUDGE)
-        related, same, is_usual = said["related"], said["same_purpose"], self._is_usual_company(pairs)
-        variety, right_way = (np.where(is_usual, 1, said[question]) for question in ("several_kept", "right_way"))
-        as_complement, as_variety = related * (1 - same) * right_way, related * same * variety
+        is_usual = self._is_usual_company(pairs)
+        said |= {question: np.where(is_usual, 1, said[question]) for question in ("several_kept", "right_way")}
+        as_complement, as_variety = as_good(said)
+        related, same = said["related"], said["same_purpose"]
         faults = {
             Objection.UNRELATED: 1 - related,
-            Objection.ALTERNATIVES: related * same * (1 - variety),
-            Objection.WRONG_WAY: related * (1 - same) * (1 - right_way),
+            Objection.ALTERNATIVES: related * same - as_variety,
+            Objection.WRONG_WAY: related * (1 - same) - as_complement,
         }
         is_stated = self.listed_fit.made_for(pairs.focal.to_numpy(), pairs.addon.to_numpy())
         verdicts = {

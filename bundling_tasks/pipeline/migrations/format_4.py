@@ -35,12 +35,15 @@ ALWAYS_THERE = {
 LEARNING_STAGES = ("choose_settings", "find_aisles", "traits", "evaluate", "pool")
 LEARNT_TABLES = {"aisles": "find_aisles", "traits": "traits", "quality": "evaluate", "calibration": "evaluate"}
 PAIR_TABLES = ("partners", "arms", "random")
+# What an added column holds, where that is not empty. An earlier release stored only the pairs that it had accepted.
+ADDED_VALUES = {"acceptance": 1.0}
 GONE_FROM_CANDIDATES = ("appeal", "clue", "evidence_shoppers")
 
 
 def migrate(config: Config, root: str) -> None:
     steps = [
         _add_digests,
+        _trust_shopper_ids,
         _describe_learning,
         _gather_learnt_tables,
         _store_pairs,
@@ -48,7 +51,7 @@ def migrate(config: Config, root: str) -> None:
         _add_advice,
         _count_shown_bundles,
         _add_empty_tables,
-        _add_empty_columns,
+        _add_new_columns,
         terms.record_terms,
     ]
     upgrade_nights(config, steps)
@@ -60,6 +63,13 @@ def _add_digests(night: Night) -> None:
         with amending(night, stage) as out:
             for part in PARTS[stage]:
                 out.manifest["digests"].setdefault(part, manifest["fingerprint"])
+
+
+def _trust_shopper_ids(night: Night) -> None:
+    """Its reasons spoke of shoppers, whether or not the orders had their ids."""
+    if night.manifest("pairs"):
+        with amending(night, "pairs") as out:
+            out.facts.setdefault("knows_shoppers", True)
 
 
 def _describe_learning(night: Night) -> None:
@@ -137,14 +147,15 @@ def _add_empty_tables(night: Night) -> None:
                 out.write(table.name, table.schema.empty_table())
 
 
-def _add_empty_columns(night: Night) -> None:
+def _add_new_columns(night: Night) -> None:
     """Those that were declared after the night ran."""
     for table in tables.DECLARED:
         is_whole = night.has(table) and not night.damage(table.stage, [table.name])
         if is_whole and table.types.keys() - columns_of(night, table.stage, table.name):
-            change_files(night, table.stage, table.name, partial(_with_empty_columns, table))
+            change_files(night, table.stage, table.name, partial(_with_new_columns, table))
 
 
-def _with_empty_columns(table: tables.Table, rows: pa.Table) -> pa.Table:
+def _with_new_columns(table: tables.Table, rows: pa.Table) -> pa.Table:
     missing = {name: kind for name, kind in table.types.items() if name not in rows.column_names}
-    return with_values(rows, {name: pa.nulls(len(rows), kind) for name, kind in missing.items()})
+    values = {name: pa.repeat(pa.scalar(ADDED_VALUES.get(name), kind), len(rows)) for name, kind in missing.items()}
+    return with_values(rows, values)
