@@ -16,18 +16,19 @@ from airflow.sdk.exceptions import (
 )
 from airflow.sdk.log import mask_secret
 
+from bundling_airflow import lineage
+from bundling_airflow.scheduling import duration, make_notifier
 from bundling_airflow.shop import Shop, run_day
 from bundling_tasks.core import connections
-from bundling_tasks.core.config import Config, load_config
+from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.shop_day import day_start
-from bundling_tasks.pipeline.stages import EXPERIMENT, INGEST_ONLY, NIGHTLY, STAGES, parents, tasks
+from bundling_tasks.pipeline.stages import INGEST_ONLY, NIGHTLY, STAGES, parents, tasks
 
 if TYPE_CHECKING:
     from bundling_tasks.core.lake import Night
 
 LOG_WIDTH = 100
-TASK_IDS = list(tasks(NIGHTLY) | tasks(EXPERIMENT))
 
 
 def _run_page(page: str, ti_key: Any) -> str:
@@ -56,6 +57,15 @@ def _connection(name: str) -> str:
         raise BundlingError(f"Airflow has no connection {name!r}. Add it under Admin, Connections.") from None
 
 
+@contextmanager
+def _airflows_connections() -> Iterator[None]:
+    token = connections.LOOK_UP.set(_connection)
+    try:
+        yield
+    finally:
+        connections.LOOK_UP.reset(token)
+
+
 def _fitted(text: str) -> str:
     """Airflow's log does not wrap its lines."""
     lines = text.splitlines()
@@ -67,18 +77,16 @@ def _config(context: Any, shop: Shop) -> Iterator[Config]:
     """A fault that a person must mend fails the task at once, with no retry."""
     from bundling_tasks.pipeline.local_airflow import refuse_passing_disk
 
-    token = connections.LOOK_UP.set(_connection)
     try:
-        config = load_config(shop.path)
+        config = shop.read_config()
         if "://" in config.warehouse.url:
             mask_secret(config.warehouse.url)
         refuse_passing_disk(config, conf.get("core", "executor", fallback="") or "")
-        yield config
+        with _airflows_connections():
+            yield config
     except BundlingError as error:
         context["task"].log.error("%s", _fitted(str(error)))
         raise AirflowFailException(_fitted(str(error))) from None
-    finally:
-        connections.LOOK_UP.reset(token)
 
 
 @contextmanager
@@ -89,6 +97,7 @@ def _night(context: Any, shop: Shop) -> Iterator["Night"]:
         day = run_day(config, context["dag_run"], context["params"])
         context["task"].log.info("This run covers the shop day %s (%s)", day, config.input.timezone)
         volume, changes = (bool(context["params"].get(name)) for name in ("accept_volume", "accept_changes"))
+        make_notifier(shop.path, config.airflow)
         yield Night(config, day, accept_volume=volume, accept_changes=changes)
 
 
@@ -114,7 +123,7 @@ def _shop_time(night: "Night", moment: datetime) -> str:
 def _due(night: "Night", run: Any) -> datetime:
     """When the day's files should all be there."""
     over = day_start(night.config.input.timezone, night.day + timedelta(days=1)).astimezone(UTC)
-    return over + timedelta(minutes=night.config.airflow.delay_minutes if run.run_type == "scheduled" else 0)
+    return over + duration(night.config.airflow.delay_minutes if run.run_type == "scheduled" else 0)
 
 
 class StageOperator(BaseOperator):
@@ -137,8 +146,18 @@ class StageOperator(BaseOperator):
                 _give_way_to_a_person(context, night)
             for stage in tasks(self.order)[name]:
                 runner.run_with_upstream(night, stage, self.order, again=context["ti"].try_number > 1)
-        for asset in self.outlets:
-            context["outlet_events"][asset].extra = {"as_of_date": str(night.day)}
+            lineage.announce(context, night.config, {"as_of_date": str(night.day)})
+
+    def prepare_for_execution(self) -> Any:
+        """Airflow would fail the task if a user's own asset had a source's URI under another name."""
+        running = super().prepare_for_execution()
+        running.inlets = []
+        return running
+
+    def get_openlineage_facets_on_start(self) -> Any:
+        """Airflow's OpenLineage provider calls this, if it is set up, and again when the task ends."""
+        with _airflows_connections():
+            return lineage.for_openlineage(self.shop.config, tasks(self.order)[self.task_id])
 
 
 class ActionOperator(BaseOperator):
@@ -153,6 +172,7 @@ class ActionOperator(BaseOperator):
 
         with _config(context, self.shop) as config:
             try:
+                make_notifier(self.shop.path, config.airflow)
                 said = self.action(config, dict(context["params"]))
             except BundlingError as error:
                 keep_outcome(config, context["dag_run"].run_id, str(error))
@@ -165,10 +185,10 @@ class WaitForInput(BaseSensorOperator):
     """Ingest again and again until the day has events. It holds no worker slot in between."""
 
     def __init__(self, *, shop: Shop, **arguments: Any) -> None:
-        config = shop.config
-        patience = timedelta(minutes=config.airflow.delay_minutes + config.input.wait_minutes)
+        scheduling = shop.scheduling
+        patience = duration(scheduling.airflow.delay_minutes + scheduling.wait_minutes)
         # With only seconds between pokes, the scheduler takes one poke's end for the next one's failure.
-        interval = min(600.0, max(30.0, config.input.wait_minutes * 60 / 4))
+        interval = min(600.0, max(30.0, scheduling.wait_minutes * 60 / 4))
         super().__init__(mode="reschedule", poke_interval=interval, timeout=patience + timedelta(days=1), **arguments)
         self.shop = shop
 
@@ -180,7 +200,7 @@ class WaitForInput(BaseSensorOperator):
             config, run, now = night.config, context["dag_run"], datetime.now(UTC)
             _give_way_to_a_person(context, night)
             due = _due(night, run)
-            deadline = max(due, run.start_date or due) + timedelta(minutes=config.input.wait_minutes)
+            deadline = max(due, run.start_date or due) + duration(config.input.wait_minutes)
             if run.run_type == "scheduled" and config.airflow.assets:
                 if night.manifest("publish"):
                     raise AirflowSkipException("The run that the assets started has published this day")
@@ -208,21 +228,18 @@ class WaitForInput(BaseSensorOperator):
 def stage_task(
     name: str, shop: Shop, order: list[str] = NIGHTLY, minutes: float | None = None, **options: Any
 ) -> StageOperator:
-    stage, settings = STAGES[name], shop.config.airflow
-    for unknown in settings.timeout_minutes.keys() - TASK_IDS:
-        raise BundlingError(
-            f"{shop.path}: airflow.timeout_minutes.{unknown} is none of the tasks: {', '.join(TASK_IDS)}. "
-            "If an earlier release had it, CHANGELOG.md says where its work went."
-        )
+    stage, settings = STAGES[name], shop.scheduling.airflow
+    stages = tasks(order)[name]
     if stage.engine == "tensorflow" and settings.gpu_queue:
         options["queue"] = settings.gpu_queue
     return StageOperator(
         task_id=name,
         shop=shop,
         order=order,
-        doc_md=". ".join(STAGES[each].purpose for each in tasks(order)[name]),
-        outlets=[shop.published] if name == "publish" else [],
-        execution_timeout=timedelta(minutes=settings.timeout_minutes.get(name) or minutes or stage.minutes),
+        doc_md=". ".join(STAGES[each].purpose for each in stages),
+        inlets=lineage.inlets(shop, stages),
+        outlets=lineage.outlets(shop, stages),
+        execution_timeout=duration(settings.timeout_minutes.get(name) or minutes or stage.minutes),
         max_active_tis_per_dag=1,  # a backfill ignores max_active_runs, and would start one Spark for each day
         **options,
     )

@@ -68,8 +68,9 @@ def latest(of: Shop) -> Response:
     from bundling_tasks.core.lake import Night
     from bundling_tasks.core.showing import night_on_show
 
+    config = of.config  # a fault in it is not a missing report
     try:
-        night = Night(of.config, night_on_show(of.config) or date.max).latest_with("report")
+        night = Night(config, night_on_show(config) or date.max).latest_with("report")
         return RedirectResponse(f"nights/{night.day}/report.html")
     except BundlingError:
         return PlainTextResponse(f"There is no report yet. It appears when {of.named(NIGHTLY)} has run.", 404)

@@ -2,16 +2,17 @@
 
 import os
 import runpy
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
-from pkgutil import resolve_name
 from typing import Any
 
 import pendulum
 from airflow.sdk import Asset, AssetOrTimeSchedule, CronDataIntervalTimetable, Param, get_parsing_context
 
+from bundling_airflow.scheduling import Scheduling, check_names, make_notifier, read_scheduling
 from bundling_tasks import resources
 from bundling_tasks.core.config import Config, load_config
 from bundling_tasks.core.errors import BundlingError
@@ -34,14 +35,29 @@ class Shop:
 
     @cached_property
     def config(self) -> Config:
-        return load_config(self.path)
+        return self.read_config()
+
+    def read_config(self) -> Config:
+        config = load_config(self.path)
+        check_names(self.path, config.airflow)
+        return config
+
+    @cached_property
+    def config_if_sound(self) -> Config | None:
+        """For loading the DAGs, which no fault may stop. Their tasks report it."""
+        try:
+            return self.config
+        except BundlingError:
+            return None
+
+    @cached_property
+    def scheduling(self) -> Scheduling:
+        if config := self.config_if_sound:
+            return Scheduling(config.input.timezone, config.input.wait_minutes, config.airflow)
+        return read_scheduling(self.path)
 
     def named(self, text: str) -> str:
         return f"{text}_{self.name}" if self.name else text
-
-    @property
-    def published(self) -> Asset:
-        return Asset(self.named("ranked_bundles"), group="bundling")
 
 
 def this_shop() -> Shop:
@@ -71,18 +87,19 @@ def run_day(config: Config, run: Any, params: Any) -> date:
     return shop_day(config.input.timezone, run.logical_date, run.run_after, chosen)
 
 
-def nightly_schedule(config: Config) -> Any:
+def nightly_schedule(scheduling: Scheduling) -> Any:
     """A DAG that only assets start cannot be backfilled, so the clock stays, as a deadline."""
-    daily = CronDataIntervalTimetable("0 0 * * *", config.input.timezone)
+    daily = CronDataIntervalTimetable("0 0 * * *", scheduling.timezone)
     assets: list[Any] = [
-        Asset.ref(uri=each) if "://" in each else Asset.ref(name=each) for each in config.airflow.assets
+        Asset.ref(uri=each) if "://" in each else Asset.ref(name=each) for each in scheduling.airflow.assets if each
     ]
     return AssetOrTimeSchedule(timetable=daily, assets=assets) if assets else daily
 
 
 def dag_arguments(shop: Shop, dag_id: str, **params: Param) -> dict[str, Any]:
-    settings = shop.config.airflow
-    notifier = [resolve_name(settings.notifier)(**settings.notifier_args)] if settings.notifier else None
+    notifier = None
+    with suppress(BundlingError):  # the tasks report it
+        notifier = make_notifier(shop.path, shop.scheduling.airflow)
     day = Param(
         None,
         type=["null", "string"],
@@ -93,7 +110,7 @@ def dag_arguments(shop: Shop, dag_id: str, **params: Param) -> dict[str, Any]:
     return {
         "dag_id": shop.named(dag_id),
         "description": DESCRIPTION + shop.path,
-        "start_date": pendulum.datetime(2000, 1, 1, tz=shop.config.input.timezone),
+        "start_date": pendulum.datetime(2000, 1, 1, tz=shop.scheduling.timezone),
         "catchup": False,
         "tags": ["bundling", shop.name] if shop.name else ["bundling"],
         "params": {"day": day, **params},

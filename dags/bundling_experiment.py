@@ -15,7 +15,7 @@ from bundling_airflow.shop import dag_arguments, this_shop
 from bundling_tasks.pipeline.stages import EXPERIMENT
 
 shop = this_shop()
-daily = CronDataIntervalTimetable("0 6 * * *", shop.config.input.timezone)
+daily = CronDataIntervalTimetable("0 6 * * *", shop.scheduling.timezone)
 
 with DAG(doc_md=__doc__, max_active_runs=1, schedule=daily, **dag_arguments(shop, "bundling_experiment")) as dag:
     stage_graph(EXPERIMENT, shop)

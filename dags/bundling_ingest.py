@@ -13,7 +13,7 @@ from bundling_airflow.operators import stage_task
 from bundling_airflow.shop import dag_arguments, this_shop
 
 shop = this_shop()
-daily = CronDataIntervalTimetable("0 0 * * *", shop.config.input.timezone)
+daily = CronDataIntervalTimetable("0 0 * * *", shop.scheduling.timezone)
 
 with DAG(doc_md=__doc__, max_active_runs=1, schedule=daily, **dag_arguments(shop, "bundling_ingest")) as dag:
     stage_task("ingest", shop, on_schedule=False) >> stage_task("check_input", shop)

@@ -10,6 +10,7 @@ succeeds, readers see the last good night. An old date never replaces a newer on
 
 | Red task | What to do |
 |---|---|
+| any, if its log names the config | Mend that setting and clear the task. Until then every DAG of this shop fails, the rollback too. |
 | `wait_for_input` | The day has no events. Deliver its file and clear the task. If the shop was closed, trigger that day with *Accept volume*. |
 | `ingest`, `catalog` | An events, catalogue, rules or exposures file is at fault. The log names it and the fix. Mend it and clear the task. |
 | `check_input` | Too many bad rows, or far fewer events than usual. Mend the file and clear the task, or trigger that day with *Accept volume*. |
@@ -54,9 +55,9 @@ arguments = dag_arguments(
     accept_changes=ACCEPT_CHANGES,
 )
 names = {name: shop.named(f"bundling_{name}") for name in ("ingest", "rollback")}
-runbook = str(__doc__).format(timezone=shop.config.input.timezone, **names)
+runbook = str(__doc__).format(timezone=shop.scheduling.timezone, **names)
 
-with DAG(doc_md=runbook, max_active_runs=2, schedule=nightly_schedule(shop.config), **arguments) as dag:
+with DAG(doc_md=runbook, max_active_runs=2, schedule=nightly_schedule(shop.scheduling), **arguments) as dag:
     tasks = stage_graph(NIGHTLY, shop, GROUPS)
     wait = WaitForInput(task_id="wait_for_input", shop=shop, task_group=tasks["ingest"].task_group)
     chain(tasks["ingest"], wait, tasks["catalog"])

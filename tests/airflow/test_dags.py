@@ -76,18 +76,11 @@ def test_two_shops_load_side_by_side_without_heavy_libraries(shop, tmp_path):
         and dags["bundling_nightly"]["ingest"]["limit"] == "36000.0"
     )
     assert sorted(asset for _, _, task in every for asset in task["emits"]) == [
+        (other.path / "warehouse.duckdb").as_uri(),
+        (shop.path / "warehouse.duckdb").as_uri(),
         "ranked_bundles",
         "ranked_bundles_north_store",
     ]
-
-
-@pytest.mark.heavy
-def test_a_timeout_for_a_task_that_has_gone_points_to_the_changelog(shop, tmp_path):
-    (folder := tmp_path / "dags").mkdir()
-    assert install(folder, shop) == 0
-    done = load(folder, shop.add("[airflow]\ntimeout_minutes = { candidates = 60 }"))
-    assert done.returncode == 1
-    assert "airflow.timeout_minutes.candidates is none of the tasks" in done.stderr and "CHANGELOG.md" in done.stderr
 
 
 def test_no_task_but_those_on_the_gpus_queue_imports_tensorflow(copied):

@@ -6,6 +6,7 @@ Every task is a new process, so the fixture starts few runs, and all at once.
 import json
 import sys
 from datetime import UTC, datetime, timedelta
+from urllib.parse import urlsplit
 
 import httpx
 import pandas as pd
@@ -185,8 +186,10 @@ def test_the_shops_own_asset_starts_its_night_and_the_clock_waits_for_it(live):
 def test_a_backfilled_night_equals_one_run_by_hand_and_emits_the_asset(live, two_nights, monkeypatch):
     (run,) = live.ended(NIGHTLY, "backfill")
     assert set(live.states(run).values()) == {"success"}
-    (event,) = live.api("assets/events", source_dag_id=NIGHTLY)["asset_events"]
-    assert (event["name"], event["extra"]) == ("ranked_bundles", {"as_of_date": str(LAST_DAY)})
+    events = live.api("assets/events", source_dag_id=NIGHTLY)["asset_events"]
+    view = f"postgres://{urlsplit(live.database).netloc.rpartition('@')[2]}/postgres/live/ranked_bundles"
+    assert sorted(event["name"] for event in events) == [view, "ranked_bundles"]
+    assert all(event["extra"] == {"as_of_date": str(LAST_DAY)} for event in events)
     monkeypatch.setenv("AIRFLOW_CONN_BI", live.database)
     with warehouse(live.shop.night().config) as database:
         ranked = database.frame(
