@@ -63,7 +63,7 @@ def load_config(path: str | Path) -> Config:
     except OSError as error:
         raise BundlingError(f"{path}: {error.strerror}. `bundling init` writes a config file.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise BundlingError(f"{path} is not valid TOML in UTF-8: {error}") from None
+        raise BundlingError(f"{path} is not valid TOML in UTF-8: {error}. Mend it there.") from None
     if (master := os.environ.get("BUNDLING_SPARK_MASTER")) and isinstance(document.setdefault("spark", {}), dict):
         document["spark"].setdefault("master", master)
     try:
