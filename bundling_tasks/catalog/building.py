@@ -12,9 +12,13 @@ from bundling_tasks.catalog.prices import PastPrices
 from bundling_tasks.catalog.pricing import Pricing
 from bundling_tasks.catalog.products import LEVELS
 from bundling_tasks.catalog.sales import Sales
+from bundling_tasks.catalog.screening import fit_to_show
 from bundling_tasks.core.config import Input
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.inputs import FED_PRODUCTS, Gathered
+
+NAMED_CURRENCIES = 10  # in a note
+LONGEST_SIGN = 2  # characters, as in R$
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ def build(
     sightings = sales.sightings(by_name)
     currency = _main_currency(rows, sightings, notes)
     if not gathered:
-        rows = skus.products_of_events(skus.describe_ids(sightings), sightings, sales.names_variants)
+        shown = fit_to_show(sightings, sales)
+        rows = skus.products_of_events(skus.describe_ids(shown), shown, sales.names_variants)
         rows = listing.in_our_columns(rows)
     rows = listing.tidy(rows, day, currency)
     distinct = listing.distinct(rows)
@@ -54,10 +59,9 @@ def build(
         top = _with(top, dict(zip(aliases[column], aliases.product_id.map(top), strict=True)))
     unlisted = skus.describe_ids(sightings[top.index.get_indexer(sightings.product_id) < 0])
     if matched := skus.match_unknown(unlisted, rows, top, sales.names_variants):
-        examples = ", ".join(f"{old} as {new}" for old, new in list(matched.items())[:3])
         notes.append(
             "Ids that are not in the catalogue count as the product that has their name or differs only in case "
-            f"({len(matched):,} in all): {examples}."
+            f"({len(matched):,} in all). `bundling export variants` lists them."
         )
     top = _with(top, matched)
     variants = top[top != top.index].sort_index().rename_axis("product_id").rename("parent_id").reset_index()
@@ -82,7 +86,7 @@ def build(
     named = pd.concat([products, unknown]) if len(unknown) else products
     left_out = left_out[~left_out.product_id.isin(_named(named, settings.merchandise, "merchandise", notes))]
     excluded = _named(products, settings.exclude, "exclude", notes)
-    notes += merchandise.told(left_out[~left_out.product_id.isin(excluded)])
+    notes += merchandise.told(left_out[~left_out.product_id.isin(excluded)], products)
     products["excluded"] = products.product_id.isin([*excluded, *left_out.product_id])
     apart = _apart(rows, top, sales.kits() if counts.free.any() else None)
     variants, dated = variants.astype("string"), listing.dated_sales(distinct)
@@ -115,14 +119,26 @@ def _main_currency(rows: pd.DataFrame, sightings: pd.DataFrame, notes: list[str]
     """The one that most lines are sold in, among those in which the catalogue has prices."""
     sold = sightings.groupby("currency").lines.sum()
     listed = rows.currency.dropna().astype(str).str.upper().value_counts()
-    main = max(
-        sorted(listed.index if len(listed) else sold.index),
-        key=lambda c: (sold.get(c, 0), listed.get(c, 0)),
-        default=None,
-    )
-    if others := sorted({*sold.index, *listed.index} - {main}):
-        notes.append(f"Prices are in {main}, the shop's main currency. Those in {', '.join(others[:10])} are not used.")
+    candidates = listed.index if len(listed) else filter(_is_currency, sold.index)
+    main = max(sorted(candidates), key=lambda code: (sold.get(code, 0), listed.get(code, 0)), default=None)
+    others = sorted({*sold.index, *listed.index} - {main})
+    if main and others:
+        notes.append(_currencies_told(main, others, set(listed.index)))
     return main
+
+
+def _currencies_told(main: str, others: list[str], listed: set[str]) -> str:
+    opening = f"Prices are in {main}, the shop's main currency."
+    if len(others) <= NAMED_CURRENCIES and all(code in listed or _is_currency(code) for code in others):
+        return f"{opening} Those in {', '.join(others)} are not used."
+    return f"{opening} Those in any other are not used. `bundling export currencies` lists what the events have."
+
+
+def _is_currency(text: str) -> bool:
+    """A code of ISO 4217, or a sign such as € or KR. Any other text in an event may be something of a shopper's."""
+    from babel.numbers import is_currency
+
+    return is_currency(text) or (len(text) <= LONGEST_SIGN and not text.isdigit())
 
 
 def _with(top: pd.Series, more: dict[str, str]) -> pd.Series:

@@ -49,10 +49,10 @@ class Snapshot:
     def facts(self) -> dict[str, Any]:
         return storage.read_json(f"{self.folder}/snapshot.json", DISCARD)
 
-    def read(self, table: str) -> pd.DataFrame:
+    def read(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:
         if storage.parquet_rows(uri := f"{self.folder}/{table}.parquet") is None or not storage.exists(uri):
             raise storage.Damaged(f"{uri} is damaged or missing. {DISCARD}")
-        return read_table(uri).to_pandas()
+        return read_table(uri, columns).to_pandas()
 
 
 def snapshots(config: Config, kind: str) -> list[Snapshot]:

@@ -134,11 +134,15 @@ def left_out(products: pd.DataFrame, unknown: pd.DataFrame, counts: pd.DataFrame
     return found.astype(dict.fromkeys(["product_id", "name", "reason"], "string") | {"lines": int})
 
 
-def told(left_out: pd.DataFrame) -> list[str]:
+def told(left_out: pd.DataFrame, products: pd.DataFrame) -> list[str]:
+    """Only `products` are named. What the events alone call a line may be something of a shopper's."""
     if left_out.empty:
         return []
-    first = left_out.drop_duplicates("name").head(NAMED)
+    is_listed = left_out.product_id.isin(products.product_id)
+    first = left_out[is_listed].drop_duplicates("name").head(NAMED)
     kinds = [f"{', '.join(names)} ({reason})" for reason, names in first.groupby("reason", sort=False)["name"]]
+    unlisted = left_out[~is_listed].groupby("reason", sort=False).size()
+    kinds += [f"{count:,} that the catalogue lacks ({reason})" for reason, count in unlisted.items()]
     return [
         f"Not merchandise, and so left out of baskets and bundles ({len(left_out):,} in all): {'; '.join(kinds)}. "
         "`bundling export left_out` lists them all. To keep one, add its name or id to input.merchandise."

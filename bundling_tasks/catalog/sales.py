@@ -102,6 +102,20 @@ class Sales:
                    epoch(max(event_time)) AS last_seen
             FROM seen GROUP BY ALL ORDER BY ALL""")
 
+    def named_as_their_shopper(self) -> list[str]:
+        """The product ids that some event also has as its shopper's."""
+        return list(self.ask("SELECT DISTINCT product_id FROM events WHERE product_id = user_id").product_id)
+
+    def shoppers_of(self, ids: list[str]) -> pd.Series:
+        """How many shoppers have an event with each of these product ids. A guest's order counts as one."""
+        found = self.ask(
+            """
+            SELECT product_id, count(DISTINCT coalesce(user_id, order_id)) AS shoppers
+            FROM events SEMI JOIN wanted USING (product_id) GROUP BY ALL""",
+            wanted=pa.table({"product_id": pa.array(ids, pa.string())}),
+        )
+        return found.set_index("product_id").shoppers
+
     def roll_up(self, variants: pd.DataFrame, line_totals: bool = False) -> None:
         """From here on, a line is of its top-level product, and its price is for one unit."""
         parents = pa.table(variants.astype("string"))

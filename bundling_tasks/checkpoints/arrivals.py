@@ -2,7 +2,7 @@
 
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.shop_day import last_complete_day
-from bundling_tasks.inputs import day_volume, tally
+from bundling_tasks.inputs import UNUSED_TYPE, day_volume, tally
 
 
 def accepted(night: Night) -> bool:
@@ -29,13 +29,14 @@ def how_to_accept(night: Night) -> str:
 
 def no_input(night: Night) -> str:
     last = night.facts("ingest")["last_day"]
-    ignored = ", ".join(name for name, _ in tally(night.facts("ingest")["files"], "ignored", "reason").most_common(5))
+    unused = tally(night.facts("ingest")["files"], "ignored", "reason")[UNUSED_TYPE]
     newest = f"the newest are from {last}" if last else "there are none for any day"
     if (traded := night.facts("ingest").get("last_day_of_trade")) and traded < str(night.day):
         newest = f"the newest orders are from {traded}, which `bundling run --date {traded}` runs"
     hint = (
-        f" These event types were ignored: {ignored}; map them under [input.event_types]."
-        if ignored and not last
+        f" {unused:,} events are of types that we do not use. `bundling export ignored --date {night.day}` names "
+        "those; map them under [input.event_types]."
+        if unused and not last
         else ""
     )
     return (

@@ -1,5 +1,9 @@
 """What the checkpoints expect of the input and of its baskets."""
 
+from collections import Counter
+from datetime import timedelta
+from typing import Any
+
 import pandas as pd
 
 from bundling_tasks.checkpoints import arrivals
@@ -7,35 +11,33 @@ from bundling_tasks.checkpoints.runner import ABOUT, OUR_FAULT, between, one_row
 from bundling_tasks.core import tables
 from bundling_tasks.core.baskets import FEWEST_BASKETS
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.inputs import IN_A_LIST, MOST_UNKNOWN, files_in_window, rejected_share, tally
+from bundling_tasks.inputs import (
+    IN_A_LIST,
+    MOST_UNKNOWN,
+    causes_text,
+    files_in_window,
+    rejected_by_day,
+    rejected_share,
+    tally,
+)
+
+NOTED_FILES = 3  # those with the most rejected rows
 
 
 def check_input(night: Night, out: Output) -> None:
     limits, window = night.config.checks, files_in_window(night)
-    files = [
-        {
-            "uri": file["uri"],
-            "kept": tally([file], "kept", "day").total(),
-            "rejected": tally([file], "rejected", "reason"),
-        }
-        for file in window
-    ]
-    files += [file for stage in ("catalog", "exposures") for file in night.facts(stage)["files"]]
-    shares = [
-        (f"{file['uri']} ({_causes(file['rejected'])})", rejected_share(file["kept"], file["rejected"]))
-        for file in files
-    ]
     events, usual = arrivals.volume(night)
     frames = {
-        "files": pd.DataFrame(shares or [("no files", 0.0)], columns=[ABOUT, "rejected_share"]),
+        "files": pd.DataFrame(_rejected_shares(night) or [("no files", 0.0)], columns=[ABOUT, "rejected_share"]),
         "day": one_row(f"{night.day} (a usual day has {usual:,.0f})" if usual else night.day, events=events),
         "catalog": one_row(night.config.input.catalog or "the events", products=night.rows(tables.PRODUCTS)),
     }
     checks = [
         between(
             "files", "rejected_share", 0, limits.max_rejected_share,
-            f"at most {limits.max_rejected_share:.0%} of each file's rows are rejected",
-            "Run `bundling check FILE` to see the rows, then correct the file or raise checks.max_rejected_share.",
+            f"at most {limits.max_rejected_share:.0%} of a day's or a catalogue file's rows are rejected",
+            "Run `bundling check FILE` to see a file's faults, or `bundling export rejects` for every file's. "
+            "Then correct the files or raise checks.max_rejected_share.",
         ),
         between("catalog", "products", 1, None, "the catalogue has products", "Run `bundling check` on that file."),
     ]  # fmt: skip
@@ -47,9 +49,7 @@ def check_input(night: Night, out: Output) -> None:
         expected = f"the day has at least {limits.min_volume_share:.0%} of a usual day's events"
         fix = f"Look for a missing or partial file in {night.config.input.events}. {arrivals.how_to_accept(night)}"
         checks.append(between("day", "events", limits.min_volume_share * usual, None, expected, fix))
-    for file in sorted(files, key=lambda file: -sum(file["rejected"].values()))[:3]:
-        if file["rejected"]:
-            out.note(f"{file['uri']}: rejected {_causes(file['rejected'])}. `bundling export rejects` lists such rows.")
+    _say_what_was_rejected(night, window, out)
     kept = tally(window, "kept", "reason")
     if kept[IN_A_LIST] > kept["view"]:
         out.note(
@@ -59,9 +59,24 @@ def check_input(night: Night, out: Output) -> None:
     validate(night, out, "input", frames, checks)
 
 
-def _causes(rejected: dict[str, int]) -> str:
-    worst = sorted(rejected.items(), key=lambda item: -item[1])[:3]
-    return "; ".join(f"{count:,} × {reason}" for reason, count in worst) or "none rejected"
+def _rejected_shares(night: Night) -> list[tuple[str, float]]:
+    """Events and exposures are judged by the day. A catalogue has no days, so each of its files stands alone."""
+    first_exposed = night.day - timedelta(days=night.config.model.days - 1)
+    shares = rejected_by_day(night.facts("ingest")["files"], night.first_day, night.day)
+    shares += rejected_by_day(night.facts("exposures")["files"], first_exposed, night.day)
+    for file in night.facts("catalog")["files"]:
+        about = f"{file['uri']} ({causes_text(file['rejected'])})"
+        shares.append((about, rejected_share(file["kept"], file["rejected"])))
+    return shares
+
+
+def _say_what_was_rejected(night: Night, window: list[dict[str, Any]], out: Output) -> None:
+    rejected = {file["uri"]: tally([file], "rejected", "reason") for file in window}
+    for stage in ("catalog", "exposures"):
+        rejected |= {file["uri"]: Counter(file["rejected"]) for file in night.facts(stage)["files"]}
+    for uri in sorted(rejected, key=lambda uri: -rejected[uri].total())[:NOTED_FILES]:
+        if rejected[uri]:
+            out.note(f"{uri}: rejected {causes_text(rejected[uri])}. `bundling export rejects` lists such rows.")
 
 
 def check_baskets(night: Night, out: Output) -> None:

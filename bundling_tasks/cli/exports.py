@@ -5,13 +5,15 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
+from bundling_tasks.clickstream.reuse import TILL
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night, read_table
 from bundling_tasks.core.tables import PAIR
-from bundling_tasks.inputs.ingested import files_in_window
+from bundling_tasks.inputs.ingested import FORGOTTEN, files_in_window
 from bundling_tasks.warehouse.publish import showing, warehouse
 from bundling_tasks.warehouse.schema import views
 
@@ -58,6 +60,39 @@ def _rejects(night: Night) -> pd.DataFrame:
     return pd.concat(frames)
 
 
+def _set_aside(night: Night) -> pd.DataFrame:
+    rows = _sessions(night, [*_VISIT, "set_aside", "lines"], set_aside=True)
+    products = [" + ".join(dict.fromkeys(() if lines is None else lines)) for lines in rows.pop("lines")]
+    return rows.assign(products=products)
+
+
+def _tills(night: Night) -> pd.DataFrame:
+    if not night.has(tables.BASIS):
+        raise BundlingError(f"The night of {night.day} has no such table. Run it again with `bundling run`.")
+    return night.read(tables.BASIS, ["user_id"], [("fact", "=", TILL)])
+
+
+def _values(column: str, status: str) -> Callable[[Night], pd.DataFrame]:
+    """Each value that the window's rows of that status have in a column, with its file and number of rows."""
+
+    def read(night: Night) -> pd.DataFrame:
+        found = []
+        for file in files_in_window(night):
+            counts = [count for count in file["counts"] if count["status"] == status and count["reason"] != FORGOTTEN]
+            if days := sorted({count["day"] for count in counts}):
+                rows = read_table(f"{night.root}/{file['folder']}/part={status}", [column], [("day", "in", days)])
+                values = pc.value_counts(rows[column].drop_null()).to_pylist()
+                found += [(file["uri"], each["values"], each["counts"]) for each in values]
+        return pd.DataFrame(found, columns=["file", column, "rows"])
+
+    return read
+
+
+def _exposures(night: Night) -> pd.DataFrame:
+    columns = ["event_time", "user_id", *PAIR, "action", "arm", "discount"]
+    return night.read(tables.EXPOSURES, columns) if night.has(tables.EXPOSURES) else pd.DataFrame(columns=columns)
+
+
 def _dated(table: tables.Table, without: Sequence[str] = ()) -> Callable[[Night], pd.DataFrame]:
     def read(night: Night) -> pd.DataFrame:
         notes = night.committed(table.stage)["notes"]
@@ -75,8 +110,13 @@ _VISIT = ["user_id", "started_at", "ended_at", "events"]
 TABLES: dict[str, tuple[str, Callable[[Night], pd.DataFrame]]] = {
     "sessions": ("sessionize", lambda night: _sessions(night, _VISIT)),
     "baskets": ("sessionize", _baskets),
-    "set_aside": ("sessionize", lambda night: _sessions(night, [*_VISIT, "set_aside"], set_aside=True)),
+    "set_aside": ("sessionize", _set_aside),
+    "tills": ("sessionize", _tills),
     "rejects": ("ingest", _rejects),
+    "ignored": ("ingest", _values("reason", "ignored")),
+    "currencies": ("ingest", _values("currency", "kept")),
+    "exposures": ("exposures", _exposures),
+    "variants": ("catalog", lambda night: night.read(tables.VARIANTS)),
     "left_out": ("catalog", _dated(tables.LEFT_OUT)),
     "pairs": ("pairs", _pairs),
     "unknown_products": (

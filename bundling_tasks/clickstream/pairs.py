@@ -87,8 +87,8 @@ def _say_what_is_missing(demand: pd.DataFrame, out: Output) -> None:
     out.facts["unknown_share"] = float(unknown.purchases.sum() / max(demand.purchases.sum(), 1))
     if len(unknown):
         out.note(
-            f"{len(unknown):,} products in the events are missing from the catalogue and are never offered, such as "
-            f"{', '.join(unknown.product_id.head(3))}. They are {out.facts['unknown_share']:.1%} of purchases. "
+            f"{len(unknown):,} products in the events are missing from the catalogue and are never offered. "
+            f"They are {out.facts['unknown_share']:.1%} of purchases. "
             "`bundling export unknown_products` lists them."
         )
     if not out.facts["by_views"]:

@@ -60,7 +60,7 @@ def run(night: Night, out: Output) -> None:
         [out.facts] = engine.fetch("session_totals").to_pylist()
         out.facts["duplicates"] += engine.fetch("late_repeats")["repeats"][0].as_py()
     out.facts["timeless"] = bool(events_by_day[UNDATED])
-    _say_what_was_set_aside(out, tills, events_by_day[UNDATED], out.facts["set_aside"] - in_bursts)
+    _say_what_was_set_aside(out, len(tills), events_by_day[UNDATED], out.facts["set_aside"] - in_bursts)
 
 
 def _find_logins(engine: Engine, night: Night, out: Output) -> None:
@@ -162,9 +162,8 @@ def _set_bursts_aside(engine: Engine, out: Output) -> int:
     engine.run("bursts", fewest_orders=BURST_ORDERS, usual_days=BURST_DAYS, identical_share=BURST_IDENTICAL)
     bursts = engine.fetch("bursts").sort_by([("day", "ascending"), ("contents", "ascending")]).to_pylist()
     for burst in bursts:
-        products = burst["contents"].rpartition(" x ")[0]
         out.note(
-            f"{burst['orders']:,} identical orders of {products} on {burst['day']} look like a burst from a script or "
+            f"{burst['orders']:,} identical orders on {burst['day']} look like a burst from a script or "
             "a fault, and were set aside. `bundling export set_aside` lists them."
         )
     if bursts:
@@ -178,7 +177,7 @@ def _set_bursts_aside(engine: Engine, out: Output) -> int:
     return sum(burst["orders"] for burst in bursts)
 
 
-def _say_what_was_set_aside(out: Output, tills: list[str], undated_lines: int, crawlers: int) -> None:
+def _say_what_was_set_aside(out: Output, tills: int, undated_lines: int, crawlers: int) -> None:
     if undated_lines:
         out.note(
             f"{undated_lines:,} order lines have no time, so every night learns from all of them. {TIMELESS_LOSS} "
@@ -186,8 +185,8 @@ def _say_what_was_set_aside(out: Output, tills: list[str], undated_lines: int, c
         )
     if tills:
         out.note(
-            f"{len(tills):,} shopper ids have too many different orders to be one person, as a till has: "
-            f"{', '.join(tills[:5])}. Each of their orders counts as a guest's."
+            f"{tills:,} shopper ids have too many different orders to be one person, as a till has. "
+            "Each of their orders counts as a guest's. `bundling export tills` lists them."
         )
     if out.facts["unchosen"]:
         out.note(

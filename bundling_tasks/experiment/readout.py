@@ -21,6 +21,7 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.engines import open_engine
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR
+from bundling_tasks.experiment.labels import with_shown_arms, with_shown_ids
 from bundling_tasks.experiment.plans import CART_TUNING, UNPLANNED, Plan, load_plans
 from bundling_tasks.experiment.sales import bundle_sales
 from bundling_tasks.experiment.spending import load_spending
@@ -52,10 +53,10 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
         )
     started = [plan for plan in load_plans(night.config) if plan.start <= str(night.day)]
     plans = {plan.name: viewings.Served.load(plan, night.config, str(night.day)) for plan in started}
-    rows = viewings.attribute(exposures, list(plans.values()))
+    rows = with_shown_arms(night, viewings.attribute(exposures, list(plans.values())), out)
     rows = rows.assign(discount=rows.discount.fillna(_written_discounts(source, products, rows)))
     rows = rows.assign(shopper=same_shopper(source, rows.user_id))
-    yield tables.SALES, bundle_sales(source, rows, products)
+    yield tables.SALES, with_shown_ids(night, bundle_sales(source, rows, products), products)
     with open_engine(night.config, source.rows(tables.SESSIONS)) as engine:
         engine.attach_table("stored_sessions", source.uri(tables.SESSIONS), tables.SESSIONS)
         shown_pairs, shown_bundles = count_shown(
@@ -90,7 +91,7 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
             (tables.HEALTH, test.health()),
             (tables.VIEWINGS, seen),
             (tables.TESTED, bundles if logged.vouched.all() else bundles[:0]),
-            (tables.BEST, summaries.best_bundles(seen)),
+            (tables.BEST, with_shown_ids(night, summaries.best_bundles(seen), products)),
             (tables.QUINTILES, summaries.quintiles(bundles)),
             (tables.BALANCE, summaries.balance(seen, sessions[ended < seen.day.min()])),
         ]

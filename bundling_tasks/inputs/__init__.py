@@ -2,6 +2,14 @@
 
 from bundling_tasks.inputs.category_paths import split_path
 from bundling_tasks.inputs.describe import ID_MISMATCH, MISMATCH_BELOW, TIMELESS_LOSS
+from bundling_tasks.inputs.discretion import (
+    FEWEST_SHOPPERS,
+    WITHHELD,
+    holds_contact,
+    looks_personal,
+    may_be_phone,
+    shared_labels,
+)
 from bundling_tasks.inputs.formats.table import plain
 from bundling_tasks.inputs.gathering import Gathered, gather
 from bundling_tasks.inputs.ingested import (
@@ -13,6 +21,7 @@ from bundling_tasks.inputs.ingested import (
     PART,
     UNDATED,
     UNDONE,
+    UNUSED_TYPE,
     day_volume,
     event_folders,
     files_in_window,
@@ -23,6 +32,7 @@ from bundling_tasks.inputs.platforms.feed import FED_PRODUCTS
 from bundling_tasks.inputs.preset import CATALOG, EXPOSURES, RULES
 from bundling_tasks.inputs.privacy import HASHED, MOST_BROWSERS, accounts_of, is_hashed, load_privacy, same_shopper
 from bundling_tasks.inputs.reader import rejected_share
+from bundling_tasks.inputs.rejects import causes_text, rejected_by_day
 from bundling_tasks.inputs.sources.feeds import orders_and_refunds
 
 __all__ = [
@@ -31,6 +41,7 @@ __all__ = [
     "EVENT_SCHEMA",
     "EXPOSURES",
     "FED_PRODUCTS",
+    "FEWEST_SHOPPERS",
     "FREE",
     "Gathered",
     "HASHED",
@@ -45,17 +56,25 @@ __all__ = [
     "TIMELESS_LOSS",
     "UNDATED",
     "UNDONE",
+    "UNUSED_TYPE",
+    "WITHHELD",
     "accounts_of",
+    "causes_text",
     "day_volume",
     "event_folders",
     "files_in_window",
     "gather",
+    "holds_contact",
     "is_hashed",
     "load_privacy",
+    "looks_personal",
+    "may_be_phone",
     "orders_and_refunds",
     "plain",
+    "rejected_by_day",
     "rejected_share",
     "same_shopper",
+    "shared_labels",
     "split_path",
     "tally",
 ]

@@ -14,6 +14,7 @@ from bundling_tasks.core.config import Reading
 from bundling_tasks.core.terminal import columns_text
 from bundling_tasks.inputs.layout import shown
 from bundling_tasks.inputs.reader import cause, rows_of
+from bundling_tasks.inputs.rejects import counts_by_day
 from bundling_tasks.inputs.source import Source, survey
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
@@ -42,6 +43,7 @@ class Description:
     unreadable: Counter[str] = field(default_factory=Counter)  # optional values of kept rows
     viewed: set[str] = field(default_factory=set)
     bought: Counter[str] = field(default_factory=Counter)
+    by_day: list[dict[str, Any]] = field(default_factory=list)  # of events and exposures, for `rejected_by_day`
 
     def rows(self, status: str) -> dict[str, int]:
         return {detail: count for (each, detail), count in self.counts.most_common() if each == status}
@@ -81,6 +83,8 @@ def describe(
                 detail = cause(group["reason"]) if group["reason"] else group["_type"]
                 found.counts[group["status"], detail] += group["count_all"]
                 found.examples.setdefault(detail, group["reason"])
+            if "event_time" in rows.column_names:
+                found.by_day += counts_by_day(rows, reading.timezone)
             kept = rows.filter(pc.field("status") == "kept")
             if is_large and time.monotonic() > next_word:
                 log.info("%s of %s rows", f"{found.counts.total():,}", f"{found.source.rows:,}")

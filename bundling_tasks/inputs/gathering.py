@@ -11,6 +11,7 @@ from bundling_tasks.core.lake import digest
 from bundling_tasks.inputs.platforms import PRESETS
 from bundling_tasks.inputs.privacy import ADDRESS, MASK
 from bundling_tasks.inputs.reader import cause, rows_of
+from bundling_tasks.inputs.rejects import counts_by_day
 from bundling_tasks.inputs.source import survey
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.inputs.sources.raw_file import RawFile
@@ -53,6 +54,8 @@ def gather_files(files: list[RawFile], reading: Reading, kind: str) -> Gathered:
         advice = [f"Left out {' and '.join(ignored)}."] * bool(len(ignored)) + source.layout.advice()
         gathered.notes += [f"{file.uri}: {text}" for text in advice]
         counts = {"kept": len(kept[preset.name][-1]), "rejected": causes}
+        if kind == "exposures":
+            counts["counts"] = counts_by_day(table, reading.timezone)
         gathered.files.append({"uri": file.uri, "has_header": bool(source.table.paths)} | counts)
     for name, frames in kept.items():
         gathered.rows[name] = pd.concat(

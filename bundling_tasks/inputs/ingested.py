@@ -12,11 +12,12 @@ from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night, digest
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
-READER = 6  # raise it when the same file would be read differently, and every file is read again
+READER = 7  # raise it when the same file would be read differently, and every file is read again
 UNDATED = ""  # the day of a row that has no time, or whose time could not be read
 RENEWAL, PART, UNDONE, BUNDLED = "renewal", "part", "undone", "bundled"  # a line's marks
 FREE = 0.01  # for a whole line; some checkouts cannot give a gift for less
-FORGOTTEN, IN_A_LIST = "a shopper who was forgotten", "view in a list"  # reasons under which rows are counted
+# Reasons under which rows are counted. Readers see the counts, so no reason there is a text of the file's.
+FORGOTTEN, IN_A_LIST, UNUSED_TYPE = "a shopper who was forgotten", "view in a list", "an event type that we do not use"
 BUSY_DAY = 8  # orders; one shopper's visits do not hold so many on an average day
 MOST_UNKNOWN = 0.5  # the share of purchases that may be missing from the catalogue
 USUAL_DAYS = 28

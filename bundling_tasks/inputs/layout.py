@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bundling_tasks.core.config import Reading
+from bundling_tasks.inputs.discretion import without_contacts
 from bundling_tasks.inputs.formats.baskets import LIST_NAMES, listed_in
 from bundling_tasks.inputs.formats.table import ITEM, PROBLEM, Path, Records, Table, Wanted, plain
 from bundling_tasks.inputs.guess import guess_columns, holds_times, sample_of
@@ -77,7 +78,7 @@ class Layout:
                 f"The column {stock[0]} is not used, so every product counts as in stock. If it holds the stock, name "
                 f'it under [input.columns.catalog]: in_stock = "{stock[0]}".'
             )
-        return advice
+        return list(map(without_contacts, advice))  # a record's keys may be anything
 
 
 def shown(path: Path) -> str:
@@ -183,14 +184,17 @@ def _need_columns(file: RawFile, table: Table, layout: Layout) -> None:
             guesses[field] = free[close[0]]
     told = [f"{field} (nearest: {guesses[field]})" if field in guesses else field for field in missing]
     settings = ", ".join(f'{field} = "{guesses.get(field, "its column")}"' for field in missing)
-    raise file.error(
-        f"no column for {', '.join(told)}. Its columns are {', '.join(shown(path)[:40] for path in table.paths[:30])}"
+    # A first row may have been taken for a header, and a record's keys may be anything.
+    columns = [without_contacts(shown(path))[:40] for path in table.paths[:30]]
+    message = (
+        f"no column for {', '.join(told)}. Its columns are {', '.join(columns)}"
         + ", since it has no header. " * (shown(table.paths[0]) == "column_1")
         + ". " * (shown(table.paths[0]) != "column_1")
         + f"Name them in the file, or in the config under [input.columns.{kind}]: {settings}. "
         + "A file of views needs event_type and user_id in place of order_id. " * ("order_id" in missing)
         + "`bundling init` writes its guesses there."
     )
+    raise file.error(without_contacts(message))
 
 
 def choose_preset(table: Table, kind: str | None, reading: Reading) -> Preset:

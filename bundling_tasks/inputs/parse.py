@@ -13,7 +13,7 @@ from bundling_tasks.core.engines import Engine
 from bundling_tasks.core.engines.duckdb import ROW_GROUP, duckdb_engine
 from bundling_tasks.inputs.canonical import EARLIEST_TIME, LATEST_TIME, define_rows
 from bundling_tasks.inputs.event_writer import write_events
-from bundling_tasks.inputs.ingested import EVENT_SCHEMA, FORGOTTEN
+from bundling_tasks.inputs.ingested import EVENT_SCHEMA, FORGOTTEN, UNUSED_TYPE
 from bundling_tasks.inputs.privacy import ADDRESS, HASHED, MASK, PHONE, Privacy, load_privacy
 from bundling_tasks.inputs.reader import stream_rows
 from bundling_tasks.inputs.source import ODD, Source, survey, survey_start
@@ -133,7 +133,7 @@ def _screen(engine: Engine, privacy: Privacy) -> None:
 
 def _count_rows(engine: Engine, folder: str) -> Counts:
     engine.attach("written", [folder], WRITTEN_SCHEMA, partitioned=True)
-    engine.run("ingest_counts")
+    engine.run("ingest_counts", unused_type=UNUSED_TYPE)
     return sorted(engine.fetch("row_counts").to_pylist(), key=str)
 
 

@@ -11,7 +11,7 @@ from bundling_tasks.core.engines.duckdb import DuckDB, duckdb_engine
 from bundling_tasks.inputs.canonical import ORDINARY, define_rows
 from bundling_tasks.inputs.source import Source
 
-FEW_REJECTS = 5  # so few never stop a night, unless they are all that the file has
+FEW_REJECTS = 5  # so few never stop a night, unless they are all that a catalogue's file has
 
 
 @contextmanager

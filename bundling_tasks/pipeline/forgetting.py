@@ -18,7 +18,7 @@ from bundling_tasks.core.inbox import Record
 from bundling_tasks.core.lake import digest
 from bundling_tasks.core.locks import RUNNING, held
 from bundling_tasks.core.rewriting import batches, edit_manifests, files_with, rewrite
-from bundling_tasks.inputs.ingested import FORGOTTEN, IN_A_LIST, events_digest
+from bundling_tasks.inputs.ingested import FORGOTTEN, IN_A_LIST, UNUSED_TYPE, events_digest
 from bundling_tasks.inputs.privacy import MOST_BROWSERS, Privacy, keep_out, load_privacy
 from bundling_tasks.pipeline.migrations import upgrade
 
@@ -151,8 +151,7 @@ def _remove_events(root: str, uri: str, wanted: dict[str, pa.Array]) -> None:
     for count in file["counts"]:
         counts[count["day"], count["status"], count["reason"]] += count["rows"]
     for row in _theirs(uri, wanted, None).itertuples():
-        kind = IN_A_LIST if row.event_type == "view" and row.listed > 1 else row.event_type
-        counts[row.day, row.status, row.reason.split(": ")[0] if row.reason else kind] -= 1
+        counts[row.day, row.status, _counted_under(row)] -= 1
         counts[row.day, "ignored", FORGOTTEN] += 1
     storage.remove(record)  # so that, if this is cut short, the file is read again rather than miscounted
     rewrite(uri, lambda rows: rows.filter(pc.invert(_matches(rows, wanted))))
@@ -160,6 +159,15 @@ def _remove_events(root: str, uri: str, wanted: dict[str, pa.Array]) -> None:
         dict(zip(("day", "status", "reason", "rows"), (*key, n), strict=True)) for key, n in (+counts).items()
     ]
     storage.write_json(record, file)
+
+
+def _counted_under(row: Any) -> str:
+    """The reason that sql/transforms/ingest_counts.sql gives a stored event."""
+    if row.status == "ignored" and row.event_type == "ignore":
+        return UNUSED_TYPE
+    if row.reason:
+        return row.reason.split(": ")[0]
+    return IN_A_LIST if row.event_type == "view" and row.listed > 1 else row.event_type
 
 
 def _recount_night(root: str, manifest: dict[str, Any]) -> None:

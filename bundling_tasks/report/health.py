@@ -10,6 +10,17 @@ from bundling_tasks.inputs import files_in_window, tally
 from bundling_tasks.report import figures
 from bundling_tasks.report.exhibit import Exhibit, shown
 
+SHOWN_CHARGES = 50
+
+
+def _listed_charges(night: Night) -> pd.DataFrame:
+    """What the catalogue lists and is not merchandise. A name that only the events have may be a shopper's."""
+    if not night.has(tables.LEFT_OUT):
+        return tables.LEFT_OUT.empty()
+    left_out = night.read(tables.LEFT_OUT)
+    excluded = night.read(tables.PRODUCTS, ["product_id"], [("excluded", "=", True)])
+    return left_out[left_out.product_id.isin(excluded.product_id)].head(SHOWN_CHARGES)
+
 
 def health(night: Night, stages: Sequence[str]) -> list[Exhibit]:
     manifests = night.manifests(stages)
@@ -21,7 +32,7 @@ def health(night: Night, stages: Sequence[str]) -> list[Exhibit]:
             counts.tables.append(
                 ("", pd.DataFrame([(why, f"{count:,}") for why, count in found], columns=[caption, "Number"]))
             )
-    if night.has(tables.LEFT_OUT) and len(left_out := night.read(tables.LEFT_OUT).head(50)):
+    if len(left_out := _listed_charges(night)):
         columns = {"name": ("Not merchandise", ""), "reason": ("Taken for", ""), "lines": ("Order lines", ",")}
         counts.tables.append(("", shown(left_out, **columns)))
     passed = [

@@ -82,7 +82,8 @@ def test_a_tills_orders_are_many_shoppers_and_a_traders_are_one(market):
     sessions = market.night().read(tables.SESSIONS)
     guests = sessions[sessions.user_id.isna()]
     assert sorted(map(sorted, guests.purchase)) == [sorted([GOODS[n], GOODS[n + 10]]) for n in range(10)]
-    assert guests.visitor.nunique() == 10 and "as a till has: desk." in notes(market.night())
+    assert guests.visitor.nunique() == 10 and "1 shopper ids have too many" in notes(market.night())
+    assert list(market.export("tills").user_id) == ["desk"]
     trader = sessions[sessions.user_id == "trader"]
     assert (trader.session_id.nunique(), trader.visitor.nunique(), set(trader.purchase.map(len))) == (8, 1, {2})
 
@@ -94,7 +95,8 @@ def test_a_slow_till_stands_out_from_the_shops_regulars(shop, others, is_till):
     buyers = ["desk7"] * 400 + ["regular"] * 45 + [f"u{n % (others - 1)}" for n in range(1555)]
     lines = (f"{1773100000 - n % 150 * 86400},{buyer},{GOODS[n % 20]},o{n}\n" for n, buyer in enumerate(buyers))
     shop.write("events/orders.csv", "event_time,user_id,product_id,order_id\n" + "".join(lines))
-    assert ("as a till has: desk7." in notes(shop.run("sessionize", checks=False))) == is_till
+    assert ("as a till has" in notes(shop.run("sessionize", checks=False))) == is_till
+    assert list(shop.export("tills").user_id) == ["desk7"] * is_till
 
 
 @pytest.mark.heavy

@@ -43,12 +43,12 @@ def test_a_charge_is_told_from_a_product_by_its_whole_name():
     assert dict(zip(names, charges(pd.Series(list(names))).fillna(""), strict=True)) == names
 
 
-def test_charges_are_left_out_and_named_whether_or_not_the_catalogue_lists_them(shop):
+def test_charges_are_left_out_whether_or_not_the_catalogue_lists_them(shop):
     files = "sku,name,price\nv,Vase,9\nw,Gift wrap,2\n", orders(["v,Vase,9", "w,Gift wrap,2", "x1,Tip,3"])
     catalog = catalog_of(shop, *files)
     assert column(catalog, "excluded") == {"v": False, "w": True}
     assert catalog.left_out.values.tolist() == [["w", "Gift wrap", "gift wrapping", 1], ["x1", "Tip", "a tip", 1]]
-    assert "Gift wrap (gift wrapping); Tip (a tip)" in catalog.notes[-1]
+    assert "Gift wrap (gift wrapping); 1 that the catalogue lacks (a tip)" in catalog.notes[-1]
     overruled = catalog_of(shop, *files, merchandise=["gift wrap"])
     assert column(overruled, "excluded") == {"v": False, "w": False} and list(overruled.left_out.product_id) == ["x1"]
 

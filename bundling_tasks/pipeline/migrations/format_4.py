@@ -10,7 +10,7 @@ import pyarrow as pa
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night, nights
-from bundling_tasks.pipeline.migrations import partners, terms
+from bundling_tasks.pipeline.migrations import partners, quotations, terms
 from bundling_tasks.pipeline.migrations.amending import (
     Amendment,
     amending,
@@ -53,8 +53,12 @@ def migrate(config: Config, root: str) -> None:
         _add_empty_tables,
         _add_new_columns,
         terms.record_terms,
+        _count_exposures,
+        quotations.clean_notes,
+        quotations.clean_report_and_counts,
     ]
     upgrade_nights(config, steps)
+    quotations.clean_records(root)
 
 
 def _add_digests(night: Night) -> None:
@@ -70,6 +74,16 @@ def _trust_shopper_ids(night: Night) -> None:
     if night.manifest("pairs"):
         with amending(night, "pairs") as out:
             out.facts.setdefault("knows_shoppers", True)
+
+
+def _count_exposures(night: Night) -> None:
+    """Their files' rows were not counted by day, so they are judged together."""
+    if night.manifest("exposures"):
+        with amending(night, "exposures") as out:
+            for file in out.facts["files"]:
+                rows = [("kept", "", file["kept"]), *(("rejected", *each) for each in file["rejected"].items())]
+                counts = [{"day": "", "status": status, "reason": reason, "rows": n} for status, reason, n in rows]
+                file.setdefault("counts", counts)
 
 
 def _describe_learning(night: Night) -> None:
