@@ -23,6 +23,10 @@ SNOWFLAKE_OPTIONS = (
     *("account", "database", "schema", "warehouse", "role", "region", "host", "port", "protocol"),
     *("authenticator", "token", "private_key_file", "private_key_file_pwd"),
 )
+# Airflow stores this type in place of any whose provider is not installed, and we install none of the three.
+GENERIC = "generic"
+GOOGLE_OPTIONS = {"project", "key_path", "keyfile_dict"}
+SECRET_OPTION = re.compile("pass(?!file)|pwd|token|secret|content|keyfile_dict|__extra__", re.IGNORECASE)
 # Inside an Airflow task: a connection's URI, from its id.
 LOOK_UP: ContextVar[Callable[[str], str] | None] = ContextVar("look_up", default=None)
 
@@ -41,6 +45,15 @@ class Url(str):
 def shown(url: str) -> str:
     """Without its user, password or options."""
     return re.sub(r"://.*@", "://", re.sub(r"(?s)\?\w+=.*", "", url)).split("?")[0] if "://" in url else url
+
+
+def without_secrets(url: str) -> str:
+    """With its user and its other options, so that it still works once the client is given the secret."""
+    address, *query = re.split(r"\?(?=\w+=)", url, maxsplit=1)
+    address = re.sub(r"(?s)(://[^:/]*):.*@", r"\1@", address)
+    options = "".join(query)
+    public = [option for option in options.split("&") if option and not SECRET_OPTION.search(option.partition("=")[0])]
+    return f"{address}?{'&'.join(public)}" if public else address
 
 
 def dialect_of(url: str) -> str | None:
@@ -65,9 +78,24 @@ def resolve(location: str) -> str:
             f"The config names the Airflow connection {name!r}, which only Airflow can look up. "
             f"To use it here, set {variable} to its URL."
         )
+    if url.startswith(f"{GENERIC}://"):
+        url = _kind_of_generic(url) + url.removeprefix(GENERIC)
     if not dialect_of(url):
-        raise BundlingError(f"The Airflow connection {name!r} must be of type Postgres, Google Cloud or Snowflake.")
+        raise BundlingError(
+            f"The Airflow connection {name!r} must be of type Postgres, Google Cloud or Snowflake. One of type Generic "
+            "needs a host for PostgreSQL, the extra `account` for Snowflake, or the extra `project` for BigQuery."
+        )
     return url
+
+
+def _kind_of_generic(url: str) -> str:
+    """By the fields that only one of the databases has."""
+    options = options_of(url)
+    if "account" in options:
+        return "snowflake"
+    if options.keys() & GOOGLE_OPTIONS:
+        return "bigquery"
+    return "postgresql" if urlsplit(url).hostname else GENERIC
 
 
 class _AirflowConnection(BaseModel):

@@ -66,3 +66,23 @@ def test_airflows_snowflake_and_google_connections_reach_their_clients(monkeypat
         "google.cloud.bigquery.Client", conn_type="google_cloud_platform", extra=json.dumps(extra)
     )
     assert (project, credentials.service_account_email) == ("shop-1", "me@example.com")
+
+
+@pytest.mark.parametrize(
+    ("given", "dialect"),
+    [
+        ({"host": "db"}, "postgresql"),
+        ({"login": "me", "extra": {"account": "ab-1"}}, "snowflake"),
+        ({"extra": {"project": "shop-1"}}, "bigquery"),
+    ],
+)
+def test_a_generic_connection_is_known_by_its_fields(monkeypatch, given, dialect):
+    monkeypatch.setenv("AIRFLOW_CONN_IT", json.dumps({"conn_type": "generic"} | given))
+    assert connections.dialect_of(connections.resolve("airflow://it")) == dialect
+
+
+@pytest.mark.parametrize("given", [{"conn_type": "generic"}, {"conn_type": "mysql", "host": "db"}])
+def test_any_other_connection_is_refused(monkeypatch, given):
+    monkeypatch.setenv("AIRFLOW_CONN_IT", json.dumps(given))
+    with pytest.raises(BundlingError, match="must be of type Postgres"):
+        connections.resolve("airflow://it")
