@@ -1,4 +1,4 @@
-"""Guess which of a file's columns are ours from their values, where their names say nothing."""
+"""Guess which of a file's columns are ours from their values, where their names are not among those that we know."""
 
 import re
 from collections.abc import Callable
@@ -13,6 +13,14 @@ from bundling_tasks.inputs.formats.table import PROBLEM, Table, as_text, plain
 SAMPLE = 20_000  # rows
 NEARLY_ALL = 0.9
 _EVENT_WORDS = {"view", "cart", "addtocart", "purchase", "refund"}
+# By values alone, a customer's number can pass for a product's or an order's. A word of its name tells them apart.
+_SUBJECTS = {
+    "user_id": "customer|cust|client|buyer|shopper|user|member|visitor|account|household",
+    "session": "session|visit|cookie|browser|device",
+    "order_id": "order|invoice|receipt|transaction|basket|sale|ticket",
+    "product_id": "product|prod|item|article|sku|variant",
+}
+_KEY = "id|key|sk|fk|uuid|no|nr|nbr|num|number|code|cd|ref"
 
 
 def sample_of(table: Table, rows: int | None = SAMPLE) -> pd.DataFrame:
@@ -20,6 +28,18 @@ def sample_of(table: Table, rows: int | None = SAMPLE) -> pd.DataFrame:
     records = (record for record in islice(table.records(), rows) if PROBLEM not in record)
     cells = [{name: (as_text(value) or "").strip() or None for name, value in record.items()} for record in records]
     return pd.DataFrame(cells, dtype=object).dropna(axis="columns", how="all")
+
+
+def is_of_shoppers(name: str) -> bool:
+    """By the last subject that it names: `order_customer_id` is, and `customer_item_no` is not."""
+    words = re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
+    subjects = [field for word in words for field in _SUBJECTS if _is_key_of(field, word)]
+    return bool(subjects) and subjects[-1] in ("user_id", "session")
+
+
+def _is_key_of(field: str, name: str) -> bool:
+    """Such as `customer_key`, `CustNo` or `buyer`."""
+    return field in _SUBJECTS and bool(re.fullmatch(f"({_SUBJECTS[field]})s?({_KEY})?", plain(name)))
 
 
 def holds_times(values: pd.Series) -> bool:
@@ -61,6 +81,15 @@ def guess_columns(kind: str, rows: pd.DataFrame, known: dict[str, str]) -> dict[
     return {field: name for field, name in guess.found.items() if field not in known}
 
 
+def guess_shopper(kind: str, rows: pd.DataFrame, known: dict[str, str]) -> dict[str, str]:
+    """Orders can be read with no shopper, but each then counts as a new one. So a column named as one is taken."""
+    order = known.get("order_id")
+    if kind != "events" or known.keys() & {"user_id", "visitor_id"} or order not in rows:
+        return {}
+    named = [name for name in rows if _is_key_of("user_id", name) and name not in known.values()]
+    return next(({"user_id": name} for name in named if _follows(rows, name, str(order))), {})
+
+
 class _Guess:
     def __init__(self, rows: pd.DataFrame, found: dict[str, str]) -> None:
         self.rows, self.found, self.distinct = rows, found, rows.nunique()
@@ -72,10 +101,14 @@ class _Guess:
         self.full = {name for name in rows if rows[name].notna().mean() >= NEARLY_ALL}
 
     def take(self, field: str, among: set[str], test: Callable[[str], object] = bool, most: bool = True) -> None:
-        """Give the field the free column that passes with the most, or else the fewest, different values."""
+        """Give the field the free column that passes with the most, or else the fewest, different values.
+
+        One that is named as the field's key goes before the others.
+        """
         free = [name for name in self.rows if name in among and name not in self.found.values()]
         if field not in self.found and (passing := list(filter(test, free))):
-            self.found[field] = (max if most else min)(passing, key=self.distinct.get)
+            named = [name for name in passing if _is_key_of(field, name)]
+            self.found[field] = (max if most else min)(named or passing, key=self.distinct.get)
 
     def follows(self, name: str, field: str) -> bool:
         return self.found.get(field) in self.rows and _follows(self.rows, name, self.found[field])
@@ -99,6 +132,7 @@ def _guess_events(guess: _Guess) -> None:
         runs = {
             name: ordered[name].eq(ordered[name].shift()).mean() * distinct[name] for name in guess.ids & guess.full
         }
+        guess.take("user_id", {name for name in guess.ids if _is_key_of("user_id", name)} & guess.full)
         guess.take("user_id", set(runs), lambda name: runs[name] == max(runs.values()))
     else:
         guess.take("order_id", guess.ids & guess.full - guess.words, is_order)
@@ -111,13 +145,13 @@ def _guess_events(guess: _Guess) -> None:
         and "event_type" not in found
     ):
         return  # a row for each order, which names no product
+    # What a basket's lines have in common is no product. With no order's id, those lines have their time in common.
+    basket = "order_id" if found.keys() & {"order_id", "event_type"} else "event_time"
+    of_lines = {name for name in guess.ids | guess.words if not is_of_shoppers(name) and not follows(name, basket)}
     codes = guess.ids & guess.full - guess.words - (guess.counts if guess.words else set())
-    guess.take("product_id", codes, lambda name: distinct[name] < len(rows) and not follows(name, "order_id"))
-    guess.take(
-        "name",
-        guess.words,
-        lambda name: follows(name, "product_id") == ("product_id" in found) and not follows(name, "order_id"),
-    )
+    codes |= {name for name in guess.ids & guess.full if _is_key_of("product_id", name)} - guess.words
+    guess.take("product_id", codes & of_lines, lambda name: distinct[name] < len(rows))
+    guess.take("name", guess.words & of_lines, lambda name: follows(name, "product_id") == ("product_id" in found))
     guess.take(
         "price", guess.amounts, lambda name: not follows(name, "order_id"), most=False
     )  # a line's total varies more

@@ -9,6 +9,7 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.lake import Night, Output, lock, new_token
 from bundling_tasks.core.shop_day import last_complete_day
 from bundling_tasks.inputs.ingested import UNDATED, events_digest, file_key, tally, window_days
+from bundling_tasks.inputs.opening import need_rows
 from bundling_tasks.inputs.parse import parse_files
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.inputs.sources.raw_file import RawFile
@@ -65,6 +66,8 @@ def run(night: Night, out: Output) -> None:
             log.info("%d event files, of which %d are new or changed", len(files), len(fresh))
             rows = tally(list(filter(None, known.values())), "kept", "day").total()
             known |= {record["key"]: record for record in _ingest(night, fresh, rows)}
+    if not any(known[key]["counts"] for key, file in files.items() if not file.holds_one_shop):
+        need_rows(config, "events", list(files.values()))
 
     def so_far(file: dict[str, Any]) -> dict[str, Any] | None:
         counts = [count for count in file["counts"] if count["day"] <= str(night.day)]

@@ -46,6 +46,7 @@ class Preset:
     other_type: str = "ignore"
     utc: bool = False  # times without an offset are UTC, not the shop's
     unpack: Callable[[Record], Record] | None = None
+    unpacks: str = ""  # a regular expression for the columns that `unpack` reads, so that a database sends no others
     path_edits: tuple[tuple[str, str], ...] = ()  # replacements that put " > " between a category path's levels
     placeholders: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by our column: values that mean none
     nobody: tuple[str, ...] = ("0", "-1")  # numbers that stand for a guest

@@ -12,11 +12,11 @@ from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.inputs.describe import Description, describe
 from bundling_tasks.inputs.formats.spelling import whole_id
 from bundling_tasks.inputs.formats.table import plain
-from bundling_tasks.inputs.guess import guess_columns, sample_of
+from bundling_tasks.inputs.guess import guess_columns, guess_shopper, is_of_shoppers, sample_of
 from bundling_tasks.inputs.layout import LEVELS, choose_preset, match, seems_category, shown
+from bundling_tasks.inputs.opening import opened
 from bundling_tasks.inputs.orders import LinesFile
 from bundling_tasks.inputs.preset import ORDERS, OWN
-from bundling_tasks.inputs.source import opened
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
 LENIENT = {"date_order": "day-first", "decimal": "."}  # so that a file with a question to ask can still be read
@@ -80,23 +80,24 @@ def as_orders(paths: list[Path], file: RawFile) -> Recognised | None:
     )
 
 
-def recognise(paths: list[Path], file: RawFile, orders: Recognised | None) -> Recognised:
-    """By the names of its columns, or failing that, by their values too."""
+def recognise(paths: list[Path], file: RawFile, orders: Recognised | None, given: str | None = None) -> Recognised:
+    """By the names of its columns, or failing that, by their values too. `given` is its kind, if the user has said."""
     reading = Reading.model_validate(LENIENT)
     table = opened(file, reading)
-    preset = choose_preset(table, None, reading)
+    preset = choose_preset(table, given, reading)
     if not preset.own or preset.kind not in ("events", "catalog"):
-        return Recognised(paths, file, preset.kind).described()
+        return Recognised(paths, file, given or preset.kind).described()
     rows, refusal = sample_of(table), None
-    for kind, by_values in [(preset.kind, False), ("events", True), ("catalog", True)]:
+    kinds = [given] if given else ["events", "catalog"]
+    for kind, by_values in [(preset.kind, False), *((kind, True) for kind in kinds)]:
         known = {ours: shown(found[0]) for ours, found in match(file, table.paths, OWN[kind], reading).items()}
         if kind == "events" and orders and _share(rows, known.get("order_id"), orders.ids["order_id"]) < MATCHING:
             named = [name for name in rows if "order" in plain(name) and name not in known.values()]
             if named and _share(rows, named[0], orders.ids["order_id"]) >= MATCHING:
                 known["order_id"] = named[0]
-        guessed = guess_columns(kind, rows, known) if by_values else {}
+        guessed = guess_columns(kind, rows, known) if by_values else guess_shopper(kind, rows, known)
         columns = {ours: name for ours, name in (known | guessed).items() if ours in OWN[kind].columns}
-        if kind == "catalog" and not _lists_products(rows, columns, by_values):
+        if kind == "catalog" and not given and not _lists_products(rows, columns, by_values):
             continue
         if kind == "catalog" and not columns.keys() & set(LEVELS):
             category_like = [name for name in rows if seems_category(name) and name not in columns.values()]
@@ -137,9 +138,10 @@ def reconcile(files: list[Recognised]) -> list[Recognised]:
     orders = next((each for each in files if each.kind == "orders"), None)
     listed = {product for each in files if each.kind == "catalog" for product in each.ids["product_id"]}
     files = [_keyed_as_catalogue(each, listed, orders) if each.kind == "events" else each for each in files]
+    sold = {product for each in files if each.kind == "events" for product in each.ids["product_id"]}
+    files = [_keyed_as_events(each, sold) if each.kind == "catalog" else each for each in files]
     events, catalogs = ([each for each in files if each.kind == kind] for kind in ("events", "catalog"))
 
-    sold = {product for each in events for product in each.ids["product_id"]}
     if any(sold & each.ids["product_id"] for each in catalogs):
         for each in catalogs:
             if len(each.sample) and not sold & each.ids["product_id"]:
@@ -165,8 +167,21 @@ def _holds_all_of(larger: Recognised, smaller: Recognised) -> bool:
 def _keyed_as_catalogue(lines: Recognised, listed: set[str], orders: Recognised | None) -> Recognised:
     rows, now = lines.sample, lines.columns.get("product_id")
     taken = {theirs for ours, theirs in lines.columns.items() if ours not in ("product_id", "name")}
+    taken.update(filter(is_of_shoppers, rows))  # whose numbers may well be those of products too
     shares = {name: _share(rows, name, listed) for name in rows if name not in taken and rows[name].nunique() > 1}
     best = max(shares, key=shares.__getitem__, default=None)
     if best is None or shares.get(now, 0) >= MATCHING or shares[best] < MATCHING:
         return lines
     return lines.described(lines.columns | {"product_id": best}, orders if "order_id" in lines.columns else None)
+
+
+def _keyed_as_events(catalog: Recognised, sold: set[str]) -> Recognised:
+    """A table of products often has a serial number of its own, beside the code by which orders name them."""
+    rows = catalog.sample
+    if not sold or sold & catalog.ids["product_id"]:
+        return catalog
+    shares = {name: len(sold.intersection(rows[name].dropna().map(whole_id))) / len(sold) for name in rows}
+    keys = [name for name in rows if shares[name] >= MATCHING and rows[name].dropna().is_unique]
+    if not keys:
+        return catalog
+    return catalog.described(catalog.columns | {"product_id": max(keys, key=shares.__getitem__)})

@@ -17,14 +17,15 @@ import pyarrow.compute as pc
 
 from bundling_tasks.core.config import Reading
 from bundling_tasks.core.errors import BundlingError
-from bundling_tasks.inputs.formats import open_table, spelling
+from bundling_tasks.inputs.formats import spelling
 from bundling_tasks.inputs.formats.delimited import Delimited
 from bundling_tasks.inputs.formats.marks import Marks, settle
 from bundling_tasks.inputs.formats.parquet import Parquet
+from bundling_tasks.inputs.formats.selection import Selection
 from bundling_tasks.inputs.formats.table import PROBLEM, NotNative, Table
-from bundling_tasks.inputs.layout import Layout, known_names, lay_out
+from bundling_tasks.inputs.layout import Layout
+from bundling_tasks.inputs.opening import laid_out
 from bundling_tasks.inputs.orders import Joined, LinesFile
-from bundling_tasks.inputs.platforms import PRESETS
 from bundling_tasks.inputs.sources.raw_file import RawFile
 
 SAMPLE_BYTES = 1 << 18
@@ -117,10 +118,6 @@ class Source:
             yield batch
 
 
-def opened(file: RawFile, reading: Reading) -> Table:
-    return open_table(file, reading.encoding, known_names(reading), [preset.header for preset in PRESETS])
-
-
 @dataclass(frozen=True)
 class _Start(RawFile):
     """The first whole lines of a text file."""
@@ -133,7 +130,7 @@ class _Start(RawFile):
 
 def survey_start(file: RawFile, reading: Reading) -> Source | None:
     """An event file as its start shows it, if that is clean CSV or Parquet, whose rest Spark can check by itself."""
-    if isinstance(file, LinesFile):
+    if isinstance(file, LinesFile) or reading.where:  # a start cannot show how the other rows spell their market
         return None
     start = file if file.head(4) == b"PAR1" else _Start(file.uri, file.size, file.stamp)
     try:
@@ -156,7 +153,7 @@ def survey_start(file: RawFile, reading: Reading) -> Source | None:
 
 def survey(file: RawFile, reading: Reading, kind: str | None = None, most_batches: int | None = None) -> Source:
     """Read the file through once, to learn its layout and spellings and to refuse it if it is cut short."""
-    table, layout = lay_out(file, opened(file, reading), kind, reading, _orders_of(file, reading))
+    table, layout = laid_out(file, reading, kind)
     try:
         source = _scan(Source(file, table, layout), most_batches)
     except NotNative:
@@ -167,14 +164,11 @@ def survey(file: RawFile, reading: Reading, kind: str | None = None, most_batche
     return source
 
 
-def _orders_of(file: RawFile, reading: Reading) -> list[tuple[RawFile, Table]]:
-    return [(each, opened(each, reading)) for each in file.orders] if isinstance(file, LinesFile) else []
-
-
-def _ask(source: Source, question: str, answer: str | None) -> None:
+def _ask(source: Source, question: str, example: str, answer: str | None) -> None:
+    cells = f"One of them is {example!r}."
     if answer is None:
-        raise source.file.error(question)
-    source.questions.append(question)
+        raise source.file.error(question, cells)
+    source.questions.append(f"{question} {cells}")
 
 
 def _settle_dates(source: Source, reading: Reading) -> None:
@@ -186,14 +180,16 @@ def _settle_dates(source: Source, reading: Reading) -> None:
     source.date_order = source.layout.preset.date_order or reading.date_order
     if source.signs["unclear"] and not source.layout.preset.date_order:
         question = (
-            f"no date shows whether the day or the month comes first, as in {source.examples['unclear']!r}. "
+            "no date shows whether the day or the month comes first. "
             'Set input.date_order to "day-first" or "month-first".'
         )
-        _ask(source, question, reading.date_order)
+        _ask(source, question, source.examples["unclear"], reading.date_order)
 
 
 def _settle_numbers(source: Source, reading: Reading) -> None:
-    table = source.table.base if isinstance(source.table, Joined) else source.table
+    table: Table | None = source.table
+    while isinstance(table, Joined | Selection):
+        table = table.base
     is_text, columns = isinstance(table, Delimited), list(source.marks.values())
     for name, column in source.marks.items():
         shown = settle(column, columns if is_text or "," in column.doubtful else [], None)
@@ -201,10 +197,10 @@ def _settle_numbers(source: Source, reading: Reading) -> None:
         is_typed = not is_text and doubt is not None and re.match(spelling.PLAIN_NUMBER, doubt)
         if doubt and not (shown or is_typed):
             question = (
-                f"no number shows whether {doubt!r} has a decimal mark or a thousands mark. "
+                f"no number shows whether those of {name.partition('__')[0]} have a decimal mark or a thousands mark. "
                 'Set input.decimal to "." or ",", whichever is the decimal mark.'
             )
-            _ask(source, question, reading.decimal)
+            _ask(source, question, doubt, reading.decimal)
         source.decimals[name] = shown or (reading.decimal if is_text or (doubt and not is_typed) else None) or "."
 
 

@@ -14,6 +14,7 @@ from bundling_tasks.core.config import Reading
 from bundling_tasks.core.engines.spark import Spark
 from bundling_tasks.core.lake import table_writer
 from bundling_tasks.inputs.canonical import with_hashed_ids
+from bundling_tasks.inputs.formats.selection import Selection
 from bundling_tasks.inputs.formats.table import ITEM, LISTED, PROBLEM, Path, Wanted
 from bundling_tasks.inputs.layout import Layout
 from bundling_tasks.inputs.privacy import Privacy
@@ -38,7 +39,7 @@ def read_by_layout(
                     writer.write_table(with_hashed_ids(batch, source.layout, reading, privacy))
         header = source.table.paths if options and options["format"] == "csv" else None
         checks = source.odd_values() if source.sampled else None
-        likeness = repr((source.layout.preset.name, source.layout.wanted, options, header, checks))
+        likeness = repr((source.layout.preset.name, source.layout.wanted, options, header, checks, _selected(source)))
         groups[likeness][uri] = key
         examples[likeness] = source, options
     for likeness, keys in groups.items():
@@ -49,13 +50,21 @@ def read_by_layout(
         )
 
 
+def _selected(source: Source) -> tuple[Wanted, dict[str, list[str]]]:
+    """The columns to read, and the values that input.where asks of some of them."""
+    if isinstance(source.table, Selection):
+        return source.table.widened(source.layout.wanted), source.table.tests
+    return source.layout.wanted, {}
+
+
 def _read_tidied(engine: Spark, source: Source, keys: dict[str, str]) -> DataFrame:
     rows = engine.read(list(keys), source.layout.wanted.schema)
     return rows.withColumn("file", F.substring_index(F.col("_metadata.file_name"), ".", 1))
 
 
 def _read_native(engine: Spark, source: Source, options: dict[str, str], keys: dict[str, str]) -> DataFrame:
-    wanted, kind = source.layout.wanted, options["format"]
+    wanted, tests = _selected(source)
+    kind = options["format"]
     reader = engine.session.read.format(kind).option("recursiveFileLookup", "true")
     if kind == "csv":
         header = source.table.paths
@@ -104,7 +113,9 @@ def _read_native(engine: Spark, source: Source, options: dict[str, str], keys: d
     patterns = source.odd_values() if source.sampled else {}
     odd = reduce(Column.__or__, (F.col(name).rlike(pattern) for name, pattern in patterns.items()), F.col("_ragged"))
     flat = typed.join(files, "_path").select("file", *texts, "_ragged", LISTED)
-    return flat.withColumn(PROBLEM, F.when(odd, ODD)).drop("_ragged")
+    for name, allowed in tests.items():
+        flat = flat.filter(F.coalesce(F.col(name), F.lit("")).isin(allowed))
+    return flat.withColumn(PROBLEM, F.when(odd, ODD)).drop("_ragged", *tests)
 
 
 def _text_schema(paths: list[Path]) -> T.DataType:

@@ -11,11 +11,12 @@ from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.inputs.describe import MISMATCH_BELOW
 from bundling_tasks.inputs.recognising import Recognised, as_orders, recognise, reconcile
 from bundling_tasks.inputs.sources.files import glob_pattern
-from bundling_tasks.inputs.sources.raw_file import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile, with_cells
+from bundling_tasks.inputs.where import Where
 
 DATA = re.compile(r"\.(csv|tsv|txt|dat|jsonl?|ndjson|parquet|xlsx)(\.gz)?$", re.IGNORECASE)
 PURPOSES = {
-    "events": "views and purchases: a file, a folder or a glob",
+    "events": "views and purchases: a file, a folder, a glob or a database",
     "orders": "one row for each order, if the events are only their lines",
     "catalog": "the products; without it they are taken from the events",
     "exposures": "what shoppers did with bundles on test",
@@ -28,9 +29,10 @@ TEMPLATE = """# Paths are relative to this file. docs/settings.md lists every se
 timezone = "UTC"  # the shop's, such as "Europe/Berlin"; it decides where a day ends
 {extra}# date_order = "day-first"  # only needed for dates such as 03/04/2026
 # decimal = ","  # only needed for numbers such as 1.299
+{where}  # keep only these rows, where several markets share an input
 # exclude = ["Gift cards"]  # departments, aisles, categories or ids that are not merchandise
 
-# Our columns, and what your files call them. `bundling check FILE` shows how a file is read.
+{tables}# Our columns, and what your files call them. `bundling check FILE` shows how a file is read.
 {columns}
 # For event names that are not recognised.
 # [input.event_types]
@@ -42,35 +44,75 @@ timezone = "UTC"  # the shop's, such as "Europe/Berlin"; it decides where a day 
 # [warehouse]
 # url = "warehouse.duckdb"  # or postgresql://user@host/database
 """
-
-
 NO_COLUMNS = '# [input.columns.events]\n# product_id = "article_number"\n'
+NO_WHERE = '# where = { market = "DE" }'
+BY_NAME = 'product_key = "name"  # views and purchases use different ids in these files\n'
+NO_CATALOG = "No catalogue was found. If you add one, set input.catalog; until then products come from events."
+INIT_ADVICE = " `bundling init` writes its guesses there."  # ends the error about missing columns
+
+
+class Starter:
+    """A config that has yet to be written."""
+
+    def __init__(self, folder: Path) -> None:
+        self.target = folder / "bundling.toml"
+        if self.target.exists():
+            raise BundlingError(f"{self.target} already exists. Edit it, or move it away to start again.")
+
+    @property
+    def todo(self) -> str:
+        return (
+            f"Set its timezone, then see whether anything would stop the night: bundling check --config {self.target}"
+        )
+
+    def write(self, locations: dict[str, str], files: list[Recognised], tables: dict[str, str], where: Where) -> None:
+        inputs = [
+            f"{'# ' * (kind not in locations)}{kind} = {_quoted(locations.get(kind, f'{kind}.csv'))}  # {purpose}"
+            for kind, purpose in PURPOSES.items()
+        ]
+        columns: dict[str, dict[str, str]] = defaultdict(dict)
+        for file in files:
+            columns[file.kind] = file.differing | columns[file.kind]
+        mappings = [_section(f"input.columns.{kind}", mapping) for kind, mapping in columns.items() if mapping]
+        choices = [
+            f"{_quoted(name)} = {_quoted(values if values[1:] else values[0])}" for name, values in where.items()
+        ]
+        text = TEMPLATE.format(
+            inputs="\n".join(inputs),
+            extra=BY_NAME if any(map(_needs_names, files)) else "",
+            where=f"where = {{ {', '.join(choices)} }}" if where else NO_WHERE,
+            tables=_section("input.tables", tables) + "\n" if tables else "",
+            columns="\n".join(mappings) or NO_COLUMNS,
+        )
+        self.target.parent.mkdir(parents=True, exist_ok=True)
+        self.target.write_text(text, encoding="utf-8")
+
+
+def _section(name: str, settings: dict[str, str]) -> str:
+    return f"[{name}]\n" + "".join(f"{key} = {_quoted(value)}\n" for key, value in settings.items())
+
+
+def _needs_names(file: Recognised) -> bool:
+    found = file.found
+    return bool(found and found.bought_were_viewed < MISMATCH_BELOW and "name" in found.source.layout.fields)
 
 
 def write_config(folder: Path) -> str:
     """Write `folder`/bundling.toml, and say what was found."""
-    target = folder / "bundling.toml"
-    if target.exists():
-        raise BundlingError(f"{target} already exists. Edit it, or move it away to start again.")
+    starter = Starter(folder)
     folder.mkdir(parents=True, exist_ok=True)
     series = _series(folder)
-    found: dict[str, list[list[Path]]] = defaultdict(list)
-    columns: dict[str, dict[str, str]] = defaultdict(dict)
     files, refused = _recognise_all(folder, series)
-    lines, extra, unknown = [], "", [paths for paths, _ in refused]
-    for file in files:
-        lines += _told(file)
-        if file.left_out:
-            continue
+    used = [file for file in files if not file.left_out]
+    found: dict[str, list[list[Path]]] = defaultdict(list)
+    for file in used:
         found[file.kind].append(file.paths)
-        columns[file.kind] = file.differing | columns[file.kind]
-        if file.found and file.found.bought_were_viewed < MISMATCH_BELOW and "name" in file.found.source.layout.fields:
-            extra = 'product_key = "name"  # views and purchases use different ids in these files\n'
+    lines = [line for file in files for line in told(file)]
     lines += [f"Not recognised: {why}" for _, why in refused]
+    unknown, todo = [paths for paths, _ in refused], starter.todo
     if found["orders"] and not found["events"]:
         unknown += found.pop("orders")
         lines.append("The orders name no products. Add the file of their lines.")
-    todo = f"Set its timezone, then see whether anything would stop the night: bundling check --config {target}"
     if not found["events"] and unknown:
         found["events"] = [max(unknown, key=lambda paths: sum((folder / path).stat().st_size for path in paths))]
         todo = f"It takes {found['events'][0][0]} for the events, though that cannot be read yet. Correct it as said above. {todo}"
@@ -79,24 +121,18 @@ def write_config(folder: Path) -> str:
         found["events"] = [[Path("events")]]
         todo = f"No events were found: put their files in {folder / 'events'}, or set input.events. {todo}"
     if not found["catalog"]:
-        lines.append("No catalogue was found. If you add one, set input.catalog; until then products come from events.")
-    inputs = []
-    for kind, purpose in PURPOSES.items():
+        lines.append(NO_CATALOG)
+    locations = {}
+    for kind in (kind for kind in PURPOSES if found[kind]):
         others = [path for paths in series if paths not in found[kind] for path in paths]
-        location = _location(found[kind], others) if found[kind] else f"{kind}.csv"
-        inputs.append(f"{'# ' * (not found[kind])}{kind} = {_quoted(location)}  # {purpose}")
-    mappings = [
-        f"[input.columns.{kind}]\n" + "".join(f"{ours} = {_quoted(theirs)}\n" for ours, theirs in mapping.items())
-        for kind, mapping in columns.items()
-        if mapping
-    ]
-    text = TEMPLATE.format(inputs="\n".join(inputs), extra=extra, columns="\n".join(mappings) or NO_COLUMNS)
-    target.write_text(text, encoding="utf-8")
-    return "\n".join([*lines, f"Wrote {target}. {todo}"])
+        locations[kind] = _location(found[kind], others)
+    starter.write(locations, used, tables={}, where={})
+    return "\n".join([*lines, f"Wrote {starter.target}. {todo}"])
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+def _quoted(value: str | list[str]) -> str:
+    """As TOML writes it."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _series(folder: Path) -> list[list[Path]]:
@@ -122,11 +158,11 @@ def _recognise_all(folder: Path, series: list[list[Path]]) -> tuple[list[Recogni
         try:
             known.append(recognise(paths, file, orders))
         except BundlingError as error:
-            unknown.append((paths, str(error).removesuffix(" `bundling init` writes its guesses there.")))
+            unknown.append((paths, with_cells(error).removesuffix(INIT_ADVICE)))
     return reconcile(known), unknown
 
 
-def _told(file: Recognised) -> list[str]:
+def told(file: Recognised) -> list[str]:
     name = f"{file.paths[0].name}{f' and {len(file.paths) - 1} like it' * (len(file.paths) > 1)}"
     if file.left_out:
         return [f"Left out: {name} ({file.layout}), because {file.left_out}."]

@@ -16,19 +16,26 @@ from bundling_tasks.catalog.history import list_prices_on
 from bundling_tasks.catalog.sales import Sales, unstored_sales
 from bundling_tasks.core.baskets import FEWEST_BASKETS
 from bundling_tasks.core.config import Config
+from bundling_tasks.core.connections import is_database
 from bundling_tasks.core.engines.engine import need_java
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import open_lake
 from bundling_tasks.core.shop_day import last_complete_day
 from bundling_tasks.inputs.describe import Description, describe, description_text
+from bundling_tasks.inputs.formats.table import Path
 from bundling_tasks.inputs.gathering import gather_files
 from bundling_tasks.inputs.ingested import BUSY_DAY, MOST_UNKNOWN, day_volume, window_days
+from bundling_tasks.inputs.opening import need_rows, opened
 from bundling_tasks.inputs.reader import rejected_share
+from bundling_tasks.inputs.rejects import rejected_by_day
+from bundling_tasks.inputs.sources.feeds import FedFile
 from bundling_tasks.inputs.sources.files import find
-from bundling_tasks.inputs.sources.raw_file import RawFile
+from bundling_tasks.inputs.sources.raw_file import RawFile, with_cells
+from bundling_tasks.inputs.where import NARROWED, conditions_on, in_words
 
 log = logging.getLogger(__name__)
 
+JUDGED_BY_DAY = ("events", "exposures")  # the other inputs have no days, so each of their files stands alone
 FILES_AT_A_TIME = 25  # between two lines of progress
 
 
@@ -43,7 +50,7 @@ class Findings:
         try:
             yield
         except BundlingError as error:
-            self.stops.append(str(error))
+            self.stops.append(with_cells(error))
 
     def judge(self, found: Description, config: Config) -> None:
         uri, kept, rejected = found.source.file.uri, sum(found.rows("kept").values()), found.rows("rejected")
@@ -59,6 +66,7 @@ def check_file(file: RawFile, config: Config) -> Findings:
     settings = config.input
     found = describe(file, settings.reading)
     findings = Findings([description_text(found)])
+    findings.lines += _selection(found, config)
     findings.judge(found, config)
     if not found.source.table.paths:
         findings.stops.append(f"{file.uri}: no row can be used. Correct the file, or export it again.")
@@ -95,7 +103,10 @@ def check_shop(config: Config, day: date | None) -> Findings:
         night = day or max(
             (date.fromisoformat(each) for each in days if "" < each <= str(yesterday)), default=yesterday
         )
-        sales.limit(night - timedelta(days=window_days(config, night, lines_by_day) - 1), night)
+        first_day = night - timedelta(days=window_days(config, night, lines_by_day) - 1)
+        sales.limit(first_day, night)
+        _judge_rejects(files["events"], first_day, night, config, findings)
+        _judge_rejects(files["exposures"], night - timedelta(days=config.model.days - 1), night, config, findings)
         sales = Sales(sales.database, frozenset(found.source.layout.preset.name for found in files["events"]))
         gathered = {
             kind: gather_files([found.source.file for found in files[kind]], settings.reading, kind)
@@ -134,25 +145,56 @@ def _read(
     """Describe the files of one input, and say whether all could be read."""
     stops = len(findings.stops)
     with findings.going_on():
-        files = find(config, kind, day)
+        files = find(config, kind, day, by_day=False)
+        if kind in ("events", "catalog"):  # a shop that has run no test has no exposures
+            need_rows(config, kind, files)
         for number, file in enumerate(files, 1):
             if number % FILES_AT_A_TIME == 0:
                 log.info("input.%s: file %d of %d", kind, number, len(files))
             with findings.going_on():
                 into.append(describe(file, config.input.reading, kind, keep))
     whole = len(findings.stops) == stops
-    for found in into:
-        findings.judge(found, config)
+    if kind not in JUDGED_BY_DAY:
+        for found in into:
+            findings.judge(found, config)
     if into:
         layouts = " and ".join(sorted({found.source.layout.preset.name for found in into}))
         statuses = ("kept", "rejected", "ignored")
         counts = ", ".join(
             f"{sum(sum(found.rows(status).values()) for found in into):,} {status}" for status in statuses
         )
-        findings.lines.append(f"input.{kind}: {len(into):,} file{'s' * (len(into) > 1)} ({layouts}). Rows: {counts}.")
+        table = getattr(config.input.tables, kind, None) if is_database(getattr(config.input, kind)) else None
+        origin = table or f"{len(into):,} file{'s' * (len(into) > 1)}"
+        findings.lines.append(f"input.{kind}: {origin} ({layouts}). Rows: {counts}.")
+        findings.lines += _selection(into[0], config)
     if kind == "events":
         findings.lines += sorted({text for found in into for text in found.advice(config.input.catalog is None)})
     return whole
+
+
+def _selection(found: Description, config: Config) -> list[str]:
+    """Whether input.where bears on an input, since that turns on its having the column."""
+    source, where = found.source, config.input.where
+    kind = source.layout.preset.kind
+    if not where or kind not in NARROWED or isinstance(source.file, FedFile):
+        return []
+    if kind == "events":  # which are refused if neither they nor their orders have the columns
+        columns: list[Path] = [(name,) for name in where]
+    else:
+        columns = opened(source.file, config.input.reading).paths
+    if not (conditions := conditions_on(columns, where)):
+        return [f"input.where names no column of input.{kind}, so every row is read."]
+    return [f"Of input.{kind}, only the rows with {in_words(conditions)} are read."]
+
+
+def _judge_rejects(files: list[Description], first: date, last: date, config: Config, findings: Findings) -> None:
+    """As the night does: by the day, in whatever files its rows came."""
+    counts = [{"uri": found.source.file.uri, "counts": found.by_day} for found in files]
+    for about, share in rejected_by_day(counts, first, last):
+        if share > config.checks.max_rejected_share:
+            findings.stops.append(
+                f"{share:.0%} of the rows are rejected for {about}. Correct them, or raise checks.max_rejected_share."
+            )
 
 
 def _on_sale(catalog: Catalog) -> str:

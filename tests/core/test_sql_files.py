@@ -13,7 +13,7 @@ from bundling_tasks.core import connections, inbox
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.inputs import event_folders
 from bundling_tasks.inputs.gathering import gather
-from bundling_tasks.inputs.sources import sql_files
+from bundling_tasks.inputs.sources import sql_table
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.pipeline.preflight import check_shop
 from tests.servers import PASSWORD, free_port
@@ -65,7 +65,7 @@ def stamps(shop):
 
 @pytest.mark.parametrize("database", DIALECTS, indirect=True)
 def test_a_table_reads_as_a_file_would_and_only_a_changed_day_gets_a_new_stamp(shop, database, monkeypatch):
-    monkeypatch.setattr(sql_files, "BATCH", 1)
+    monkeypatch.setattr(sql_table, "BATCH", 1)
     gathered = gather(shop.night().config, "events")
     (rows,) = gathered.rows.values()
     assert rows.assign(event_time=rows.event_time.dt.strftime("%m-%d %H:%M:%S"))[["event_time", "product_id", "order_id"]].values.tolist() == [
@@ -83,8 +83,8 @@ def test_a_table_reads_as_a_file_would_and_only_a_changed_day_gets_a_new_stamp(s
 
 @pytest.mark.heavy
 def test_ingest_fetches_only_what_changed_and_stores_no_password_or_address(shop, database, monkeypatch):
-    fetched, batches = [], sql_files.SqlTable.batches
-    monkeypatch.setattr(sql_files.SqlTable, "batches", lambda table, sql: fetched.append(sql) or batches(table, sql))
+    fetched, batches = [], sql_table.SqlTable.batches
+    monkeypatch.setattr(sql_table.SqlTable, "batches", lambda table, sql: fetched.append(sql) or batches(table, sql))
     shop.run("ingest")
     assert len(fetched) == 4
     database("INSERT INTO {}.orders VALUES ('2026-03-09 00:00:00+00', 'bo', 'purchase', 'mug', 3, 6)")
@@ -140,7 +140,8 @@ def test_a_backfill_from_the_inbox_has_the_same_rows(shop):
 
 def test_check_reads_a_database_for_the_day_that_it_is_given(shop, database):
     findings = check_shop(shop.night().config, date(2025, 1, 1))
-    assert any("input.events" in line and "4 kept" in line for line in findings.lines)
+    assert any("input.events" in line and "2 kept" in line for line in findings.lines), "its own day, and the newest"
+    assert "usable events for 2025-01-01" not in " ".join(findings.stops)
 
 
 def test_the_catalogue_and_exposures_come_by_an_airflow_connection(shop, database, monkeypatch):

@@ -209,3 +209,11 @@ def test_check_names_all_that_would_stop_the_night(shop, capsys):
 def test_check_refuses_a_file_that_the_night_would(shop, capsys, content, message):
     code, said = checked(shop, capsys, shop.write("file.csv", content))
     assert code == 1 and message in said
+
+
+def test_check_judges_rejected_rows_by_the_day_as_the_night_does(shop, capsys):
+    for hour in range(10):
+        rows = [f"2026-03-10 {hour:02}:00:00,{hour},{product}\n" for product in ("tea", "mug", "")]
+        shop.write(f"events/{hour}.csv", "date,order,sku\n" + "".join(rows))
+    assert cli.main(["check", "--config", str(shop.config)]) == 1
+    assert "33% of the rows are rejected for 2026-03-10" in capsys.readouterr().err

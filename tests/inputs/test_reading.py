@@ -102,15 +102,17 @@ def test_any_other_layout_needs_only_a_mapping(shop):
 
 def test_an_ambiguous_date_names_the_setting_that_settles_it(shop):
     path = shop.write("e.csv", HEADER + "03/04/2026 10:00,u,view,tea,,,,\n")
-    with pytest.raises(BundlingError, match=r"e\.csv.*03/04/2026.*input\.date_order"):
+    with pytest.raises(BundlingError, match=r"e\.csv.*input\.date_order") as raised:
         read(path)
+    assert "03/04/2026" in raised.value.with_cells and "03/04" not in str(raised.value)
     assert [kept(read(path, date_order=order))[0][0].month for order in ("day-first", "month-first")] == [4, 3]
 
 
 def test_an_ambiguous_number_names_the_setting_that_settles_it(shop):
     path = shop.write("c.csv", "product_id;aisle;price\ntv;Screens;1.299\n")
-    with pytest.raises(BundlingError, match=r"1\.299.*input\.decimal"):
+    with pytest.raises(BundlingError, match=r"price.*input\.decimal") as raised:
         read(path)
+    assert "1.299" in raised.value.with_cells and "1.299" not in str(raised.value)
     assert [read(path, decimal=mark)["price"][0].as_py() for mark in ".,"] == [1.299, 1299]
 
 

@@ -39,8 +39,9 @@ def test_each_column_has_its_own_way_of_writing_numbers(shop, rows, wanted):
 
 
 def test_a_price_that_may_be_in_thousands_is_asked_about(shop):
-    with pytest.raises(BundlingError, match=r"12\.990"):
+    with pytest.raises(BundlingError, match=r"input\.decimal") as raised:
         lines(shop, orders(["a,A,$12.990", "b,B,$990"]), "price")
+    assert "12.990" in raised.value.with_cells and "12.990" not in str(raised.value)
 
 
 def test_square_and_etsy_without_skus(shop):

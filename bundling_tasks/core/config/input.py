@@ -2,10 +2,10 @@
 
 import re
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_serializer
 
 from bundling_tasks.core.config.section import OR_AUTO, Count, Location, Section
 from bundling_tasks.core.connections import Url, is_database
@@ -21,6 +21,16 @@ class Columns(Section):
     rules: dict[str, str] = {}
 
 
+def _as_texts(given: Any) -> list[str]:
+    """Cells are compared as text, so 3 is "3" and true is "true"."""
+    values = given if isinstance(given, list) else [given]
+    if not values or not all(isinstance(value, str | int) and "\0" not in str(value) for value in values):
+        raise ValueError(
+            'must be a value or a list of values, such as "DE" or ["DE", "AT"]; put a dotted name in quotes'
+        )
+    return [str(value).lower() if isinstance(value, bool) else str(value).strip() for value in values]
+
+
 class Reading(Section):
     """How files are understood. Changing any of this reads every file again."""
 
@@ -31,9 +41,18 @@ class Reading(Section):
     product_key: Literal["id", "name"] = "id"
     list_views: Literal["keep", "ignore"] = "keep"
     shared_ids: list[str] = []
+    where: dict[str, Annotated[list[str], BeforeValidator(_as_texts)]] = {}
     columns: Columns = Columns()
     event_types: dict[str, Literal["view", "cart", "purchase", "refund", "ignore"]] = {}
     actions: dict[str, Literal["view", "click", "cart", "purchase", "holdout", "ignore"]] = {}
+
+    @model_serializer(mode="wrap")
+    def _without_an_empty_where(self, serialize: Any) -> dict[str, Any]:
+        """What the lake holds is keyed by these settings, and one that is not used must not change the keys."""
+        settings = serialize(self)
+        if not self.where:
+            settings.pop("where", None)
+        return settings
 
     @field_validator("timezone")
     @classmethod

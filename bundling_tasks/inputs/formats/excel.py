@@ -28,7 +28,8 @@ def open_excel(file: RawFile, recognise: Recognise) -> Records:
             rows = list(_rows(sheet))
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise file.error(
-            f"it is a zip archive but not a whole Excel workbook ({error}). Unzip it, or save it again as .xlsx or CSV."
+            "it is a zip archive but not a whole Excel workbook. Unzip it, or save it again as .xlsx or CSV.",
+            cells=f"The reader says: {error}",
         ) from None
 
     description = f"Excel, sheet {sheet.title!r}"

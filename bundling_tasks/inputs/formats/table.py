@@ -112,11 +112,11 @@ def flatten(records: Iterable[Record], wanted: Wanted) -> Iterator[pa.Table]:
 
     def rows() -> Iterator[list[Any]]:
         for record in records:
-            items = _dig(record, wanted.items[:-1]) if wanted.items else None
+            items = dig(record, wanted.items[:-1]) if wanted.items else None
             items = items if isinstance(items, list) else []
             listed = len(items) if wanted.items else None
             for item in items or [None]:
-                values = [_dig(record, path) if inner is None else _dig(item, inner) for inner, path in getters]
+                values = [dig(record, path) if inner is None else dig(item, inner) for inner, path in getters]
                 yield [*map(as_text, values), record.get(PROBLEM), listed]
 
     stream = rows()
@@ -124,7 +124,7 @@ def flatten(records: Iterable[Record], wanted: Wanted) -> Iterator[pa.Table]:
         yield pa.table([list(column) for column in zip(*batch, strict=True)], schema=wanted.schema)
 
 
-def _dig(value: Any, path: Path) -> Any:
+def dig(value: Any, path: Path) -> Any:
     for key in path:
         value = value.get(key) if isinstance(value, dict) else None
     return value

@@ -34,7 +34,7 @@ def _segment(name: str, marks: str, at: str, unpack: Callable[[Record], Record] 
     } | {name: either(name) for name in ("quantity", "price", "name", "brand")}
     types = {"product viewed": "view", "viewed product": "view", "product added": "cart", "added product": "cart"}
     types |= {"order completed": "purchase", "completed order": "purchase", "order refunded": "refund"}
-    return Preset(name, "events", marks, columns, types, utc=True, unpack=unpack)
+    return Preset(name, "events", marks, columns, types, utc=True, unpack=unpack, unpacks="products")
 
 
 PRESETS = (

@@ -80,6 +80,7 @@ PRESETS = (
         {"product view": "view", "add to cart": "cart", "transaction": "purchase", "refund": "refund"},
         utc=True,
         unpack=unpack,
+        unpacks="|".join([*_KEPT, "event", "event_name", "ti_.*", "contexts.*", "unstruct_event.*"]),
         path_edits=(("/", " > "),),
         header=tuple(TSV_HEADER),
     ),

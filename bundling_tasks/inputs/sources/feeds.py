@@ -50,6 +50,8 @@ LATE_WRITE = timedelta(minutes=10)  # after midnight, by which every copy of the
 class FedFile(RawFile):
     """Rows of the inbox, offered to the readers as a Parquet file."""
 
+    holds_one_shop = True
+
     rows: list[Record] = field(repr=False, compare=False)
     columns: list[str] = field(repr=False, compare=False)
 

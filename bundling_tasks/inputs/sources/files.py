@@ -16,11 +16,12 @@ from bundling_tasks.inputs.sources.raw_file import RawFile
 NOT_DATA = {".md", ".toml", ".crc", ".md5", ".sha256", ".tmp", ".part", ".partial", ".bak", ".log", ".lock", ".html"}
 
 
-def find(config: Config, kind: str, day: date | None = None) -> list[RawFile]:
+def find(config: Config, kind: str, day: date | None = None, by_day: bool = True) -> list[RawFile]:
     """The files of `input.<kind>`, and then what the shop has fed to the service.
 
     The setting is a file, a folder, a glob, or a database. A database gives only the events that the night of `day`
-    may use, so whoever reads events for a night must name it.
+    may use, so whoever reads events for a night must name it. It gives a file for each day, or without `by_day`
+    one for them all, which is quicker for whoever keeps nothing.
     """
     fed = fed_files(config, kind)
     location = getattr(config.input, kind)
@@ -32,23 +33,23 @@ def find(config: Config, kind: str, day: date | None = None) -> list[RawFile]:
         and not storage.exists(location)
     ):
         return fed  # a shop that only feeds has no use for the folder that its config must name
-    files = _configured(config, kind, day)
+    files = _configured(config, kind, day, by_day)
     if kind == "events" and config.input.orders:
         if is_database(location) or is_database(config.input.orders):
             raise BundlingError("input.orders joins files only. In a database, read a view that joins the two tables.")
-        orders = _configured(config, "orders", day)
+        orders = _configured(config, "orders", day, by_day)
         files = [LinesFile.of(file, orders) for file in files]
     return files + fed
 
 
-def _configured(config: Config, kind: str, day: date | None) -> list[RawFile]:
+def _configured(config: Config, kind: str, day: date | None, by_day: bool) -> list[RawFile]:
     location = getattr(config.input, kind)
     if location is None:
         return []
     if is_database(location):
         from bundling_tasks.inputs.sources.sql_files import sql_files
 
-        return sql_files(config, kind, day)
+        return sql_files(config, kind, day, by_day)
     location = location.rstrip("/")
     if storage.info(location).is_file:
         return [RawFile.at(location)]

@@ -9,14 +9,31 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import BinaryIO, cast
+from typing import BinaryIO, ClassVar, cast
 
 from bundling_tasks.core import storage
 from bundling_tasks.core.errors import BundlingError
 
 
+class CellError(BundlingError):
+    """Its message quotes no cell, since any may identify a shopper and a night's errors are kept and read by others.
+
+    `cells` is a sentence that does, for the terminal of whoever runs `bundling check` or `bundling init`.
+    """
+
+    def __init__(self, message: str, cells: str = "") -> None:
+        super().__init__(f"{message} `bundling check` shows the values." if cells else message)
+        self.with_cells = f"{message} {cells}".strip()
+
+
+def with_cells(error: BundlingError) -> str:
+    return error.with_cells if isinstance(error, CellError) else str(error)
+
+
 @dataclass(frozen=True)
 class RawFile:
+    holds_one_shop: ClassVar[bool] = False  # input.where has been applied already, or has no bearing on it
+
     uri: str
     size: int
     stamp: str  # changes whenever the content may have
@@ -33,8 +50,8 @@ class RawFile:
     def changed(self) -> bool:
         return RawFile.at(self.uri) != self
 
-    def error(self, message: str) -> BundlingError:
-        return BundlingError(f"{self.uri}: {message}")
+    def error(self, message: str, cells: str = "") -> BundlingError:
+        return CellError(f"{self.uri}: {message}", cells)
 
     def truncated(self, sign: str) -> BundlingError:
         return self.error(f"the file is truncated or damaged ({sign}). Export or copy it again.")

@@ -12,8 +12,10 @@ from typing import TypeVar
 from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.inputs.opening import need_rows
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.inputs.sources.raw_file import RawFile
+from bundling_tasks.inputs.where import NARROWED
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -34,6 +36,8 @@ def read_whole(config: Config, kind: str, read: Callable[[list[RawFile]], T]) ->
             is_told = True
         elif all(map(_is_quiet, on_disk)):
             try:
+                if kind in NARROWED:
+                    need_rows(config, kind, files)
                 found = read(files)
             except BundlingError:
                 if not any(file.changed() for file in on_disk):
