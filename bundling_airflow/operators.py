@@ -94,11 +94,12 @@ def _night(context: Any, shop: Shop) -> Iterator["Night"]:
     from bundling_tasks.core.lake import Night
 
     with _config(context, shop) as config:
-        day = run_day(config, context["dag_run"], context["params"])
+        run = context["dag_run"]
+        day = run_day(config, run, context["params"])
         context["task"].log.info("This run covers the shop day %s (%s)", day, config.input.timezone)
         volume, changes = (bool(context["params"].get(name)) for name in ("accept_volume", "accept_changes"))
         make_notifier(shop.path, config.airflow)
-        yield Night(config, day, accept_volume=volume, accept_changes=changes)
+        yield Night(config, day, accept_volume=volume, accept_changes=changes, airflow_run=f"{run.dag_id}/{run.run_id}")
 
 
 def _give_way_to_a_person(context: Any, night: "Night") -> None:
@@ -195,6 +196,7 @@ class WaitForInput(BaseSensorOperator):
     def poke(self, context: Any) -> bool:
         from bundling_tasks.checkpoints import arrivals
         from bundling_tasks.pipeline import runner
+        from bundling_tasks.pipeline.attempts import attempt
 
         with _night(context, self.shop) as night:
             config, run, now = night.config, context["dag_run"], datetime.now(UTC)
@@ -214,11 +216,13 @@ class WaitForInput(BaseSensorOperator):
                     "The day's last files have until %s to arrive (airflow.delay_minutes)", _shop_time(night, due)
                 )
                 return False
-            runner.run_stage(night, "ingest")
-            if arrivals.volume(night)[0] or arrivals.accepted(night):
-                return True
-            if now > deadline or arrivals.moved_on(night):
-                raise BundlingError(arrivals.no_input(night))
+            with attempt(night) as progress:
+                progress.reach(self.task_id)
+                runner.run_stage(night, "ingest")
+                if arrivals.volume(night)[0] or arrivals.accepted(night):
+                    return True
+                if now > deadline or arrivals.moved_on(night):
+                    raise BundlingError(arrivals.no_input(night))
             self.log.info(
                 "No events for %s yet. Waiting until %s (input.wait_minutes)", night.day, _shop_time(night, deadline)
             )

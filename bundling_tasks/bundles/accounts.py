@@ -3,26 +3,30 @@
 import numpy as np
 import pandas as pd
 
+from bundling_tasks.bundles.profit.margin import LOSES
 from bundling_tasks.catalog import FOUND, rows_of
-from bundling_tasks.offers import Terms
+from bundling_tasks.offers import SENTENCES, Terms
 
 
-def aisle_status(products: pd.DataFrame, offered: pd.Series, refusals: pd.Series, least: int) -> pd.DataFrame:
-    """Every aisle. `offered` has the aisle of each ranked bundle, and `refusals` the fate of each aisle's best pair."""
+def refusals(bundles: pd.DataFrame) -> pd.Series:
+    """Why the terms refuse each scored pair; an empty text if they do not."""
+    return pd.Series(SENTENCES[bundles.objection], bundles.index).mask(bundles.loses, LOSES)
+
+
+def aisle_status(products: pd.DataFrame, offered: pd.Series, fates: pd.Series, least: int) -> pd.DataFrame:
+    """Every aisle. `offered` has the aisle of each ranked bundle, and `fates` that of each aisle's best pair."""
     aisles = products.groupby("aisle").agg(
         products=("product_id", "size"), in_stock=("in_stock", "sum"), purchases=("purchases", "sum")
     )
     listed = offered.astype(object).value_counts().reindex(aisles.index, fill_value=0)
-    refusals = refusals.reindex(aisles.index)
+    fates = fates.reindex(aisles.index)
     whys = {
         "It has bundles.": listed > 0,
         "None of its products is in stock.": aisles.in_stock == 0,
         "Too few shoppers have bought from it to tell what goes with its products.": aisles.purchases < least,
     }
     unsure = "Nothing is bought with its products so far beyond chance that we could be sure of it."
-    otherwise = ("Its best pair is not offered, because " + refusals.astype(object) + ".").where(
-        refusals.notna(), unsure
-    )
+    otherwise = ("Its best pair is not offered, because " + fates.astype(object) + ".").where(fates.notna(), unsure)
     why = np.select(list(whys.values()), list(whys), otherwise)
     return aisles.assign(bundles=listed, found=aisles.index.str.endswith(FOUND), why=why).reset_index()
 

@@ -8,8 +8,10 @@ import pandas as pd
 from bundling_tasks.bundles import ranking
 from bundling_tasks.bundles.limits import Limits
 from bundling_tasks.bundles.on_sale import approvals
+from bundling_tasks.bundles.profit.monthly import counted_once
 from bundling_tasks.bundles.scoring import Scorer
 from bundling_tasks.bundles.standing import listable, with_standing
+from bundling_tasks.catalog import ROWS
 from bundling_tasks.core.lake import Night
 
 
@@ -28,7 +30,15 @@ class Choice:
         self.over_limit, self.allowed = candidates.index[~is_admitted], candidates[is_admitted]
 
         self.on_pages = ranking.for_each_product(self.allowed, scorer.settings)
-        self.bundles["on_page"] = np.bincount(self.on_pages, minlength=len(self.bundles)) > 0
+        self.bundles["on_page"] = self.among(self.on_pages)
+        self.bundles["is_counted"] = self.counted(self.on_pages)
+
+    def among(self, chosen: pd.Index) -> np.ndarray:
+        return np.bincount(chosen, minlength=len(self.bundles)) > 0
+
+    def counted(self, chosen: pd.Index) -> np.ndarray:
+        """Of each bundle: whether its worth is in the total of that list."""
+        return self.among(counted_once(self.bundles[ROWS].take(chosen), self.scorer.products.purchases.to_numpy()))
 
     @cached_property
     def strong(self) -> pd.DataFrame:

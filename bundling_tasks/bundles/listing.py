@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bundling_tasks.bundles.profit.monthly import monthly_worth
 from bundling_tasks.bundles.reasons import reasons
 from bundling_tasks.bundles.scoring import Scorer
 from bundling_tasks.core import tables
@@ -16,8 +17,13 @@ WRITTEN = 200_000  # rows at a time
 BUNDLE_TYPES, STRENGTHS = pa.array(["complement", "variety", "discovery"]), pa.array(["weaker", "strong"])
 
 
-def listed(bundles: pd.DataFrame, chosen: pd.Index, within: str, scorer: Scorer) -> Iterator[pa.Table]:
-    """The `chosen`, which come best first, as lists: one for each value that their focals have in the column `within`."""
+def listed(
+    bundles: pd.DataFrame, chosen: pd.Index, is_counted: np.ndarray, within: str, scorer: Scorer
+) -> Iterator[pa.Table]:
+    """The `chosen`, which come best first, as lists: one for each value that their focals have in the column `within`.
+
+    `is_counted` is of all the `bundles`.
+    """
     texts = scorer.texts
     focals, of_chosen = np.unique(bundles.focal.to_numpy()[chosen], return_inverse=True)
     lists = pc.rank(texts[within].take(focals), tiebreaker="dense").to_numpy()[of_chosen]
@@ -32,7 +38,10 @@ def listed(bundles: pd.DataFrame, chosen: pd.Index, within: str, scorer: Scorer)
         columns |= {
             name: some[name].astype(float).round(4) for name in ("complementarity", "substitutability", "affinity")
         }
+        worth = monthly_worth(some, scorer.profit, scorer.audience)
+        columns |= {name: pa.array(amounts, from_pandas=True) for name, amounts in worth.items()}
         columns |= {
+            "is_counted": is_counted[places[part]],
             "rank": ranks[part],
             "focal_name": texts["name"].take(focal),
             "addon_name": texts["name"].take(addon),

@@ -1,4 +1,4 @@
-"""What may be sold tonight, beside the ranked lists: the products, the blocked pairs and the approved bundles."""
+"""What may be sold tonight, beside the ranked lists: the blocked pairs and the approved bundles."""
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,6 @@ def approvals(night: Night, scorer: Scorer, pairs: pd.DataFrame, limits: Limits)
 def write_on_sale(out: Output, scorer: Scorer, decided: pd.DataFrame, scored: pd.DataFrame, on_pages: pd.Index) -> None:
     """`decided` are the `approvals`. `on_pages` are those of the `scored` pairs that products' pages list, best first."""
     products, terms = scorer.products, scorer.terms
-    out.write(tables.ON_SALE, products[["product_id", "name", "aisle"]].assign(available=terms.available))
     out.write(tables.BLOCKED, _blocked(products, terms, scored))
     out.write(tables.ADVICE, decided[decided.may_be_served])
     out.write(tables.APPROVED, _approved(scorer, decided[decided.in_force], scored[ROWS].take(on_pages)))

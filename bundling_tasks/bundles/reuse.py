@@ -43,7 +43,8 @@ def _hashes(scorer: Scorer) -> np.ndarray:
     """For each product, of all that shapes only the pairs that hold it."""
     profit, pricing = scorer.profit, scorer.terms.pricing
     own = scorer.products.select_dtypes(["number", "bool"])
-    hashes = _hashed(own.assign(like_margin=profit.like_margin, assumed_cost=profit.with_every_cost.cost))
+    of_others = {"like_margin": profit.like_margin, "like_price": profit.like_price, "viewers": scorer.audience.viewers}
+    hashes = _hashed(own.assign(**of_others, assumed_cost=profit.with_every_cost.cost))
 
     variants = pd.DataFrame({"price": pricing.variant_price, "cost": pricing.variant_cost})
     np.add.at(hashes, np.repeat(np.arange(len(hashes)), pricing.variants_of), _hashed(variants))
@@ -90,6 +91,7 @@ class Earlier:
         """The focals whose pages gain or lose a pair, or hold one that was touched."""
         untouched = np.flatnonzero(~self.is_touched)
         is_steady = bundles.on_page.to_numpy()[untouched] & self.standing.on_page.to_numpy()[untouched]
+        is_steady &= bundles.is_counted.to_numpy()[untouched] == self.standing.is_counted.to_numpy()[untouched]
         focals = []
         for rows in (bundles, self.standing):
             has_moved = rows.on_page.to_numpy(copy=True)

@@ -13,7 +13,7 @@ from bundling_tasks.bundles.choosing import Choice
 from bundling_tasks.bundles.limits import REACHED
 from bundling_tasks.bundles.listing import listed
 from bundling_tasks.bundles.on_sale import write_on_sale
-from bundling_tasks.bundles.profit.margin import LOSES
+from bundling_tasks.bundles.product_status import product_status
 from bundling_tasks.bundles.reuse import Earlier, write_basis
 from bundling_tasks.bundles.rule_results import rule_results
 from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
@@ -23,7 +23,7 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.blocks import side_by_side
 from bundling_tasks.core.lake import Night, Output, digest
 from bundling_tasks.core.terminal import first_few
-from bundling_tasks.offers import SENTENCES, Objection
+from bundling_tasks.offers import Objection
 
 UNTRIED_PER_AISLE = 10
 SHORT_LIST, ENOUGH_BASKETS = 20, 5000  # ranked bundles in all; and orders that are then not the cause
@@ -44,6 +44,7 @@ def run(night: Night, out: Output) -> None:
         out.write(tables.STANDING, bundles[list(tables.STANDING.types)])
         out.write(tables.CANDIDATES, _as_candidates(arms, scorer))
         outcomes = _write_aisle_lists(out, choice, scorer)
+        out.write(tables.ON_SALE, product_status(night, choice))
         write_on_sale(out, scorer, choice.decided, bundles, on_pages)
         _write_accounts(night, out, bundles, outcomes, scorer)
 
@@ -67,26 +68,30 @@ def _write_pages(
         out.facts["relisted_since"] = earlier.night.committed("score")["token"]
         on_pages = on_pages[np.isin(bundles.focal.to_numpy()[on_pages], relisted)]
         unchanged.append(earlier.pages_but(ids))
-    out.write_parts(tables.PRODUCT_BUNDLES, chain(unchanged, listed(bundles, on_pages, "product_id", scorer)))
+    pages = listed(bundles, on_pages, bundles.is_counted.to_numpy(), "product_id", scorer)
+    out.write_parts(tables.PRODUCT_BUNDLES, chain(unchanged, pages))
 
 
 def _write_aisle_lists(out: Output, choice: Choice, scorer: Scorer) -> pd.Series:
     """It returns what became of each bundle that an aisle's list could have had."""
     names, settings = scorer.products.name.to_numpy(), scorer.settings
     bundles, strong, outcomes, offered = choice.bundles, choice.strong, choice.outcomes, choice.in_aisles
-    out.write_parts(tables.BUNDLES, listed(bundles, offered, "aisle", scorer))
+    out.write_parts(tables.BUNDLES, listed(bundles, offered, choice.counted(offered), "aisle", scorer))
     out.write(
         tables.DISCOUNTS, scorer.profit.discounts(scorer.score(bundles.take(offered)), scorer.posterior.discounts)
     )
     out.facts["aisles"] = bundles.aisle.take(offered).nunique()
 
     shorter_lists = settings.model_copy(update={"per_aisle": UNTRIED_PER_AISLE})
-    untried = ranking.AisleLists(names, shorter_lists).fill(strong[strong.is_discovery])
-    out.write_parts(tables.DISCOVERIES, listed(bundles, untried.index[untried == ranking.OFFERED], "aisle", scorer))
+    of_untried = ranking.AisleLists(names, shorter_lists).fill(strong[strong.is_discovery])
+    untried = of_untried.index[of_untried == ranking.OFFERED]
+    out.write_parts(tables.DISCOVERIES, listed(bundles, untried, choice.counted(untried), "aisle", scorer))
 
     if len(choice.over_limit):
         outcomes = pd.concat([outcomes, pd.Series(REACHED, choice.over_limit)])
-    is_told = bundles.on_page | (np.bincount(outcomes.index, minlength=len(bundles)) > 0)
+    refused = bundles.loc[bundles.suits_aisle & ~choice.among(outcomes.index), ["objection", "loses"]]
+    outcomes = pd.concat([outcomes, accounts.refusals(refused)])
+    is_told = bundles.on_page | choice.among(outcomes.index)
     told = scorer.with_ids(bundles.loc[is_told, [*ROWS, "worth"]])
     out.write(tables.OUTCOMES, told.assign(outcome=outcomes.astype("category")))
     return outcomes
@@ -97,7 +102,7 @@ def _write_accounts(night: Night, out: Output, bundles: pd.DataFrame, outcomes: 
     products, terms, rules = scorer.products, scorer.terms, load_rules(night)
 
     def outcomes_of(some: pd.DataFrame) -> pd.Series:
-        refusals = pd.Series(SENTENCES[some.objection], some.index).mask(some.loses, LOSES)
+        refusals = accounts.refusals(some)
         return refusals.mask(refusals == "", outcomes.reindex(some.index))
 
     pins = scorer.with_ids(bundles[bundles.pinned])

@@ -12,6 +12,7 @@ from bundling_tasks.aisle_model import Features, Posterior
 from bundling_tasks.bundles.profit.advice import advised_discounts, least_discounts
 from bundling_tasks.bundles.profit.baseline import Baseline
 from bundling_tasks.bundles.profit.margin import Profit
+from bundling_tasks.bundles.profit.monthly import Audience
 from bundling_tasks.bundles.ranking import worth_of
 from bundling_tasks.bundles.terms import load_terms
 from bundling_tasks.catalog import ROWS, load_products, median_line_price, pair_keys, with_ids, with_rows
@@ -56,6 +57,7 @@ class Scorer:
     features: Features
     posterior: Posterior
     profit: Profit
+    night: Night
     tested: pd.DataFrame  # the ROWS, viewers and carts of the bundles in sound tests
     settings: Bundles
     verdicts: pd.DataFrame  # the ROWS and the `label` of each second opinion
@@ -71,12 +73,18 @@ class Scorer:
         features = Features(products)
         tested, knows_shoppers = with_rows(products, tested), night.facts("pairs")["knows_shoppers"]
         verdicts, settings = with_rows(products, load_verdicts(night)), night.config.bundles
-        return cls(products, judge, terms, features, posterior, profit, tested, settings, verdicts, knows_shoppers)
+        return cls(
+            products, judge, terms, features, posterior, profit, night, tested, settings, verdicts, knows_shoppers
+        )
 
     @cached_property
     def texts(self) -> dict[str, pa.Array]:
         """Of each product, as Arrow's strings, which millions of rows need."""
         return {name: pa.array(self.products[name], pa.string()) for name in ("product_id", "name", "aisle")}
+
+    @cached_property
+    def audience(self) -> Audience:
+        return Audience.of(self.night, self.products, self.posterior)
 
     @cached_property
     def least_discount(self) -> np.ndarray:

@@ -10,7 +10,8 @@ from bundling_tasks.core import tables
 from bundling_tasks.core.config.ranking import AISLE_ACCEPTANCE, LEAD_ACCEPTANCE
 from bundling_tasks.offers import Objection
 
-SCORED = [name for name in tables.STANDING.types if name not in ("focal", "on_page")]  # all that choosing goes by
+# All that choosing goes by.
+SCORED = [name for name in tables.STANDING.types if name not in ("focal", "on_page", "is_counted")]
 CHOSEN_BY = [*ROWS, "aisle", "variety", "pinned", "may_lead", "suits_aisle", "is_discovery"]
 
 

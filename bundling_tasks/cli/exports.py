@@ -100,6 +100,10 @@ def _dated(table: tables.Table, without: Sequence[str] = ()) -> Callable[[Night]
             raise BundlingError(f"The night of {night.day} has no such table. " + " ".join(notes))
         rows = night.read(table).drop(columns=list(without))
         rows.insert(0, "as_of_date", night.day)
+        if "is_counted" in rows:  # as in the views
+            is_counted = rows.pop("is_counted").eq(True)
+            for kind in ("revenue", "margin"):
+                rows[f"extra_{kind}_to_sum"] = rows[f"extra_{kind}_month"].where(is_counted)
         return rows
 
     return read

@@ -1,9 +1,12 @@
 """Commands that run, republish or withdraw a night."""
 
+from datetime import time
 from typing import Any
 
 from bundling_tasks.cli.arguments import Arguments, command, night_of
 from bundling_tasks.pipeline import stages
+
+DUE = time(8)  # a night may wait hours for its files, and a working day starts about then
 
 
 def add(commands: Any) -> None:
@@ -26,6 +29,15 @@ def add(commands: Any) -> None:
     sub = command(commands, rollback, "show an earlier night again", "the night before the one that is showing")
     sub.add_argument("--lift", action="store_true", help="end a rollback, and show the newest night again")
     command(commands, rebuild, "fill a lost or damaged warehouse from the lake, with its history", day=None)
+    command(commands, claim, "take back this shop's warehouse after its lake was lost", day=None)
+    sub = command(commands, status, "say which night readers see, and fail if it is stale", day=None)
+    sub.add_argument(
+        "--due",
+        type=time.fromisoformat,
+        default=DUE,
+        metavar="HH:MM",
+        help=f"the shop's time by which yesterday's night must be on show; default: {DUE:%H:%M}",
+    )
     command(commands, time_training, "train on this machine's GPU and on its CPU, and compare them")
 
 
@@ -62,6 +74,21 @@ def rebuild(args: Arguments) -> None:
 
     days = republishing.rebuild(config := load_config(args.config))
     print(f"The warehouse has the lake's {len(days)} published nights again, and shows {night_on_show(config)}.")
+
+
+def claim(args: Arguments) -> None:
+    from bundling_tasks.core.config import load_config
+    from bundling_tasks.warehouse import publish
+
+    day = publish.claim(load_config(args.config))
+    print(f"The warehouse is this shop's now. It keeps its history, and shows {day or 'no night yet'}.")
+
+
+def status(args: Arguments) -> None:
+    from bundling_tasks.core.config import load_config
+    from bundling_tasks.warehouse.monitor import freshness
+
+    print(freshness(load_config(args.config), args.due))
 
 
 def time_training(args: Arguments) -> None:

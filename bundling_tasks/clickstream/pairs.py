@@ -1,5 +1,6 @@
 """The `pairs` stage: the vocabulary, and the counts of what is bought together."""
 
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ import pyarrow.compute as pc
 from bundling_tasks.clickstream.counting import define_baskets, define_demand, define_pairs
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Vocabulary
-from bundling_tasks.core.engines import open_engine
+from bundling_tasks.core.engines import Engine, open_engine
 from bundling_tasks.core.lake import Night, Output, read_table
+from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.inputs import ID_MISMATCH, MISMATCH_BELOW
 
 KINDS = ("purchase", "search")
 ALWAYS_KEPT = 1000  # a small shop needs all its products, however seldom each is seen
 VIEWED_ENOUGH = 0.5  # views per purchase; with fewer, the shop does not really track them
 MOSTLY_KNOWN = 0.8  # of the orders have a shopper's id, or a reason speaks only of orders
+RECENT_DAYS = 28  # that tell of the coming month; whole weeks, since weekdays differ
 FEWEST_TO_COMPARE = 20  # purchases; fewer cannot show that views use other ids
 
 
@@ -31,6 +34,7 @@ def run(night: Night, out: Output) -> None:
         [counted] = engine.fetch("visitor_count").to_pylist()
         out.facts |= {"users": counted["visitors"], "knows_shoppers": _knows_shoppers(counted)}
         out.write(tables.HABITS, engine.fetch("habits").sort_by("session_id"))
+        _write_trade(engine, night, counted["first_day"], out)
 
         define_baskets(engine, demand)
         out.facts["trainable"] = {"purchase": engine.fetch("trainable_baskets")["baskets"][0].as_py()}
@@ -40,6 +44,15 @@ def run(night: Night, out: Output) -> None:
     out.facts["pair_total"] = int(stored_baskets.sum(dtype=np.int64))
     out.facts |= {"vocabulary": int(demand.in_vocabulary.sum()), "by_views": _tracks_views(demand)}
     _say_what_is_missing(demand, out)
+
+
+def _write_trade(engine: Engine, night: Night, first_day: str | None, out: Output) -> None:
+    """`first_day` is that of the window's first session. Orders with no times have no recent days."""
+    days_open = (night.day - date.fromisoformat(first_day)).days + 1 if first_day else 0
+    days = 0 if night.facts("sessionize")["timeless"] else min(RECENT_DAYS, days_open)
+    engine.run("trade", recent=day_start(night.config.input.timezone, night.day - timedelta(days=days - 1)))
+    out.write(tables.TRADE, engine.fetch("trade").sort_by("product_id"))
+    out.facts["recent_days"] = days
 
 
 def _knows_shoppers(counted: dict[str, int]) -> bool:

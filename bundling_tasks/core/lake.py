@@ -10,6 +10,8 @@
     serving/, inbox/                    what `bundling serve` reads, and what it appends to
     nights/DATE/published.json          the manifests of the outputs that readers were last given
     showing.json                        the night that is on show, and those that were rolled back
+    attempts/, under_way/               how each try at a night ended, and where each that has not ended is
+    id.json                             what the warehouse knows this lake by
     locks/                              who is writing
     decisions/, experiments/NAME/
 
@@ -116,6 +118,7 @@ class Night:
     restoring: bool = False  # a rollback is putting this night back on show
     lifting: bool = False  # and that is because the rollback which withdrew it is being lifted
     accept_changes: bool = False  # the person vouches for a night that differs much from the one on show
+    airflow_run: str = ""  # the DAG's id and the run's, if Airflow started it
     pinned: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # manifests to use in place of the current ones
 
     @property

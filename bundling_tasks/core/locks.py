@@ -27,10 +27,14 @@ SHARED, ALONE = "shared", "alone"
 _mine: ContextVar[frozenset[str]] = ContextVar("locks", default=frozenset())
 
 
+def address(config: Config, name: str) -> str:
+    return f"{config.lake.path.rstrip('/')}/locks/{name}"
+
+
 @contextmanager
 def held(config: Config, name: str, shared: bool = False) -> Iterator[None]:
     """It waits for as long as it must. Whoever holds a lock may take it again."""
-    uri = f"{config.lake.path.rstrip('/')}/locks/{name}"
+    uri = address(config, name)
     if uri in _mine.get():
         yield
         return
@@ -41,6 +45,23 @@ def held(config: Config, name: str, shared: bool = False) -> Iterator[None]:
             yield
         finally:
             _mine.reset(token)
+
+
+def is_free(config: Config, name: str) -> bool:
+    uri = address(config, name)
+    if not storage.is_local(uri):
+        claim = f"{uri}/{new_token()}.{SHARED}"
+        if stands := _stands(claim):
+            storage.remove(claim)
+        return stands
+    try:
+        with Path(uri).open() as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return True
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _say_waiting(uri: str) -> None:

@@ -28,6 +28,14 @@ def accepted(pairs: pd.DataFrame, judge: Judge) -> pd.DataFrame:
     return unrefused(pairs[pairs.acceptance >= ranking.PAGE_ACCEPTANCE], judge)
 
 
+def best_doubted(pairs: pd.DataFrame, kept: pd.DataFrame, judge: Judge) -> pd.DataFrame:
+    """Each focal's first of the `pairs` that cannot lead a page, with its `objection`. Those that were `accepted` are `kept`."""
+    may_lead = kept.index[kept.acceptance >= ranking.LEAD_ACCEPTANCE]
+    first = pairs.loc[~pairs.index.isin(may_lead), ["focal", "addon", "doubt"]].drop_duplicates("focal")
+    refusal = judge(first.focal.to_numpy(), first.addon.to_numpy())
+    return first.assign(objection=np.where(refusal == Objection.NONE, first.doubt, refusal))
+
+
 def best_first(pairs: pd.DataFrame, score: pd.Series) -> pd.DataFrame:
     return pairs.take(np.lexsort((-score.to_numpy(), pairs.focal.to_numpy())))
 

@@ -22,7 +22,7 @@ from bundling_tasks.partners.arms import arm_candidates
 from bundling_tasks.partners.backtest import fit_weekly
 from bundling_tasks.partners.counts import PairCounts
 from bundling_tasks.partners.judging import Judge, NameChecks, learn_traits
-from bundling_tasks.partners.lists import CategoryLists, accepted, best_first, own_neighbours, unrefused
+from bundling_tasks.partners.lists import CategoryLists, accepted, best_doubted, best_first, own_neighbours, unrefused
 from bundling_tasks.partners.measuring import Measurer, stored_vectors
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,9 @@ def run(night: Night, out: Output) -> None:
     borrowed, substitutes = side_by_side(lambda: CategoryLists(measurer, judge), lambda: closest(measurer))
 
     def write_partners() -> None:
-        likely = accepted(shortlisted[shortlisted.confidence >= config.bundles.page_bar], judge)
+        is_likely = shortlisted.confidence >= config.bundles.page_bar
+        likely = accepted(shortlisted[is_likely], judge)
+        out.write(tables.DOUBTED, with_ids(products.product_id, best_doubted(shortlisted[is_likely], likely, judge)))
         out.write_parts(
             tables.PARTNERS, (with_ids(products.product_id, each) for each in chain([likely], borrowed.partners()))
         )

@@ -88,7 +88,7 @@ def publish_without(on_show: Night, held: Night) -> None:
         for stage, out in outputs.items()
     }
     amended["score"]["facts"] = on_show.facts("score") | {"relisted_since": None}  # any page may have lost a pair
-    publish.run(replace(on_show, pinned={**on_show.pinned, **amended}), Output("", BEFORE_REPORT))
+    publish.publish_night(replace(on_show, pinned={**on_show.pinned, **amended}), BEFORE_REPORT, is_attempt=False)
     left = on_show.rows(tables.PRODUCT_BUNDLES) - score.rows[tables.PRODUCT_BUNDLES.name]
     log.warning("%s is on show. %d of its product bundles were sold out or blocked, and have gone.", on_show.day, left)
 

@@ -20,6 +20,7 @@ from bundling_tasks.pipeline.runner import mending, only_writer, run_stages
 from bundling_tasks.pipeline.stages import APPLY, BEFORE_REPORT
 from bundling_tasks.storefronts import serve_without
 from bundling_tasks.warehouse import publish
+from bundling_tasks.warehouse.owner import refuse_another_shops
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,7 @@ def _withdraw_blocks(config: Config) -> None:
 def _catch_up(config: Config) -> date | None:
     """The night that is on show. The warehouse has the last word, since the lake's record may be lost or behind."""
     with publish.warehouse(config, write=False) as database:
+        refuse_another_shops(database, config)
         now = publish.showing_now(database, config)
     if now.day:
         mark_showing(config, now)

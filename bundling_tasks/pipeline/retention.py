@@ -14,6 +14,7 @@ from bundling_tasks.inputs.ingested import file_key
 from bundling_tasks.inputs.sources.feeds import expire_inbox
 from bundling_tasks.inputs.sources.files import find
 from bundling_tasks.pipeline.stages import STAGES
+from bundling_tasks.warehouse import attempts
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +47,9 @@ def run(night: Night, out: Output) -> None:
         in_use |= {file["key"] for file in (each.manifest("ingest") or {"facts": {"files": []}})["facts"]["files"]}
     for uri in storage.listing(f"{night.root}/cache"):
         if _idle(uri, CACHED):
+            storage.remove(uri)
+    for uri in storage.listing(attempts.folder(config)):
+        if _idle(uri, timedelta(days=config.lake.retention_days)):
             storage.remove(uri)
     expire_snapshots(config, newest - timedelta(days=max(config.model.days, config.window.lengths[-1])))
     expire_inbox(config)

@@ -7,7 +7,7 @@ import pkgutil
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import groupby
@@ -18,6 +18,7 @@ from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import FORMAT, DamagedOutput, Night, Output, lock, new_token
 from bundling_tasks.core.locks import RUNNING, WRITING, held
 from bundling_tasks.core.workers import TRAINING
+from bundling_tasks.pipeline.attempts import attempt
 from bundling_tasks.pipeline.fingerprints import fingerprint
 from bundling_tasks.pipeline.forgetting import forget_as_asked
 from bundling_tasks.pipeline.migrations import upgrade
@@ -56,7 +57,7 @@ def run_stages(night: Night, names: Sequence[str]) -> None:
         if all(STAGES[later].engine != "tensorflow" for later in names[number:]):
             TRAINING.stop()
 
-    _in_turn(night, names, run, forgets_first="ingest" in names)
+    _in_turn(night, names, run, forgets_first="ingest" in names, is_nightly=set(names) <= set(NIGHTLY))
 
 
 def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY, again: bool = False) -> None:
@@ -72,19 +73,30 @@ def run_with_upstream(night: Night, name: str, order: Sequence[str] = NIGHTLY, a
         if each == name or not stands:
             run_stage(night, each, quiet=each != name)
 
-    _in_turn(night, [*ancestors(name, order), name], run, forgets_first=name == "ingest")
+    _in_turn(night, [*ancestors(name, order), name], run, forgets_first=name == "ingest", is_nightly=order == NIGHTLY)
 
 
-def _in_turn(night: Night, names: Sequence[str], run: Callable[[str], None], forgets_first: bool) -> None:
-    """Run them under the locks that they need."""
+def _in_turn(
+    night: Night, names: Sequence[str], run: Callable[[str], None], forgets_first: bool, is_nightly: bool
+) -> None:
+    """Run them under the locks that they need, and record a failure that keeps a night from being published."""
+
+    def as_recorded(name: str) -> str | None:
+        return name if is_nightly and name in BEFORE_REPORT and not night.restoring else None
+
     upgrade(night.config)
-    if forgets_first:
-        forget_as_asked(night.config)
-    with held(night.config, RUNNING, shared=True):
-        for is_checked, together in groupby(names, CHECKED_TOGETHER.__contains__):
-            with held(night.config, WRITING) if is_checked else nullcontext():
-                for name in together:
-                    run(name)
+    with attempt(night) as progress:
+        progress.reach(as_recorded(names[0]))
+        if forgets_first:
+            forget_as_asked(night.config)
+        with held(night.config, RUNNING, shared=True):
+            for is_checked, together in groupby(names, CHECKED_TOGETHER.__contains__):
+                with ExitStack() as locks:
+                    for name in together:
+                        progress.reach(as_recorded(name))
+                        if is_checked:
+                            locks.enter_context(held(night.config, WRITING))
+                        run(name)
 
 
 @contextmanager

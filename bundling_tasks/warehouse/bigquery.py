@@ -42,6 +42,8 @@ class BigQuery(Cloud):
             if node.name not in own:  # a view's text has no default dataset
                 node.set("db", exp.to_identifier(self.dataset))
                 node.set("catalog", exp.to_identifier(self.connection.project))
+        elif isinstance(node, exp.Cast) and isinstance(node.this, exp.AtTimeZone):  # today's date in a time zone
+            return exp.CurrentDate(this=node.this.args["zone"])
         elif isinstance(node, exp.Sub) and isinstance(node.this, exp.CurrentDate):  # it would be an INTERVAL
             return exp.DateDiff(this=node.this, expression=node.expression, unit=exp.var("DAY"))
         elif isinstance(node, exp.Delete | exp.Update) and not node.args.get("where"):

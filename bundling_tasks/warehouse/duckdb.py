@@ -1,7 +1,6 @@
-"""DuckDB lets no writer in while a BI tool has the file open, so we write to a copy and swap it in."""
+"""DuckDB: a transaction works on a copy of the file, which `swapping.py` then puts in its place."""
 
-import os
-import shutil
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,9 +10,13 @@ from filelock import FileLock
 
 from bundling_tasks.core.config import Warehouse
 from bundling_tasks.core.errors import BundlingError
+from bundling_tasks.core.lake import digest
 from bundling_tasks.warehouse.archive import Archiving
 from bundling_tasks.warehouse.database import Database, literal
 from bundling_tasks.warehouse.schema import is_current, views
+from bundling_tasks.warehouse.swapping import copy_of, swap
+
+log = logging.getLogger(__name__)
 
 STORAGE = "v1.0.0"  # BI drivers ship DuckDB 1.x, and none of those opens what DuckDB 2 writes by default
 SLOW_COMPRESSION = "fsst,alprd"  # trying these takes a quarter of a load's time, and saves a twentieth of its bytes
@@ -51,14 +54,7 @@ def _reader(path: Path) -> Database | None:
 
 @contextmanager
 def _on_a_copy(path: Path, settings: Warehouse, write: bool) -> Iterator[Database]:
-    folder = path.with_name(f".{path.name}.draft")
-    draft, log = folder / path.name, path.with_name(f"{path.name}.wal")
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-    try:
-        for file in (path, log) if path.exists() else ():
-            if file.exists():
-                shutil.copy(file, folder)
+    with copy_of(path, replaces_it=write) as draft:
         try:
             connection = _open(draft, convert=write)
         except duckdb.Error as error:
@@ -83,11 +79,8 @@ def _on_a_copy(path: Path, settings: Warehouse, write: bool) -> Iterator[Databas
                 _write_live(connection, Path(settings.live_folder))
         if is_mostly_free:
             _rewrite(draft)
-        _swap(draft, path)
-        for file in (log, *unused):
-            file.unlink(missing_ok=True)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    for file in unused:
+        file.unlink(missing_ok=True)
 
 
 def _open(path: Path, convert: bool = False) -> duckdb.DuckDBPyConnection:
@@ -110,34 +103,32 @@ def _rewrite(path: Path) -> None:
     source.unlink()
 
 
-def _swap(draft: Path, path: Path) -> None:
-    """Readers who got in through the file's owner, group or access list still do."""
-    if path.exists():
-        before = path.stat()
-        for owner in (-1, before.st_uid):  # only root may give a file away
-            with suppress(PermissionError):
-                os.chown(draft, owner, before.st_gid)
-        shutil.copystat(path, draft)
-        os.utime(draft)
-    draft.replace(path)
-
-
 def _write_live(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
     """Each view as a Parquet file, and a database of views on those files.
 
     An open connection goes on reading a database file that has been replaced, but opens a Parquet file at each query.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    draft = folder / ".views.duckdb"
-    draft.unlink(missing_ok=True)
     for view in views():
         connection.execute(f"COPY (FROM {view.name}) TO {literal(str(folder / f'.{view.name}'))} (FORMAT parquet)")
     for view in views():
-        _swap(folder / f".{view.name}", folder / f"{view.name}.parquet")
-    with _open(draft) as live:
-        for view in views():
-            live.execute(
-                f"CREATE VIEW {view.name} AS FROM read_parquet({literal(str(folder / f'{view.name}.parquet'))})"
-            )
-            Database("duckdb", live).describe(view)
-    _swap(draft, folder / "views.duckdb")
+        swap(folder / f".{view.name}", folder / f"{view.name}.parquet")
+    _define_live_views(folder)
+
+
+def _define_live_views(folder: Path) -> None:
+    """They change only with a release, so on other nights a tool may hold their file in any way."""
+    path, made_from = folder / "views.duckdb", folder / ".views.digest"
+    wanted = digest(str(folder), [(view.sql, view.columns) for view in views()])
+    if path.exists() and made_from.exists() and made_from.read_text() == wanted:
+        return
+    try:
+        with copy_of(path, replaces_it=True) as draft, _open(draft) as live:
+            for view in views():
+                rows = literal(str(folder / f"{view.name}.parquet"))
+                live.execute(f"CREATE OR REPLACE VIEW {view.name} AS FROM read_parquet({rows})")
+                Database("duckdb", live).describe(view)
+    except BlockingIOError:
+        log.warning("%s gets this release's new views once no program has it open for writing.", path)
+    else:
+        made_from.write_text(wanted)

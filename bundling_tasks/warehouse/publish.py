@@ -23,7 +23,10 @@ from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.offering import KEPT_ONLY, record_allocations
 from bundling_tasks.experiment.plans import load_plans
 from bundling_tasks.storefronts import serve_snapshot, write_snapshot
+from bundling_tasks.warehouse.attempts import HELD_BACK, PUBLISHED, Attempt, load_attempts
+from bundling_tasks.warehouse.causes import load_causes
 from bundling_tasks.warehouse.database import Database, shown, transaction
+from bundling_tasks.warehouse.owner import published_days, refuse_another_shops, sign
 from bundling_tasks.warehouse.schema import migrate
 
 log = logging.getLogger(__name__)
@@ -44,7 +47,19 @@ LISTS = {"aisle": tables.BUNDLES, "product": tables.PRODUCT_BUNDLES, "discovery"
 def warehouse(config: Config, write: bool = True) -> Iterator[Database]:
     with transaction(config.warehouse, write) as database:
         migrate(database, config.warehouse)
+        if write:
+            refuse_another_shops(database, config)
+            sign(database, config)
         yield database
+
+
+def claim(config: Config) -> date | None:
+    """Make the warehouse this shop's, whichever lake filled it. It returns the night that is on show."""
+    with held(config, PUBLISHING), transaction(config.warehouse) as database:
+        migrate(database, config.warehouse)
+        day = showing(database)
+        sign(database, config)
+    return day
 
 
 def showing(database: Database) -> date | None:
@@ -74,28 +89,38 @@ def _once_published(before: Showing, night: Night, published: set[date]) -> Show
 
 
 def run(night: Night, out: Output) -> None:
+    publish_night(night, out.earlier, is_attempt=not night.restoring)
+
+
+def publish_night(night: Night, stages: Sequence[str], is_attempt: bool) -> None:
+    """It has done those `stages`. To put an earlier night back on show is no attempt at that night."""
     config = night.config
     with held(config, PUBLISHING):
         with warehouse(config) as database:
-            before, published = showing_now(database, config), _published(database)
+            before, published = showing_now(database, config), published_days(database)
             loaded = database.value(
                 "SELECT neighbours_token FROM nights_v1 WHERE as_of_date = ?", [showing(database) or date.min]
             )
             now = _once_published(before, night, set(published))
             assert now.day
-            if not published:
-                _load_history(database, config, now, out.earlier, but=night.day)
+            is_empty = not published
+            if is_empty:
+                published = _load_history(database, config, now, stages, but=night.day)
             if night.restoring and not night.lifting:
                 _keep_history(database, night.day)
             elif now.day != night.day:
                 database.run(f"DELETE FROM bundles_v1 WHERE as_of_date = ? AND list = '{HISTORY}'", [night.day])
-            _load_night(database, night, out.earlier, withdrawn=night.day in now.withdrawn)
+            _load_night(database, night, stages, withdrawn=night.day in now.withdrawn)
+            if night.day not in now.withdrawn:
+                load_causes(database, night, set(published) - set(now.withdrawn))
+            attempts = [_attempt(night, stages, now)] if is_attempt else []
+            load_attempts(database, config, *attempts)
             _prune(database, sorted({*published, night.day})[: -config.warehouse.history_nights], now.day)
             for day in (set(before.withdrawn) ^ set(now.withdrawn)) - {night.day}:
                 database.run("UPDATE nights_v1 SET withdrawn = ? WHERE as_of_date = ?", [day in now.withdrawn, day])
             database.archive_lists()
             on_show = night if now.day == night.day else as_published(Night(config, now.day))
-            if is_loaded := on_show is night or (not published and bool(on_show.manifest("score"))):
+            if is_loaded := on_show is night or (is_empty and bool(on_show.manifest("score"))):
                 _load_products(database, on_show, neighbours=loaded != on_show.committed("neighbours")["token"])
                 _load_tests(database, config, on_show)
                 snapshot = write_snapshot(on_show)  # first, so that a failure here publishes nothing
@@ -104,6 +129,8 @@ def run(night: Night, out: Output) -> None:
             keep_snapshots(night)
         remember_published(night)
         mark_showing(config, now)
+        for attempt in attempts:
+            attempt.keep(config)
         if is_loaded:
             serve_snapshot(config, snapshot, on_show.day)
             record_allocations(on_show)
@@ -112,6 +139,17 @@ def run(night: Night, out: Output) -> None:
         log.warning("A rollback holds, so readers still see %s. %s", now.day, HOW_TO_LIFT)
     elif now.day != night.day:
         log.info("It is in ranked_bundles_history; ranked_bundles still shows the newer %s", now.day)
+
+
+def _attempt(night: Night, stages: Sequence[str], now: Showing) -> Attempt:
+    if night.day in now.withdrawn:
+        return Attempt.of(night, stages, HELD_BACK, "publish", f"A rollback holds. {HOW_TO_LIFT}")
+    return Attempt.of(night, stages, PUBLISHED)
+
+
+def publish_attempts(config: Config) -> None:
+    with held(config, PUBLISHING), warehouse(config) as database:
+        load_attempts(database, config)
 
 
 def rebuild(config: Config, stages: Sequence[str]) -> list[date]:
@@ -123,6 +161,7 @@ def rebuild(config: Config, stages: Sequence[str]) -> list[date]:
     with held(config, PUBLISHING):
         with warehouse(config) as database:
             days = _load_history(database, config, now, stages)
+            load_attempts(database, config)
             database.archive_lists()
             _load_products(database, on_show, neighbours=True)
             _load_tests(database, config, on_show)
@@ -134,11 +173,15 @@ def _load_history(
     database: Database, config: Config, now: Showing, stages: Sequence[str], but: date | None = None
 ) -> list[date]:
     days = [day for day in nights(config) if day != but and Night(config, day).manifest("publish")]
+    shown_so_far: list[date] = []
     for day in days:
         night = as_published(Night(config, day))
         published_at = datetime.fromisoformat(night.committed("publish")["finished_at"])
         is_withdrawn = day in now.withdrawn or day > (now.day or day)
         _load_night(database, night, stages, is_withdrawn, published_at)
+        if not is_withdrawn:
+            load_causes(database, night, shown_so_far)
+            shown_so_far.append(day)
         if night.manifest("publish_experiment"):
             _replace(database, night, set(EXPERIMENT_ONLY))
     return days
@@ -201,7 +244,8 @@ def publish_tests(config: Config, night: Night | None) -> None:
 def night_to_restore(config: Config, day: date | None) -> date:
     """`day` if it has been published; without one, the night before the one that is showing."""
     with warehouse(config, write=False) as database:
-        published = _published(database)
+        refuse_another_shops(database, config)
+        published = published_days(database)
         if day is None and (shown_now := showing(database)):
             earlier = "SELECT max(as_of_date) FROM nights_v1 WHERE NOT withdrawn AND as_of_date < ?"
             day = database.value(earlier, [shown_now])
@@ -216,7 +260,10 @@ def night_to_restore(config: Config, day: date | None) -> date:
 def restore_as_published(config: Config, day: date) -> None:
     """Show a night that has left the lake, less the bundles that have since been sold out or blocked."""
     with warehouse(config) as database:
-        withdrawn = {*showing_now(database, config).withdrawn, *(each for each in _published(database) if each > day)}
+        withdrawn = {
+            *showing_now(database, config).withdrawn,
+            *(each for each in published_days(database) if each > day),
+        }
         database.run("UPDATE nights_v1 SET withdrawn = as_of_date > ? WHERE as_of_date >= ?", [day, day])
         _keep_history(database, day)
         database.restore_lists(day)
@@ -228,14 +275,11 @@ def restore_as_published(config: Config, day: date) -> None:
     serve_snapshot(config, None, day)
 
 
-def _published(database: Database) -> list[date]:
-    return [row[0] for row in database.run("SELECT as_of_date FROM nights_v1 ORDER BY 1").fetchall()]
-
-
 def _prune(database: Database, surplus: list[date], showing: date) -> None:
     """Nights are counted, not days, so that one mistyped date far ahead cannot empty the history."""
     if last := max((day for day in surplus if day < showing), default=None):
-        for table in ("nights_v1", "bundles_v1", *(table.warehouse for table in tables.DECLARED if table.warehouse)):
+        of_stages = [table.warehouse for table in tables.DECLARED if table.warehouse]
+        for table in ("nights_v1", "bundles_v1", "attempts_v1", "causes_v1", *of_stages):
             database.run(f"DELETE FROM {table} WHERE as_of_date <= ?", [last])
         log.info("Nights up to %s leave the warehouse (warehouse.history_nights)", last)
 

@@ -49,6 +49,7 @@ SELECT item_count(purchase) AS purchase, item_count(search) AS search, count(*) 
 
 CREATE VIEW visitor_count AS
 SELECT count(DISTINCT visitor) AS visitors,
+    CAST(shop_date(min(ended_at)) AS TEXT) AS first_day,
     count(CASE WHEN item_count(purchase) > 0 THEN 1 END) AS orders,
     count(CASE WHEN item_count(purchase) > 0 THEN user_id END) AS orders_with_id,
     count(DISTINCT CASE WHEN item_count(purchase) > 0 AND user_id IS NOT NULL THEN visitor END) AS buyers_with_id

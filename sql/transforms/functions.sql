@@ -41,6 +41,10 @@ CREATE MACRO without_nulls(items) AS list_filter(items, lambda item: item IS NOT
 -- Of a sorted list, which stays sorted.
 CREATE MACRO without_repeats(items) AS list_filter(items, lambda item, place: place = 1 OR item <> items[place - 1]);
 
+-- A visit's three lists of lines, as one.
+CREATE MACRO zipped_lines(ids, units, amounts) AS
+    list_transform(ids, lambda id, place: {'product_id': id, 'units': units[place], 'revenue': amounts[place]});
+
 -- The same as count(DISTINCT item), for which either engine would group all the rows once more.
 CREATE MACRO distinct_count(item) AS coalesce(list_unique(list(item) FILTER (WHERE item IS NOT NULL)), 0)::BIGINT;
 

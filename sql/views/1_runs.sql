@@ -1,7 +1,8 @@
 -- How fresh the bundles are: one row, for the night that is showing.
 CREATE OR REPLACE VIEW freshness AS SELECT
     as_of_date,  -- The last shop day whose events were used.
-    CURRENT_DATE - as_of_date AS days_old,  -- Days from then to today. 1 is normal; more means that a night is missing.
+    CAST(CURRENT_TIMESTAMP AT TIME ZONE coalesce((SELECT max(timezone) FROM shop_v1), 'UTC') AS DATE) - as_of_date
+        AS days_old,  -- Days from then to today, by the shop's clock. 1 is normal, and 2 from midnight until the night has run. More means that a night is missing.
     published_at,  -- When that night was published.
     basis,  -- experiment: the chances come from your own test, as bambi fitted it; if a quick approximation stood in for bambi, as it does in a very large test, the night's notes say so. prior: they are guesses, partly from published research.
     bundles,  -- How many bundles the aisles' lists hold.
@@ -28,6 +29,20 @@ CREATE OR REPLACE VIEW pipeline_runs AS SELECT
     seconds,  -- Time that the stages before publishing took, added up.
     notes
 FROM nights_v1;
+
+-- Every try at publishing a night, whether it succeeded or not. Publishing decisions, stock or prices again is a try too, and so is each retry of a task.
+CREATE OR REPLACE VIEW night_attempts AS SELECT
+    as_of_date,
+    ended_at,  -- When the try ended. For one that was killed, when its last stage began.
+    status,  -- published. held back: it differed too much from the night on show, or a rollback holds. failed: something stopped it.
+    stage,  -- The stage that stopped it. Empty if it was published.
+    cause,  -- What stopped it, and what to do. Empty if it was published.
+    checks_passed,  -- How many checks of the data it passed before it ended.
+    checks_failed,  -- How many it failed.
+    checks,  -- A line for each of those checks, with its result.
+    release,  -- The release of bundling that ran it.
+    airflow_run  -- The DAG and the run, with a slash between them. Empty if it ran from the command line.
+FROM attempts_v1;
 
 -- A check of the lists, made once a week and shown with each night: the latest days are hidden, and lists made without them are scored on what shoppers then bought, beside simple counting.
 CREATE OR REPLACE VIEW nightly_quality AS SELECT

@@ -10,7 +10,7 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     bundle_type,  -- complement: they go together. variety: two of a thing that people buy several of. discovery: from another aisle, and never yet bought together.
     list_price,  -- The two prices added up. Empty if either is unknown.
     bundle_price,  -- What the shopper pays, with the discount on the add-on.
-    margin,  -- Bundle price less VAT and both costs. Empty if a cost is unknown.
+    margin,  -- Bundle price less VAT and both costs. It is not what the bundle adds, since the main product would have sold anyway: extra_margin_month is that. Empty if a cost is unknown.
     complementarity,  -- How much the two belong in the same baskets, from -1 to 1. Compare it only within one night.
     substitutability,  -- How much one could replace the other, from -1 to 1. Compare it only within one night.
     co_purchases,  -- Baskets in the window that held both.
@@ -26,7 +26,16 @@ CREATE OR REPLACE VIEW ranked_bundles_history AS SELECT
     given_away,  -- What the discount would give away on those orders, in every 100 orders of the main product.
     break_even_sales,  -- Extra sales of the add-on that pay for that, in every 100 orders of the main product. Empty if its cost is unknown, or it earns nothing.
     extra_margin,  -- Margin that it is expected to add for each 1,000 shoppers who see it, beside no bundle. Only a guess while basis is prior.
-    currency  -- Of the amounts of money, such as EUR. Empty if neither the shop's files nor its config name one.
+    currency,  -- Of the amounts of money, such as EUR. Empty if neither the shop's files nor its config name one.
+    extra_revenue_month,  -- Revenue, less VAT, that it is expected to add in 30 days as the main product's offer, beside no bundle. Only a guess while basis is prior. Empty with no prices, or no times on the orders. To add bundles up, use extra_revenue_to_sum.
+    extra_revenue_month_low,  -- The extra revenue is very likely above this.
+    extra_revenue_month_high,  -- The extra revenue is very likely below this.
+    extra_margin_month,  -- Margin that it is expected to add in those 30 days. Empty if the add-on's cost is unknown. To add bundles up, use extra_margin_to_sum.
+    extra_margin_month_low,  -- The extra margin is very likely above this.
+    extra_margin_month_high,  -- The extra margin is very likely below this.
+    CASE WHEN is_counted THEN extra_revenue_month END
+        AS extra_revenue_to_sum,  -- extra_revenue_month, on the rows that may be added up within one night: each main product's first bundle, and of two products that offer each other, the better seller's. Empty on the others.
+    CASE WHEN is_counted THEN extra_margin_month END AS extra_margin_to_sum  -- extra_margin_month, on the same rows.
 FROM bundles_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT withdrawn) AND (
     list = 'before rollback'
     OR (list = 'aisle' AND as_of_date NOT IN (SELECT as_of_date FROM bundles_v1 WHERE list = 'before rollback')));
@@ -35,7 +44,11 @@ FROM bundles_v1 WHERE as_of_date IN (SELECT as_of_date FROM nights_v1 WHERE NOT 
 CREATE OR REPLACE VIEW ranked_bundles AS SELECT
     as_of_date, aisle, rank, focal_id, focal_name, addon_id, addon_name, bundle_type, list_price, bundle_price, margin,
     complementarity, substitutability, co_purchases, p_add_to_cart, p_low, p_high, basis, reason, confidence, evidence,
-    shoppers, bought_anyway, given_away, break_even_sales, extra_margin, currency
+    shoppers, bought_anyway, given_away, break_even_sales, extra_margin, currency,
+    extra_revenue_month, extra_revenue_month_low, extra_revenue_month_high,
+    extra_margin_month, extra_margin_month_low, extra_margin_month_high,
+    CASE WHEN is_counted THEN extra_revenue_month END AS extra_revenue_to_sum,
+    CASE WHEN is_counted THEN extra_margin_month END AS extra_margin_to_sum
 FROM bundles_v1 WHERE list = 'aisle' AND as_of_date = (SELECT as_of_date FROM freshness);
 
 -- The best ten bundles in each aisle, with no statistics. Start here.
@@ -45,7 +58,11 @@ CREATE OR REPLACE VIEW best_bundles AS SELECT
     list_price, bundle_price,
     discount,  -- Share taken off the add-on's price (0.1 is 10%).
     margin, reason, focal_id, addon_id, as_of_date, confidence, evidence, shoppers,
-    bought_anyway, given_away, break_even_sales, currency
+    bought_anyway, given_away, break_even_sales, currency, basis,
+    extra_revenue_month, extra_revenue_month_low, extra_revenue_month_high,
+    extra_margin_month, extra_margin_month_low, extra_margin_month_high,
+    CASE WHEN is_counted THEN extra_revenue_month END AS extra_revenue_to_sum,
+    CASE WHEN is_counted THEN extra_margin_month END AS extra_margin_to_sum
 FROM bundles_v1 WHERE list = 'aisle' AND rank <= 10 AND as_of_date = (SELECT as_of_date FROM freshness);
 
 -- The best add-ons for each main product, for its product page. One that has sold too little to learn from takes those of its category.
@@ -55,7 +72,11 @@ CREATE OR REPLACE VIEW product_bundles AS SELECT
     affinity,  -- How many new buyers the two should win together, beyond chance, as a score: it is high when they go well together and both sell well. Above 0 is better than chance. Compare it only within one night.
     co_purchases, p_add_to_cart, p_low, p_high, basis, reason, confidence, evidence, shoppers,
     strength,  -- strong: its confidence is high enough for an aisle's list. weaker: it is enough only for a product page.
-    bought_anyway, given_away, break_even_sales, extra_margin, currency
+    bought_anyway, given_away, break_even_sales, extra_margin, currency,
+    extra_revenue_month, extra_revenue_month_low, extra_revenue_month_high,
+    extra_margin_month, extra_margin_month_low, extra_margin_month_high,
+    CASE WHEN is_counted THEN extra_revenue_month END AS extra_revenue_to_sum,
+    CASE WHEN is_counted THEN extra_margin_month END AS extra_margin_to_sum
 FROM bundles_v1 WHERE list = 'product' AND as_of_date = (SELECT as_of_date FROM freshness);
 
 -- Promising bundles of two products that nobody has yet bought together.
@@ -71,24 +92,6 @@ CREATE OR REPLACE VIEW approved_bundles AS SELECT
     problem,  -- Why it cannot be offered tonight. Empty if it can.
     rule, decided_by, decided_at, focal_id, addon_id, currency
 FROM approved_v1;
-
--- Bundles that have entered or left an aisle's list since the night before. Empty on the first night.
-CREATE OR REPLACE VIEW bundle_changes AS
-WITH before AS (
-    SELECT * FROM ranked_bundles_history WHERE as_of_date = (
-        SELECT max(as_of_date) FROM nights_v1 WHERE NOT withdrawn AND as_of_date < (SELECT as_of_date FROM freshness))
-), both_nights AS (
-    SELECT 'new' AS change, * FROM ranked_bundles WHERE EXISTS (SELECT 1 FROM before)
-    UNION ALL SELECT 'gone' AS change, * FROM before
-), counted AS (
-    SELECT *, count(*) OVER (PARTITION BY aisle, least(focal_id, addon_id), greatest(focal_id, addon_id)) AS nights
-    FROM both_nights
-)
-SELECT
-    aisle,
-    change,  -- new: in the list now and not before. gone: in it before and not now, shown as it was.
-    rank, focal_name, addon_name, reason, focal_id, addon_id, as_of_date
-FROM counted WHERE nights = 1;
 
 -- Each product's complements, substitutes and discoveries, whether in stock or not. One that has sold too little to learn from takes the complements and substitutes of its category.
 CREATE OR REPLACE VIEW product_neighbours AS SELECT

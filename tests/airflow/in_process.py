@@ -45,11 +45,12 @@ def describe():
     return {dag_id: about(dag) for dag_id, dag in _dags().items() if dag_id.startswith("bundling_")}
 
 
-def run(dag_id, day, only=None):
+def run(dag_id, day, only=None, retries=2):
     """The tasks that `only` does not match are marked a success."""
     with create_session() as session:
         session.execute(delete(AssetDagRunQueue))
         session.execute(delete(AssetEvent))
+    os.environ["BUNDLING_RETRIES"] = str(retries)
     others = f"(?!(?:{only})$).*" if only else None
     with patch("time.sleep"):  # it would wait a second for each task that lies after a failure
         done = _dags()[dag_id].test(logical_date=datetime.fromisoformat(f"{day}T00:00Z"), mark_success_pattern=others)

@@ -5,13 +5,16 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
 from bundling_tasks.cli import main
+from bundling_tasks.core.locks import WRITING, held
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.pipeline import local_airflow
+from bundling_tasks.warehouse.publish import warehouse
 from tests import servers
 
 ROOT, DAY = Path(__file__).parents[2], str(LAST_DAY)
@@ -88,6 +91,11 @@ class Airflow:
     def notified(self):
         return [" ".join(message.split()) for message in taken(self.root / "notified")]
 
+    def attempts(self, dag, run):
+        with warehouse(self.shop.night().config) as database:
+            asked = "SELECT as_of_date, status, stage, cause FROM night_attempts WHERE airflow_run = ?"
+            return database.run(asked, [f"{dag}/{run['run_id']}"]).fetchall()
+
     def lineage(self):
         """For each task that completed, its inputs and outputs."""
         events = taken(self.root / "lineage")
@@ -151,12 +159,27 @@ def test_a_night_triggers_dags_by_the_released_name_and_by_uri_and_reports_its_l
     run = airflow.ask("run", NIGHTLY, DAY, "catalog|publish")
     assert run["state"] == "success" and run["triggers"] == ["by_name", "by_reference", "by_uri"]
     assert run["events"] == dict.fromkeys(["ranked_bundles", f"file://{folder}/warehouse.duckdb"], {"as_of_date": DAY})
-    events, catalog, warehouse = (
-        ("file", f"{folder}/{name}") for name in ("events", "catalog.csv", "warehouse.duckdb")
-    )
+    events, catalog, file = (("file", f"{folder}/{name}") for name in ("events", "catalog.csv", "warehouse.duckdb"))
     lineage = airflow.lineage()
     assert lineage[f"{NIGHTLY}.catalog"] == [[catalog], []]
-    assert lineage[f"{NIGHTLY}.publish"] == [[events, catalog], [warehouse]]
+    assert lineage[f"{NIGHTLY}.publish"] == [[events, catalog], [file]]
+    assert airflow.attempts(NIGHTLY, run) == [(LAST_DAY, "published", None, None)]
+
+
+def test_a_day_that_never_comes_leaves_a_row(airflow):
+    airflow.shop.configure(wait_minutes=0)
+    empty = LAST_DAY - timedelta(days=30)
+    run = airflow.ask("run", NIGHTLY, str(empty), "wait_for_input")
+    ((*row, cause),) = airflow.attempts(NIGHTLY, run)
+    assert row == [empty, "failed", "wait_for_input"] and f"no usable events for {empty}" in cause
+
+
+def test_a_task_that_runs_out_of_time_behind_another_run_leaves_a_row(airflow):
+    airflow.shop.add("[airflow]\ntimeout_minutes = { catalog = 0.02 }")
+    with held(airflow.shop.night().config, WRITING):
+        run = airflow.ask("run", NIGHTLY, DAY, "catalog", 0)
+    ((*row, cause),) = airflow.attempts(NIGHTLY, run)
+    assert run["failed"] == {"catalog": 1} and row == [LAST_DAY, "failed", "catalog"] and "ran out of time" in cause
 
 
 def test_a_warehouse_behind_a_connection_is_named_once_the_task_runs(airflow, postgresql):

@@ -84,18 +84,15 @@ def test_the_model_fails_on_each_diagnostic(copied, figure, value, expected):
         (tables.BUNDLES, lambda rows: rows.assign(p_add_to_cart=float("nan")), "between 0 and 1"),
     ],
 )
-def test_bundles_fail_even_if_their_check_was_marked_a_success(two_nights, table, spoil, expected):
-    night = two_nights.night()
-    good, spoilt, manifest = night.read(table), spoil(night.read(tables.BUNDLES)), night.committed("score")
+def test_bundles_fail_even_if_their_check_was_marked_a_success(two_nights, tmp_path, table, spoil, expected):
+    night = two_nights.copy(tmp_path / "own").night()
+    run_with_upstream(night, "check_bundles", again=True)
+    spoilt, manifest = spoil(night.read(tables.BUNDLES)), night.committed("score")
     write_table(night.uri(table), spoilt)
     # Or else the table would be seen as damaged, and made again.
     storage.write_json(f"{night.folder}/score.json", manifest | {"rows": manifest["rows"] | {table.name: len(spoilt)}})
     storage.remove(f"{night.folder}/check_bundles.json")
-    try:
-        with fails(expected, r" \+ .* in .* \(\w+ bundles\)", ""):
-            run_with_upstream(night, "publish")
-    finally:
-        write_table(night.uri(table), good)
-        storage.write_json(f"{night.folder}/score.json", manifest)
-        run_stages(night, ["check_bundles"])
-    assert not (two_nights.path / "warehouse.duckdb").exists()
+    with fails(expected, r" \+ .* in .* \(\w+ bundles\)", ""):
+        run_with_upstream(night, "publish")
+    with warehouse(night.config) as database:
+        assert showing(database) is None

@@ -45,6 +45,14 @@ def test_a_lock_is_shared_only_among_those_who_ask_to_share_it(shop, request, mo
     assert company[2:] == [[False], [False]]
 
 
+@pytest.mark.parametrize("where", ["disk", pytest.param("store", marks=pytest.mark.heavy)])
+def test_a_lock_is_free_unless_it_is_held(shop, request, where):
+    config = shop.night().config if where == "disk" else in_store(shop, request.getfixturevalue("bucket"))
+    with locks.held(config, "some"):
+        assert not locks.is_free(config, "some") and locks.is_free(config, "other")
+    assert locks.is_free(config, "some")
+
+
 @pytest.mark.heavy
 def test_the_claim_of_a_run_that_died_lapses(shop, bucket, monkeypatch):
     config = in_store(shop, bucket)

@@ -13,6 +13,7 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.lake import nights
 from bundling_tasks.demo.simulated import LAST_DAY
 from bundling_tasks.pipeline import stages
+from bundling_tasks.pipeline.attempts import attempt
 from bundling_tasks.pipeline.runner import run_stages
 from bundling_tasks.warehouse.publish import showing, warehouse
 
@@ -41,7 +42,7 @@ def same_tables(one, other):
 
 
 def shown(shop):
-    with warehouse(shop.night().config) as database:
+    with warehouse(shop.night().config, write=False) as database:
         return showing(database)
 
 
@@ -101,6 +102,18 @@ def test_a_real_kill_leaves_the_last_good_night(published):
     assert published.export("bundles", YESTERDAY)["rank"].max() > 3 and published.export("bundles").equals(old)
     assert main(arguments) == 0
     assert published.export("bundles", YESTERDAY)["rank"].max() == 3
+    with warehouse(published.night().config, write=False) as database:
+        tries = database.frame("SELECT * FROM night_attempts ORDER BY ended_at")
+    [killed] = tries[tries.status != "published"].itertuples()
+    assert (killed.as_of_date, killed.stage) == (YESTERDAY, "score") and "killed" in killed.cause
+
+
+def test_a_try_that_is_under_way_is_not_taken_for_a_killed_one(published):
+    with attempt(published.night()) as progress:
+        progress.reach("pairs")
+        assert main(["apply", "--config", str(published.config), "--date", str(YESTERDAY)]) == 0
+    with warehouse(published.night().config, write=False) as database:
+        assert database.run("SELECT DISTINCT status FROM night_attempts").fetchall() == [("published",)]
 
 
 def test_a_disk_that_fills_while_publishing_leaves_the_last_good_night(published):

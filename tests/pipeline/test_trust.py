@@ -77,6 +77,9 @@ def test_while_a_night_is_held_back_sold_out_and_blocked_bundles_still_go_until_
     assert len(shown) and shown.list_price.max() < 100
     assert command(shop, "apply", "--accept-changes") == 0
     assert on_show(shop).list_price.min() > 1000
+    with warehouse(shop.night().config) as database:
+        tries = database.frame("SELECT status, stage FROM night_attempts ORDER BY ended_at").tail(2)
+    assert tries.to_numpy().tolist() == [["held back", "check_changes"], ["published", None]]
 
 
 def test_an_ordinary_change_of_prices_and_stock_passes(shop):

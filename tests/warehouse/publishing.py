@@ -30,6 +30,7 @@ def query(shop, url, sql):
 def contents(shop, url):
     with publish.warehouse(at(shop, url).config, write=False) as database:
         frames = {view.name: database.frame(f"SELECT * FROM {view.name}") for view in schema.views()}
+    del frames["night_attempts"]  # it grows with each publish
     return {name: _comparable(rows.drop(columns="published_at", errors="ignore")) for name, rows in frames.items()}
 
 

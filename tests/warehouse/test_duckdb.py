@@ -2,12 +2,13 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from datetime import timedelta
 
 import duckdb
 import pytest
 
-from bundling_tasks.warehouse import publish, schema
+from bundling_tasks.warehouse import publish, schema, swapping
 from tests import servers
 from tests.warehouse.publishing import DAYS, at, contents, put, query
 
@@ -20,26 +21,65 @@ with duckdb.connect(sys.argv[1], read_only=True) as file:
 """
 
 
-def test_a_bi_tool_holding_the_duckdb_file_does_not_fail_the_night(two_nights, tmp_path):
+@contextmanager
+def bi_tool(path, read_only=False):
+    """It has the file open in a process of its own, and runs the statements that it is sent."""
+    code = f"import duckdb, sys\nc = duckdb.connect({path!r}, {read_only})\nfor sql in sys.stdin: c.sql(sql); print(flush=True)"
+    with subprocess.Popen([sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as tool:
+
+        def run(sql):
+            tool.stdin.write(f"{sql}\n".encode())
+            tool.stdin.flush()
+            assert tool.stdout.readline()
+
+        run("SELECT 1")
+        yield run
+
+
+def test_a_bi_tool_that_reads_the_duckdb_file_does_not_fail_the_night(two_nights, tmp_path):
     put(two_nights, url := str(tmp_path / "w.duckdb"), DAYS[0])
-    tool = f"import duckdb; c = duckdb.connect({url!r}); c.sql('CREATE TABLE mine AS SELECT 7'); print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", tool], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-        holder.stdout.readline()
+    with bi_tool(url, read_only=True):
         put(two_nights, url, DAYS[1])
-        holder.communicate(b"\n")
-    assert query(two_nights, url, "SELECT as_of_date, (FROM mine) FROM freshness").values.tolist() == [[DAYS[1], 7]]
+    assert query(two_nights, url, "SELECT as_of_date FROM freshness").values.tolist() == [[DAYS[1]]]
+
+
+def test_a_bi_tool_that_may_write_loses_nothing(two_nights, tmp_path, monkeypatch):
+    monkeypatch.setattr(swapping, "WAIT_SECONDS", 0)
+    put(two_nights, url := str(tmp_path / "w.duckdb"), DAYS[0])
+    with bi_tool(url) as run:
+        run("CREATE TABLE early AS SELECT 7")
+        with pytest.raises(OSError, match="open for writing.*read-only"):
+            put(two_nights, url, DAYS[1])
+        run("CREATE TABLE late AS FROM range(500_000)")
+    put(two_nights, url, DAYS[1])
+    kept = "SELECT as_of_date, (FROM early), (SELECT count(*) FROM late) FROM freshness"
+    assert query(two_nights, url, kept).values.tolist() == [[DAYS[1], 7, 500_000]]
+
+    # Nor can one get in between the copy and the swap.
+    with publish.warehouse(at(two_nights, url).config):
+        opening = [sys.executable, "-c", f"import duckdb; duckdb.connect({url!r})"]
+        assert "lock" in subprocess.run(opening, capture_output=True, text=True).stderr
+
+
+def test_a_table_that_is_saved_in_the_live_folder_is_kept(two_nights, tmp_path):
+    url, live = str(tmp_path / "w.duckdb"), str(tmp_path / "live")
+    put(two_nights, url, DAYS[0], live_folder=live)
+    with bi_tool(f"{live}/views.duckdb") as run:
+        put(two_nights, url, DAYS[1], live_folder=live)
+        run("CREATE TABLE mine AS SELECT as_of_date FROM freshness")
+    os.unlink(f"{live}/.views.digest")  # as after an upgrade
+    put(two_nights, url, DAYS[1], live_folder=live)
+    with duckdb.connect(f"{live}/views.duckdb", read_only=True) as connection:
+        assert connection.sql("FROM mine").fetchall() == [(DAYS[1],)]
 
 
 def test_a_read_copies_nothing_and_still_works_beside_a_tool_that_may_write(two_nights, tmp_path, monkeypatch):
     put(two_nights, url := str(tmp_path / "w.duckdb"), DAYS[0])
     with monkeypatch.context() as patch:
-        patch.delattr(shutil, "copy")
+        patch.delattr(shutil, "copyfileobj")
         assert query(two_nights, url, "SELECT as_of_date FROM freshness").values.tolist() == [[DAYS[0]]]
-    tool = f"import duckdb; c = duckdb.connect({url!r}); print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", tool], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-        holder.stdout.readline()
+    with bi_tool(url):
         assert query(two_nights, url, "SELECT as_of_date FROM freshness").values.tolist() == [[DAYS[0]]]
-        holder.communicate(b"\n")
 
 
 def test_earlier_product_lists_leave_the_file_and_come_back_with_a_rollback(two_nights, tmp_path):

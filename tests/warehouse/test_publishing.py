@@ -17,7 +17,9 @@ from tests.warehouse.publishing import DAYS, at, contents, put, query
 RANKED = (
     "as_of_date aisle rank focal_id focal_name addon_id addon_name bundle_type list_price bundle_price margin "
     "complementarity substitutability co_purchases p_add_to_cart p_low p_high basis reason confidence evidence shoppers "
-    "bought_anyway given_away break_even_sales extra_margin currency"
+    "bought_anyway given_away break_even_sales extra_margin currency "
+    "extra_revenue_month extra_revenue_month_low extra_revenue_month_high "
+    "extra_margin_month extra_margin_month_low extra_margin_month_high extra_revenue_to_sum extra_margin_to_sum"
 )
 
 
@@ -33,8 +35,11 @@ def test_nights_give_the_same_tables_forwards_backwards_twice_and_at_once(two_ni
         two_nights.export("bundles"),
     )
     assert list(ranked) == RANKED.split() == list(exported)
-    need_costs = ["margin", "break_even_sales", "extra_margin", "currency"]
-    assert ranked.drop(columns=need_costs).values.tolist() == exported.drop(columns=need_costs).values.tolist()
+    need_costs = ["break_even_sales", "currency", *ranked.filter(like="margin")]
+    in_view, in_file = (
+        rows.drop(columns=need_costs).fillna({"extra_revenue_to_sum": 0}) for rows in (ranked, exported)
+    )
+    assert in_view.values.tolist() == in_file.values.tolist()
     assert ranked[need_costs].isna().all(axis=None) and exported[need_costs].isna().all(axis=None)
 
 

@@ -42,6 +42,7 @@ class Profit:
     price: np.ndarray  # net of VAT
     cost: np.ndarray
     like_margin: np.ndarray  # that is lost when each product is taken in place of another from its category
+    like_price: np.ndarray  # and the revenue
     usual_discount: float
     baseline: Baseline
     overlap: Overlap
@@ -67,16 +68,21 @@ class Profit:
         )
         carts = tested.carts.sum() if tested.purchases.sum() else 0  # a storefront may log no purchases
         checkout = (tested.purchases.sum() + CHECKOUT * CHECKOUT_WEIGHT) / (carts + CHECKOUT_WEIGHT)
-        like = _like_margins(price, cost, baseline.sold + 0.5, category)
-        return cls(
-            "profit" if costed else "revenue", price, cost, like, usual, baseline, overlap, min(checkout, 1), currency
-        )
+        like_price = _like_margins(price, np.zeros(len(products)), baseline.sold + 0.5, category)
+        like = _like_margins(price, cost, baseline.sold + 0.5, category) if costed else like_price
+        measure = "profit" if costed else "revenue"
+        return cls(measure, price, cost, like, like_price, usual, baseline, overlap, min(checkout, 1), currency)
 
     @cached_property
     def with_every_cost(self) -> "Profit":
         """A product with no cost is taken to have the shop's usual margin."""
         usual_share = pd.Series(self.cost / self.price).median()
         return replace(self, cost=np.where(np.isnan(self.cost), self.price * usual_share, self.cost))
+
+    @cached_property
+    def in_revenue(self) -> "Profit":
+        """The same, as if nothing had a cost."""
+        return replace(self, measure="revenue", cost=np.zeros_like(self.cost), like_margin=self.like_price)
 
     def figures(self, bundles: pd.DataFrame, discount: np.ndarray) -> dict[str, pd.Series]:
         """The published ones, at each bundle's own discount."""
@@ -99,8 +105,18 @@ class Profit:
         self, bundles: pd.DataFrame, discount: np.ndarray | float, parameters: np.ndarray | None = None
     ) -> np.ndarray:
         """The add-on's margin after the discount, less what its buyer would have left in the shop anyway."""
-        addon, response = bundles.addon.to_numpy(), bundles.slope.to_numpy() * (discount - self.usual_discount)
-        anyway, swapped = shares(self.overlap.mean if parameters is None else parameters, bundles, response)
+        return self.gain(bundles.addon.to_numpy(), discount, *self.displaced(bundles, discount, parameters))
+
+    def displaced(
+        self, bundles: pd.DataFrame, discount: np.ndarray | float, parameters: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The two `shares` of its buyers."""
+        response = bundles.slope.to_numpy() * (discount - self.usual_discount)
+        return shares(self.overlap.mean if parameters is None else parameters, bundles, response)
+
+    def gain(
+        self, addon: np.ndarray, discount: np.ndarray | float, anyway: np.ndarray, swapped: np.ndarray
+    ) -> np.ndarray:
         price, margin = self.price[addon], self.price[addon] - self.cost[addon]
         return margin - discount * price - anyway * margin - swapped * self.like_margin[addon]
 

@@ -26,6 +26,7 @@ FUNCTIONS = {
     "item_count": "array_size({0})",
     "without_nulls": "array_compact({0})",
     "without_repeats": "array_distinct({0})",
+    "zipped_lines": "transform({0}, (id, n) -> named_struct('product_id', id, 'units', {1}[n], 'revenue', {2}[n]))",
     "distinct_count": "CAST(size(array_distinct(collect_list({0}))) AS BIGINT)",
     "added_up": "aggregate({0}, 0D, (total, number) -> total + number)",
 }

@@ -34,6 +34,8 @@ _LISTED = {
     "strength": TEXT,  # strong, or weaker for a pair that only a product page may show
     **of_type(FLOAT, "bought_anyway", "given_away", "break_even_sales", "extra_margin"),
     "currency": TEXT,  # of its prices; empty if the shop has not said
+    **of_type(FLOAT, *(f"extra_{kind}_month{end}" for kind in ("revenue", "margin") for end in ("", "_low", "_high"))),
+    "is_counted": BOOL,  # in its table's total, which has each focal once and each two products once
 }
 BUNDLES = Table("score", "bundles", "Each aisle's ranked list.", _LISTED)
 PRODUCT_BUNDLES = Table(
@@ -58,7 +60,7 @@ STANDING = Table(
     "What decided each scored pair's place, in the order of the partners. A later output takes over what still holds.",
     {
         **of_type(INT, "focal", "objection"),  # a row of the night's products; a number of offers/objections.py
-        **of_type(BOOL, "loses", "pinned", "is_strong", "is_likely", "variety", "on_page"),
+        **of_type(BOOL, "loses", "pinned", "is_strong", "is_likely", "variety", "on_page", "is_counted"),
         **of_type(FLOAT, "worth", "damped_affinity", "acceptance"),
     },
 )
@@ -123,10 +125,13 @@ HELD_BACK = Table(
 ON_SALE = Table(
     "score",
     "on_sale",
-    "The night's products.",
+    "The night's products, and then those of the catalogue that are left out.",
     {
         **of_type(TEXT, "product_id", "name", "aisle"),
         "available": BOOL,  # in stock, and excluded by no rule
+        **of_type(INT, "views", "orders"),  # sql/views/6_products.sql describes these
+        "revenue": FLOAT,
+        "cause": TEXT,
     },
 )
 BLOCKED = Table(

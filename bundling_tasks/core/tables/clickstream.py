@@ -59,6 +59,17 @@ DEMAND = Table(
         "in_vocabulary": BOOL,  # it gets vectors of its own
     },
 )
+TRADE = Table(
+    "pairs",
+    "trade",
+    "What each product sold in the window, and its custom in the last `recent_days`, which is a fact of the stage.",
+    {
+        "product_id": TEXT,
+        "orders": INT,  # sessions that bought it, whether or not they are learnt from
+        **of_type(FLOAT, "revenue", "unpriced_units"),  # less refunds; of the lines with a price, and of the others
+        **of_type(INT, "recent_orders", "recent_views"),  # as DEMAND counts them
+    },
+)
 HABITS = Table(
     "pairs",
     "habits",

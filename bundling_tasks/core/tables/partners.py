@@ -36,6 +36,12 @@ PARTNERS = Table("neighbours", "partners", "Each product's likely add-ons that t
 ARMS = Table(
     "neighbours", "arms", "Each focal's best few for each of the paper's arms, best first.", {"arm": TEXT} | MEASURED
 )
+DOUBTED = Table(
+    "neighbours",
+    "doubted",
+    "For each product with vectors of its own, its best likely partner that the judge would not put first on a page.",
+    of_type(TEXT, *PAIR) | {"objection": INT},  # a number of offers/objections.py
+)
 RANDOM = Table("neighbours", "random", "Pairs drawn by chance, for the report.", MEASURED)
 NEIGHBOURS = Table(
     "neighbours",

@@ -29,7 +29,8 @@ PARTS = {"catalog": ["behaviour"], "rules": ["rules", "discounts"], "exposures":
 # The tables that every night now has, and that an earlier release may not have stored.
 ALWAYS_THERE = {
     "catalog": ["last_year", "options", "dated_sales"],
-    "neighbours": ["aisles", "traits"],
+    "pairs": ["trade"],
+    "neighbours": ["aisles", "traits", "doubted"],
     "score": ["candidates", "aisle_status", "held_back"],
 }
 LEARNING_STAGES = ("choose_settings", "find_aisles", "traits", "evaluate", "pool")
@@ -43,7 +44,7 @@ GONE_FROM_CANDIDATES = ("appeal", "clue", "evidence_shoppers")
 def migrate(config: Config, root: str) -> None:
     steps = [
         _add_digests,
-        _trust_shopper_ids,
+        _describe_counting,
         _describe_learning,
         _gather_learnt_tables,
         _store_pairs,
@@ -69,11 +70,12 @@ def _add_digests(night: Night) -> None:
                 out.manifest["digests"].setdefault(part, manifest["fingerprint"])
 
 
-def _trust_shopper_ids(night: Night) -> None:
-    """Its reasons spoke of shoppers, whether or not the orders had their ids."""
+def _describe_counting(night: Night) -> None:
+    """Its reasons spoke of shoppers, whether or not the orders had their ids. It did not count its recent days apart."""
     if night.manifest("pairs"):
         with amending(night, "pairs") as out:
             out.facts.setdefault("knows_shoppers", True)
+            out.facts.setdefault("recent_days", 0)
 
 
 def _count_exposures(night: Night) -> None:
