@@ -36,7 +36,7 @@ def next_month(market: Market, night: Night) -> pd.DataFrame:
 
 
 def compare(market: Market, night: Night) -> dict[str, float]:
-    """The share of bundles whose truth lies in their range, and the sum of the estimates over that of the truths."""
+    """The share of bundles whose truth lies in their range, and the sums of their estimates and of their truths."""
     firsts = night.read(tables.PRODUCT_BUNDLES).query("rank == 1").set_index("focal_id")
     figures = {}
     for kind, truth in next_month(market, night).items():
@@ -44,7 +44,7 @@ def compare(market: Market, night: Night) -> dict[str, float]:
         known = firsts.dropna(subset=column)
         true = truth[known.index]
         figures[f"{kind}_in_range"] = true.between(known[f"{column}_low"], known[f"{column}_high"]).mean()
-        figures[f"{kind}_over_truth"] = known[column].sum() / true.sum()
+        figures[f"{kind}_estimate"], figures[f"{kind}_truth"] = known[column].sum(), true.sum()
     return figures
 
 

@@ -2,14 +2,20 @@
 
 A found aisle is a large group of products that stand in for each other, such as breads or mains: they are bought with
 the same other things, at like prices and under like names.
+
+The least change in what is clustered can redraw every aisle. So all of it is of a span of days that stays the same from
+night to night: the products, their baskets, their prices, and the weight of each word.
 """
 
 from collections import Counter
 from collections.abc import Callable
+from datetime import timedelta
 from textwrap import shorten
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import sparse
 
 from bundling_tasks.catalog.kinds import SHORTEST, as_written, kinds_of, stem_of
@@ -20,7 +26,8 @@ from bundling_tasks.catalog.words import name_vectors
 from bundling_tasks.core.baskets import RARE_BELOW, Baskets, members
 from bundling_tasks.core.blocks import unit
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.core.tables import FOUND, NO_AISLE
+from bundling_tasks.core.shop_day import day_start
+from bundling_tasks.core.tables import FOUND, NO_AISLE, SESSIONS
 
 MOST_GROUPED = 1500  # best sellers; the others then join the aisle that their names are nearest to
 AISLES_BY_ROOT, MOST_AISLES = 0.45, 20  # times the root of the number of products: 4 aisles for 80, and 14 for 1,000
@@ -35,19 +42,24 @@ LONGEST_NAME = 40  # characters of a best seller's name in an aisle's
 Meaning = Callable[[pd.Series], np.ndarray]  # names -> a unit vector for each
 
 
-def find_aisles(night: Night, products: pd.DataFrame, baskets: Baskets, out: Output) -> tuple[pd.Series, pd.DataFrame]:
+def find_aisles(
+    night: Night, products: pd.DataFrame, baskets: Baskets, ages: range, out: Output
+) -> tuple[pd.Series, pd.DataFrame]:
     """The kinds, by row, of the vocabulary and of the products that need an aisle; and the table FOUND_AISLES."""
+    baskets = baskets.aged(ages)
     needs_aisle = (products.aisle == NO_AISLE) | is_code(products.aisle)
     named = products[needs_aisle | products.in_vocabulary]
     rows, named = named.index, named.reset_index(drop=True)
     parts = parts_of_products(named)
     named["kind"], named["words"] = kinds_of(named, parts), [each.words for each in parts]
-    named["lines"] = baskets.matrix.getnnz(axis=0)[named.number]
+    named["lines"] = np.where(named.number >= 0, baskets.matrix.getnnz(axis=0)[named.number], 0)
 
     group = named.aisle.where(is_code(named.aisle)).astype(object)
     coded, loose = group.nunique(), named[(named.aisle == NO_AISLE) & named.words.map(bool)]
     if aisles_for((loose.lines >= RARE_BELOW).sum()) > 1:
         meaning, lacking = sentence_model(night)
+        paid = loose.product_id.map(paid_prices(night, ages)).astype(float)
+        loose = loose.assign(usual_price=paid.fillna(loose.price))
         found = group_products(loose.reset_index(drop=True), baskets.matrix, meaning)
         group[loose.index[found >= 0]] = [f"{FOUND}{number}" for number in found[found >= 0]]
         out.note(
@@ -65,6 +77,18 @@ def find_aisles(night: Night, products: pd.DataFrame, baskets: Baskets, out: Out
     return named.kind.set_axis(rows), table
 
 
+def paid_prices(night: Night, ages: range) -> pd.Series:
+    """The median that was paid for each product on the days of those ages."""
+    first, after = (
+        day_start(night.config.input.timezone, night.day - timedelta(age - 1)) for age in (ages.stop, ages.start)
+    )
+    in_span = (pc.field("ended_at") >= first) & (pc.field("ended_at") < after)
+    sessions = night.arrow(SESSIONS, ["lines", "line_units", "line_revenue"], in_span)
+    lines = pa.table({name: pc.list_flatten(sessions[name]) for name in sessions.column_names}).to_pandas()
+    lines = lines[lines.line_units > 0]
+    return (lines.line_revenue / lines.line_units).groupby(lines.lines).median()
+
+
 def aisles_for(products: int) -> int:
     return min(round(AISLES_BY_ROOT * products**0.5), MOST_AISLES)
 
@@ -75,8 +99,10 @@ def group_products(products: pd.DataFrame, baskets: sparse.csr_matrix, meaning: 
 
     by_sales = products.sort_values(["lines", "product_id"], ascending=[False, True])
     grouped = by_sales.index[by_sales.lines >= RARE_BELOW][:MOST_GROUPED].to_numpy()
-    of_kind = members(pd.factorize(products.kind)[0] + 1)[:, 1:]
-    names = sparse.hstack([OF_WORDS * name_vectors(products.name), OF_KIND * of_kind], format="csr")
+    sellers = products.loc[grouped].reset_index(drop=True)
+    of_sellers = _names(
+        sellers.assign(kind=kinds_of(sellers.assign(purchases=sellers.lines), parts_of_products(sellers)))
+    )
     log_price = np.log(products.usual_price[grouped].astype(float).clip(lower=0.01))
     price = ((log_price - log_price.mean()) / log_price.std()).fillna(0).to_numpy()
 
@@ -84,11 +110,12 @@ def group_products(products: pd.DataFrame, baskets: sparse.csr_matrix, meaning: 
     if meaning:
         described.append(OF_MEANING * meaning(products.name[grouped]))
     numbers = np.hstack(described)
-    alike = numbers @ numbers.T + (names[grouped] @ names[grouped].T).toarray()
+    alike = numbers @ numbers.T + (of_sellers @ of_sellers.T).toarray()
     distances = np.sqrt((alike.diagonal()[:, None] + alike.diagonal() - 2 * alike).clip(0))
     tree = hierarchy.ward(distances[np.triu_indices(len(grouped), 1)])
     found = hierarchy.fcluster(tree, aisles_for(len(grouped)), "maxclust") - 1
 
+    names = _names(products)
     typical = unit((members(found).T @ names[grouped]).toarray())
     near = names @ typical.T
     aisle = np.where(near.max(axis=1) > 0, near.argmax(axis=1), -1)
@@ -96,9 +123,15 @@ def group_products(products: pd.DataFrame, baskets: sparse.csr_matrix, meaning: 
     return aisle
 
 
+def _names(products: pd.DataFrame) -> sparse.csr_matrix:
+    of_kind = members(pd.factorize(products.kind)[0] + 1)[:, 1:]
+    return sparse.hstack([OF_WORDS * name_vectors(products.name), OF_KIND * of_kind], format="csr")
+
+
 def _company(baskets: sparse.csr_matrix, columns: np.ndarray) -> np.ndarray:
     """For each of those products, a unit vector of its log lifts with the shop's best sellers."""
-    companions = np.argsort(-baskets.getnnz(axis=0), kind="stable")[:COMPANIONS]
+    lines = baskets.getnnz(axis=0)
+    companions = np.flatnonzero(lines >= max(np.sort(lines)[-COMPANIONS:][0], 1))  # with any that tie for last
     weights = sparse.diags(1 / np.maximum(baskets.getnnz(axis=1) - 1, 1))
     is_other = columns[:, None] != companions
     seen = (baskets[:, columns].T @ weights @ baskets[:, companions]).toarray() * is_other

@@ -3,7 +3,7 @@
 from bundling_tasks.embeddings.embed import descriptions
 from bundling_tasks.embeddings.lift_data import TINY, Weighted, chance_of
 from bundling_tasks.embeddings.space import Space, as_space, load_space, mean_of_groups, paired_dot
-from bundling_tasks.embeddings.weekly import Holdout, settled_ages
+from bundling_tasks.embeddings.weekly import Holdout, monthly_ages, settled_ages
 
 __all__ = [
     "TINY",
@@ -16,5 +16,6 @@ __all__ = [
     "load_space",
     "mean_of_groups",
     "paired_dot",
+    "monthly_ages",
     "settled_ages",
 ]

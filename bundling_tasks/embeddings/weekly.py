@@ -12,17 +12,26 @@ from bundling_tasks.core.baskets import FEWEST_BASKETS, RARE_BELOW, Baskets, pro
 from bundling_tasks.core.lake import Night
 
 SETTLED_DAYS = 56  # a younger shop needs its latest days more than it needs steady lists
-SPARE_DAYS = 8  # of the window, so that every night of a week has all of a week's baskets
+WEEK, LONGEST_MONTH = 7, 31  # days
 MOST_HELD_OUT = 0.3  # of the baskets; the rest must be enough to learn from
 
 
 def settled_ages(night: Night, baskets: Baskets) -> range:
     """The ages of the baskets up to the Sunday before the night. A young shop has too few, and gets all its days."""
-    window, newest = night.window_days, night.day.weekday() + 1
-    ages = range(newest, newest + window - SPARE_DAYS)
+    return _ages_from(night.day.weekday() + 1, WEEK, night, baskets) or range(night.window_days)
+
+
+def monthly_ages(night: Night, baskets: Baskets) -> range:
+    """The same, up to the end of the month before."""
+    return _ages_from(night.day.day, LONGEST_MONTH, night, baskets) or settled_ages(night, baskets)
+
+
+def _ages_from(newest: int, period: int, night: Night, baskets: Baskets) -> range | None:
+    """They leave a period and a day of the window spare, so that every night of the period has all of their baskets."""
+    ages = range(newest, newest + night.window_days - period - 1)
     settled = baskets.age[(baskets.age >= ages.start) & (baskets.age < ages.stop)]
     is_old_enough = len(settled) >= FEWEST_BASKETS and settled.max() - newest >= SETTLED_DAYS
-    return ages if is_old_enough else range(window)
+    return ages if is_old_enough else None
 
 
 def commonest_columns(night: Night, baskets: Baskets) -> np.ndarray:

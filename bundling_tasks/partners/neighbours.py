@@ -16,7 +16,7 @@ from bundling_tasks.core.baskets import load_baskets, members
 from bundling_tasks.core.blocks import best, side_by_side
 from bundling_tasks.core.config import ranking
 from bundling_tasks.core.lake import Night, Output
-from bundling_tasks.embeddings import TINY, settled_ages
+from bundling_tasks.embeddings import TINY, monthly_ages
 from bundling_tasks.offers import Objection
 from bundling_tasks.partners.arms import arm_candidates
 from bundling_tasks.partners.backtest import fit_weekly
@@ -36,9 +36,9 @@ def run(night: Night, out: Output) -> None:
     config, products, baskets = night.config, listed_products(night), load_baskets(night, "purchase")
     log.info("Finding partners for %s products", f"{len(products):,}")
     model = fit_weekly(night, products, baskets, out)
-    of_week = baskets.aged(settled_ages(night, baskets))  # so that found aisles do not change from night to night
+    ages = monthly_ages(night, baskets)
     (kinds, found), counts = side_by_side(
-        lambda: find_aisles(night, products, of_week, out), lambda: PairCounts.load(night, products)
+        lambda: find_aisles(night, products, baskets, ages, out), lambda: PairCounts.load(night, products)
     )
     out.write(tables.FOUND_AISLES, found)
     products = with_found_aisles(products, found)
