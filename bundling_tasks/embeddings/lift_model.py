@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 NOISE_POWER = 0.75  # of a product's popularity, for its chance of being sampled, as in word2vec
 MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.95  # Adam's betas; the usual ones remember further back than a whole training
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread evenly between 0 and 1, and so do each product's turns in the sample
 RATE_SHARE = 2 / 3  # of embeddings.learning_rate, which is made for the search space's Adagrad
 BLOCK = 4096  # products at a time; the lifts of 20,000 at once take twice as long, since their memory is not reused
 HIGHEST_LOG_LIFT = 10.0  # a higher one would swamp a step, or overflow
@@ -54,14 +55,14 @@ class Objective:
             pairs=max(float(chance.sum()) ** 2, TINY),
         )
 
-    def sample(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Some products, and the chance that each stands for (systematic sampling). A small shop takes them all."""
+    def sample(self, tickets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some products, by a ticket from 0 to 1 for each, and the chance that each stands for. A small shop takes them all."""
         size = self.chance**NOISE_POWER
         is_large = len(size) > 2 * SAMPLED_PRODUCTS
         inclusion = np.minimum(size * SAMPLED_PRODUCTS / max(size.sum(), TINY), 1) if is_large else np.ones(len(size))
-        passed = np.floor(np.r_[0, inclusion.cumsum(dtype=float)] + rng.random())
-        drawn = np.flatnonzero(np.diff(passed))
-        return drawn, (self.chance[drawn] / inclusion[drawn]).astype(np.float32)
+        drawn = np.flatnonzero(tickets < inclusion)
+        stands_for = self.chance[drawn] / inclusion[drawn]
+        return drawn, (stands_for * self.chance.sum() / max(stands_for.sum(), TINY)).astype(np.float32)
 
     def _seen(self, u: tf.Tensor) -> tf.Tensor:
         """For each product, the sum of its partners' vectors over all its pairs."""
@@ -104,7 +105,10 @@ def train(
     dimensions = min(settings.dimensions, MOST_DIMENSIONS)
     start = np.zeros((parts.shape[1], dimensions), np.float32)
     start[: len(product_keys)] = settings.start_scale * keyed_normal(product_keys, dimensions, settings.seed)
-    rng = np.random.default_rng(settings.seed)
+
+    def tickets(step: int) -> np.ndarray:
+        """A product's come from its id, so that tomorrow's training draws nearly the same samples."""
+        return (product_keys / 2.0**64 + (settings.seed + step) * GOLDEN_RATIO) % 1
 
     with tf.device(device.name):
         objective = Objective.of(baskets, dimensions)
@@ -115,7 +119,7 @@ def train(
 
         for step in range(TRAINING_STEPS):
             u = _times(of_parts, weights)
-            gradient = _times(to_parts, objective.gradient(u, *objective.sample(rng)))
+            gradient = _times(to_parts, objective.gradient(u, *objective.sample(tickets(step))))
             tf.raw_ops.ResourceApplyAdam(
                 var=weights.handle,
                 m=mean.handle,
@@ -130,7 +134,7 @@ def train(
             )
         u = _times(of_parts, weights)
         penalty = decay * tf.reduce_sum(weights**2) / objective.pairs
-        loss = float(objective.loss(u, *objective.sample(rng)) + penalty)
+        loss = float(objective.loss(u, *objective.sample(tickets(TRAINING_STEPS))) + penalty)
     is_trained = (parts[:, parts.T @ objective.chance > 0]).getnnz(axis=1) > 0
     return Space(u.numpy() * objective.signs, u.numpy(), is_trained), loss
 

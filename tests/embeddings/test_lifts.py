@@ -35,7 +35,7 @@ def test_the_gradient_is_that_of_a_poisson_likelihood_written_pair_by_pair(monke
     with tf.GradientTape() as tape:
         log_lifts = tf.matmul(u * objective.signs, u, transpose_b=True)
         plain = tf.reduce_sum(by_chance * tf.exp(log_lifts) - counts * log_lifts)
-    drawn = objective.sample(rng)
+    drawn = objective.sample(rng.random(len(objective.chance)))
     assert float(objective.loss(u, *drawn)) == pytest.approx(float(plain) / counts.sum(), rel=1e-5)
     np.testing.assert_allclose(2 * objective.gradient(u, *drawn), tape.gradient(plain, u), atol=1e-4)
 
