@@ -4,6 +4,9 @@ Nothing here comes from the aisle model. A shopper opens one product's page, and
 them. That may bring a need for something from other categories, where they buy the best deal that they come across,
 if they remember to look. A bundle puts one product in front of them, at a discount. So its buyer may have wanted it
 anyway, may give up a like product for it, or may then run out of money for something else.
+
+A shopper may also take more units of the product that they came for. Each is worth less than the one before, and may
+only replace one that they would have bought later. `promotions.py` has what sets and multi-buys do to all this.
 """
 
 from dataclasses import dataclass
@@ -18,6 +21,7 @@ from bundling_tasks.demo import names
 from bundling_tasks.demo.simulated import FAMILY, LAST_DAY, times, write_csv
 
 NOTHING = -1  # in place of an add-on or a purchase
+MOST_UNITS = 12  # that any shopper would take
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,19 @@ class Character:
     uncosted: float = 0.0  # the share of products whose cost the catalogue lacks
     put_off: float = 0.0  # the chance that a shopper who notices a bundle they have no need of gives up the whole order
     pull: float = 1.0  # what each point off adds to the chance of noticing a bundle
+    tiring: tuple[float, float] = (0.1, 1.0)  # the least and the most that a product's log worth falls with each unit
+    stored: tuple[float, float] = (0.15, 0.6)  # the same for the share of extra units that replace a later purchase
 
 
 GROCER = Character(40_000, 4.0, (0.2, 0.45), (0.3, 0.8), recall=0.9, notice=0.5, taste=0.25, budget=6, refunds=0.01)
 HOMEWARE = Character(
-    300_000, 30.0, (0.35, 0.65), (0.1, 0.4), recall=0.4, notice=0.25, taste=0.45, budget=4, refunds=0.1
-)
+    300_000, 30.0, (0.35, 0.65), (0.1, 0.4), recall=0.4, notice=0.25, taste=0.45, budget=4, refunds=0.1,
+    tiring=(0.3, 2.5), stored=(0.0, 0.4),
+)  # fmt: skip
 # About 40 viewers for each bundle of a four-week test, and under one add-to-cart in a hundred views, as in the paper.
 HARSH = Character(
     40_000, 12.0, (0.25, 0.55), (0.2, 0.6), recall=0.6, notice=0.12, taste=0.35, budget=5, refunds=0.05, visits=900,
-    drift=0.006, rivals=True, uncosted=0.3, put_off=0.02, pull=0.3,
+    drift=0.006, rivals=True, uncosted=0.3, put_off=0.02, pull=0.3, tiring=(0.15, 1.5), stored=(0.3, 0.7),
 )  # fmt: skip
 
 
@@ -66,6 +73,9 @@ class Visits:
     pays: np.ndarray  # the cart is not abandoned
     returns: np.ndarray  # visits × categories
     touchy: np.ndarray  # a bundle that they have no need of would put them off
+    liking: np.ndarray  # the log of the focal's worth over its price
+    tiring: np.ndarray  # what each further unit takes off that
+    plans: np.ndarray  # they think of stocking up unprompted
 
 
 @dataclass(frozen=True)
@@ -111,6 +121,8 @@ class Market:
         )
         self.catalog["cost"] = self.catalog.cost.mask(rng.random(size) < character.uncosted)
         self.later_fit = (rng.normal(-0.25, 0.15, size) + rng.normal(0, 0.2, (size, size))).astype(np.float32)
+        self.tiring = np.exp(rng.uniform(*np.log(character.tiring), size))
+        self.stored = rng.uniform(*character.stored, size)
 
     def fit_on(self, day: date) -> np.ndarray:
         angle, mean = self.character.drift * (day - LAST_DAY).days, self.fit.mean()
@@ -141,7 +153,25 @@ class Market:
             rng.random(needs.shape) < character.refunds,
         )
         left, touchy = budget - self.price[focal], rng.random(count) < character.put_off
-        return Visits(shopper, focal, wants, worth, best, surplus, attention, left, pays, returns, touchy)
+        [of_units] = rng.spawn(1)
+        tiring, plans = (
+            self.tiring[focal] * of_units.lognormal(0, 0.5, count),
+            of_units.random(count) < character.recall,
+        )
+        stocking = liking[rows, focal], tiring, plans
+        return Visits(shopper, focal, wants, worth, best, surplus, attention, left, pays, returns, touchy, *stocking)
+
+    def worth_of_units(self, visits: Visits) -> np.ndarray:
+        """Visits × quantities from one: what so many of the focal are worth together."""
+        each = np.exp(visits.liking[:, None] - visits.tiring[:, None] * np.arange(MOST_UNITS))
+        return self.price[visits.focal, None] * each.cumsum(axis=1)
+
+    def units(self, visits: Visits, baskets: Baskets) -> np.ndarray:
+        """Of the focal, with no multi-buy: as many as are worth their price, out of the money that is left."""
+        price = self.price[visits.focal]
+        wanted = (self.worth_of_units(visits) - price[:, None] * np.arange(MOST_UNITS)).argmax(axis=1)
+        affordable = ((visits.budget - baskets.price.sum(axis=1)) // price).clip(0).astype(int)
+        return 1 + visits.plans * np.minimum(wanted, affordable)
 
     def _notices(self, visits: Visits, addon: np.ndarray, discount: np.ndarray) -> np.ndarray:
         return (addon != NOTHING) & (visits.attention < self.character.notice + self.character.pull * discount)
@@ -164,12 +194,18 @@ class Market:
         product[cells], surplus[cells], bundled[cells] = addon[rows], deal, True
         if self.character.rivals:
             product[rows, cells[1] ^ 1], surplus[rows, cells[1] ^ 1] = NOTHING, 0
-        price = (self.price[product] * (1 - bundled * discount[:, None])).round(2) * (product != NOTHING)
-        order = np.argsort(-surplus, axis=1, kind="stable")  # the best deals first, until the money runs out
-        spent = np.take_along_axis(np.take_along_axis(price, order, 1).cumsum(axis=1), order.argsort(axis=1), 1)
-        bought = (product != NOTHING) & (spent <= visits.budget[:, None])
+        bought, price = self.within_budget(visits, product, surplus, bundled * discount[:, None])
         paid = visits.wants & visits.pays & ~self.put_off(visits, addon, discount)
         return Baskets(np.where(bought, product, NOTHING), price * bought, (bundled & bought).any(axis=1), paid)
+
+    def within_budget(
+        self, visits: Visits, product: np.ndarray, surplus: np.ndarray, discount: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For what is wanted from each category: whether it is bought, and its price."""
+        price = (self.price[product] * (1 - discount)).round(2) * (product != NOTHING)
+        order = np.argsort(-surplus, axis=1, kind="stable")  # the best deals first, until the money runs out
+        spent = np.take_along_axis(np.take_along_axis(price, order, 1).cumsum(axis=1), order.argsort(axis=1), 1)
+        return (product != NOTHING) & (spent <= visits.budget[:, None]), price
 
     def extra_margin(self, visits: Visits, addon: np.ndarray, discount: np.ndarray) -> np.ndarray:
         """The truth: each visit's margin with this offer, less its margin with none. Both are net of refunds."""
@@ -225,7 +261,9 @@ class Market:
         rows = pd.concat(frames, ignore_index=True)
         is_line = rows.event_type != "view"
         order = (day.toordinal() * 10**6 + rows.visit).astype("Int64").where(is_line)
-        return self._logged(day, visits, rows.assign(order_id=order, quantity=is_line.astype("Int64").where(is_line)))
+        is_main = (rows.event_type == "purchase") & (rows.product_id == self.ids[visits.focal[rows.visit]])
+        quantity = pd.Series(np.where(is_main, self.units(visits, baskets)[rows.visit], 1), dtype="Int64")
+        return self._logged(day, visits, rows.assign(order_id=order, quantity=quantity.where(is_line)))
 
     def exposures(self, day: date, visits: Visits, baskets: Baskets, addon: np.ndarray, held: np.ndarray) -> pa.Table:
         """The storefront's log. A `held` shopper was not shown `addon`."""

@@ -20,7 +20,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks import shops
+from benchmarks import promotions, shops
 from benchmarks.market import GROCER, HARSH, HOMEWARE, NOTHING, Market, Visits
 from benchmarks.measuring import finish
 from bundling_tasks.catalog.products import rows_of
@@ -37,6 +37,7 @@ SHOPS = {"grocer": GROCER, "homeware": HOMEWARE, "harsh": HARSH}
 HISTORY, DAYS, FIXED_TEST = 56, 84, 28
 LEARNS_AFTER = (4, 12, 28, 49)
 DISCOUNTS, HOLDOUT = [0.0, 0.05, 0.1, 0.2], 0.1  # the oracle, the peer and the tests all choose among these
+DEFAULTS = ["default", "default_sets", "default_multi_buys"]  # each is shown alone, beside no offer
 CONFIG = """input = { events = "events", catalog = "catalog.csv", exposures = "exposures" }
 model = { tune = 120, bambi_rows = 0 }
 embeddings.max_epochs = 4
@@ -129,10 +130,16 @@ def twelve_weeks(market: Market, folder: Path, with_tests: bool) -> dict[str, fl
         fixed, learning = Storefront(market, folder, False), Storefront(market, folder, True)
         policies |= {"fixed": fixed.serve, "adaptive": learning.serve}
 
-    gains = pd.Series(0.0, list(policies))
+    proposals = {
+        "default_sets": promotions.Sets.of(market, night.read(tables.SETS)),
+        "default_multi_buys": promotions.MultiBuys.of(market, night.read(tables.MULTI_BUYS)),
+    }
+
+    gains = pd.Series(0.0, [*policies, *proposals])
     for number in range(1, DAYS + 1):
         visits = market.day(day := LAST_DAY + timedelta(days=number))
-        gains += [market.extra_margin(visits, *offer(day, visits)).sum() for offer in policies.values()]
+        of_pairs = [market.extra_margin(visits, *offer(day, visits)).sum() for offer in policies.values()]
+        gains += [*of_pairs, *(each.extra_margin(visits).sum() for each in proposals.values())]
         if with_tests and number == FIXED_TEST:
             policies["fixed"] = published(market, fixed.run_night(day))
         if with_tests and number in LEARNS_AFTER:
@@ -171,7 +178,7 @@ def main() -> None:
     if not args.no_tests:
         figures["share_of_oracle"] = float(shares.adaptive.drop("harsh", errors="ignore").min())
         figures["worst_gain"] = float(gains[["fixed", "adaptive"]].min(axis=None))
-    finish(default_worst_gain=float(gains.default.min()), **figures)
+    finish(default_worst_gain=float(gains[DEFAULTS].min(axis=None)), **figures)
 
 
 if __name__ == "__main__":

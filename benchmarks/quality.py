@@ -6,7 +6,7 @@ orders, which flatters it. A pair that our checks forbid is forbidden to every l
 
 With the `deep` settings a night sees every day, and each product lists five partners from other aisles. With the
 `default` settings its page has only five add-ons, so every list is scored on its first five from any aisle. The names
-of those figures start with `default_`.
+of those figures start with `default_`. That night's sets are measured too, as `sets.py` explains.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import shops
+from benchmarks import sets, shops
 from benchmarks.measuring import finish, release
 from benchmarks.peers import peers
 from bundling_tasks.bundles import load_terms
@@ -80,7 +80,8 @@ class Contest:
         self.focals = min(FOCALS, len(self.ids))
         baskets = self._baskets(lines, cut)
         self.earlier = baskets.where(baskets.age >= 0)
-        self.later = quality.Later(self.earlier, baskets.where(baskets.age < 0))
+        self.held_out = baskets.where(baskets.age < 0)
+        self.later = quality.Later(self.earlier, self.held_out)
         self.never_bought = (self.earlier.matrix[:, : self.focals].T @ self.earlier.matrix).toarray() == 0
 
         level = next((name for name in ("aisle", "category") if name in catalog), "product_id")
@@ -175,7 +176,7 @@ def measure(shop: Path | None, args: argparse.Namespace, root: Path, source: Pat
     shops.write(earlier, catalog, nights.folder)
     shutil.rmtree(nights.folder / "ours", ignore_errors=True)  # a lake does not know when the code has changed
 
-    contest = None
+    contest, figures = None, {}
     for settings in args.settings:
         night = nights.run(SETTINGS[settings])
         contest = contest or Contest(night, lines, catalog, cut)
@@ -187,6 +188,9 @@ def measure(shop: Path | None, args: argparse.Namespace, root: Path, source: Pat
             pages[RELEASE] = nights.pages_of_release(settings, source)
         for whose, listed in pages.items():
             contest.enter(whose, settings, contest.scores_of(listed))
+        if settings == DEFAULT:
+            of_sets = sets.SetContest(contest.earlier, contest.held_out, contest.allowed[DEFAULT])
+            figures |= sets.measure(night, of_sets, contest.ids, contest.scores_of(pages[PUBLISHED]))
         if night.has(tables.CALIBRATION):
             print(f"{name}, {settings}", night.read(tables.CALIBRATION).round(2).to_string(index=False), sep="\n")
     assert contest
@@ -194,7 +198,6 @@ def measure(shop: Path | None, args: argparse.Namespace, root: Path, source: Pat
         for settings in args.settings:
             contest.enter(peer, settings, scores)
 
-    figures: dict[str, float] = {}
     for settings in args.settings:
         table, prefix = contest.table(settings), "" if settings == DEEP else f"{settings}_"
         print(f"{name}, {settings}", table.round(2).to_string(), sep="\n", flush=True)

@@ -12,11 +12,14 @@ from bundling_tasks.bundles.arms import allowed_arms
 from bundling_tasks.bundles.choosing import Choice
 from bundling_tasks.bundles.limits import REACHED
 from bundling_tasks.bundles.listing import listed
+from bundling_tasks.bundles.multi_buys import proposed_multi_buys
 from bundling_tasks.bundles.on_sale import write_on_sale
 from bundling_tasks.bundles.product_status import product_status
+from bundling_tasks.bundles.promoting import approved_promotions
 from bundling_tasks.bundles.reuse import Earlier, write_basis
-from bundling_tasks.bundles.rule_results import rule_results
+from bundling_tasks.bundles.rule_results import rule_results, with_promotions
 from bundling_tasks.bundles.scoring import Scorer, pairs_to_score
+from bundling_tasks.bundles.sets import proposed_sets
 from bundling_tasks.bundles.standing import SCORED
 from bundling_tasks.catalog import ROWS, load_rules, restricted_products
 from bundling_tasks.core import tables
@@ -46,9 +49,15 @@ def run(night: Night, out: Output) -> None:
         outcomes = _write_aisle_lists(out, choice, scorer)
         out.write(tables.ON_SALE, product_status(night, choice))
         write_on_sale(out, scorer, choice.decided, bundles, on_pages)
-        _write_accounts(night, out, bundles, outcomes, scorer)
+        out.write(tables.PROMOTIONS, promotions := approved_promotions(night, products, terms))
+        _write_accounts(night, out, bundles, outcomes, promotions, scorer)
 
-    side_by_side(lambda: _write_pages(out, bundles, on_pages, scorer, earlier), write_the_rest)
+    def write_pages_and_proposals() -> None:
+        _write_pages(out, bundles, on_pages, scorer, earlier)
+        out.write(tables.SETS, proposed_sets(night, choice))
+        out.write(tables.MULTI_BUYS, proposed_multi_buys(night, scorer))
+
+    side_by_side(write_pages_and_proposals, write_the_rest)
 
     config, bars = night.config, (settings.min_confidence, settings.min_shoppers, settings.per_product, settings.focals)
     out.facts["basis"] = scorer.posterior.basis
@@ -97,7 +106,9 @@ def _write_aisle_lists(out: Output, choice: Choice, scorer: Scorer) -> pd.Series
     return outcomes
 
 
-def _write_accounts(night: Night, out: Output, bundles: pd.DataFrame, outcomes: pd.Series, scorer: Scorer) -> None:
+def _write_accounts(
+    night: Night, out: Output, bundles: pd.DataFrame, outcomes: pd.Series, promotions: pd.DataFrame, scorer: Scorer
+) -> None:
     """What each rule did, and why an aisle or a restricted product has no bundle."""
     products, terms, rules = scorer.products, scorer.terms, load_rules(night)
 
@@ -106,7 +117,8 @@ def _write_accounts(night: Night, out: Output, bundles: pd.DataFrame, outcomes: 
         return refusals.mask(refusals == "", outcomes.reindex(some.index))
 
     pins = scorer.with_ids(bundles[bundles.pinned])
-    _write_rule_results(out, rule_results(rules.query("number > 0"), products, pins.assign(outcome=outcomes_of(pins))))
+    results = rule_results(rules.query("number > 0"), products, pins.assign(outcome=outcomes_of(pins)))
+    _write_rule_results(out, with_promotions(results, night.read(tables.RULES), promotions))
 
     best_of_aisles = bundles[["aisle", "objection", "loses"]][bundles.suits_aisle].drop_duplicates("aisle")
     refusals = outcomes_of(best_of_aisles).set_axis(best_of_aisles.aisle.astype(object))

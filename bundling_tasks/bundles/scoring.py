@@ -87,11 +87,14 @@ class Scorer:
         return Audience.of(self.night, self.products, self.posterior)
 
     @cached_property
+    def usual_line(self) -> float:
+        return median_line_price(self.products.usual_price, self.products.purchases)
+
+    @cached_property
     def least_discount(self) -> np.ndarray:
         """That may be advised for each product as an add-on."""
-        products, smallest_unit = self.products, 10.0**-self.terms.currency.decimals
-        usual_line = median_line_price(products.usual_price, products.purchases)
-        return least_discounts(products.price.to_numpy(float), usual_line, smallest_unit)
+        smallest_unit = 10.0**-self.terms.currency.decimals
+        return least_discounts(self.products.price.to_numpy(float), self.usual_line, smallest_unit)
 
     def with_ids(self, pairs: pd.DataFrame) -> pd.DataFrame:
         return with_ids(self.texts["product_id"], pairs)

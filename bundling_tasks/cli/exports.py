@@ -135,6 +135,8 @@ TABLES: dict[str, tuple[str, Callable[[Night], pd.DataFrame]]] = {
     for name, table in {
         "candidates": tables.CANDIDATES,
         "untried_bundles": tables.DISCOVERIES,
+        "ranked_sets": tables.SETS,
+        "multi_buys": tables.MULTI_BUYS,
         "aisles_together": tables.AISLE_PAIRS,
         "rule_results": tables.RULE_RESULTS,
         "aisle_status": tables.AISLE_STATUS,

@@ -17,6 +17,8 @@ from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.inputs import ID_MISMATCH, MISMATCH_BELOW
 
 KINDS = ("purchase", "search")
+BY_UNITS = [("product_id", "ascending"), ("units", "ascending")]
+MOST_UNITS = 1000  # of a line; more is a slip, such as a barcode in the wrong field
 ALWAYS_KEPT = 1000  # a small shop needs all its products, however seldom each is seen
 VIEWED_ENOUGH = 0.5  # views per purchase; with fewer, the shop does not really track them
 MOSTLY_KNOWN = 0.8  # of the orders have a shopper's id, or a reason speaks only of orders
@@ -35,6 +37,8 @@ def run(night: Night, out: Output) -> None:
         out.facts |= {"users": counted["visitors"], "knows_shoppers": _knows_shoppers(counted)}
         out.write(tables.HABITS, engine.fetch("habits").sort_by("session_id"))
         _write_trade(engine, night, counted["first_day"], out)
+        engine.run("quantities", most_units=MOST_UNITS)
+        out.write(tables.QUANTITIES, engine.fetch("quantities").sort_by(BY_UNITS))
 
         define_baskets(engine, demand)
         out.facts["trainable"] = {"purchase": engine.fetch("trainable_baskets")["baskets"][0].as_py()}

@@ -24,6 +24,7 @@ from bundling_tasks.partners.counts import PairCounts
 from bundling_tasks.partners.judging import Judge, NameChecks, learn_traits
 from bundling_tasks.partners.lists import CategoryLists, accepted, best_doubted, best_first, own_neighbours, unrefused
 from bundling_tasks.partners.measuring import Measurer, stored_vectors
+from bundling_tasks.partners.sets import find_sets, with_set_ids
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +64,7 @@ def run(night: Night, out: Output) -> None:
         out.write_parts(
             tables.PARTNERS, (with_ids(products.product_id, each) for each in chain([likely], borrowed.partners()))
         )
+        out.write(tables.LIKELY_SETS, with_set_ids(products, find_sets(likely, baskets, measurer, judge)))
         out.write(tables.AISLE_PAIRS, aisle_pairs(products, counts, config.bundles.min_shoppers))
 
     def write_neighbours() -> None:

@@ -11,6 +11,7 @@ from bundling_tasks.core.tables import PAIR
 
 COMPLEMENT, VARIETY = "complement", "variety"
 GOOD = [COMPLEMENT, VARIETY]
+NOT_TOGETHER = ["alternative", "does_not_fit", "unrelated"]  # whichever way round
 LABELS = {  # each with what people are told
     COMPLEMENT: "the add-on is a complement",
     VARIETY: "they are two of a thing that people buy several of",

@@ -66,6 +66,25 @@ AISLE_ACCEPTANCE = 0.8  # for an aisle's list, which can afford to leave product
 # unless it costs so many times the shop's usual line. Of such labelled pairs, 87% are good.
 USUAL_COMPANY, USUAL_COMPANY_LIFT, BIG_TICKET = 0.2, 3, 2
 
+# Sets
+SET_ADDONS = 8  # of a focal, among which its sets are sought; 14 gain 2% at most
+SET_ACCEPTANCE = 0.75  # of each add-on with the focal; one poor add-on spoils a set, and at 0.8 small shops have none
+SET_RELATED, SET_ALTERNATIVES = 0.8, 0.2  # the least and the most that the judge may say of two add-ons
+# A triple's prior lift is the level times the product of its three pairs' lifts, to the power. The pairs overlap in
+# what they say, and are the best of many, so both are under one.
+SET_LEVEL, SET_POWER = 0.5, 0.8
+SET_PRIOR_STRENGTH = 5  # shoppers that the prior is worth; at one, the three largest shops lose 2%
+SETS_KEPT, SETS_LISTED = 6, 3  # for each focal; the spare ones step in when an add-on sells out
+FOURTH_SHARE = 0.3  # of a triple's shoppers must have taken a fourth product too, or the set is only harder to sell
+
+# Multi-buys
+STOCK_UP_SHARE = 0.05  # of a product's orders must hold several, and as many must be within reach of a tier
+MOST_ANYWAY = 0.25  # of its orders may reach a tier with no offer; any more, and the tier is only a price cut
+BROUGHT_FORWARD = 1 / 3  # of the extra units would have been bought on a later day
+# The log-odds that an order reaches a tier, for each share that comes off its extra units: a seventh doubles the odds.
+# It is our own guess. At 7 the proposals lose money in the simulated grocer, and at 4 a margin of 45% gets none.
+TIER_RESPONSE = 5
+
 # Affinity as a term of the aisle model
 AFFINITY_UNIT = 10  # its arcsinh tells pairs apart best around this
 # Two from one category or aisle often share a basket because a shopper stocks up, which a bundle adds little to.

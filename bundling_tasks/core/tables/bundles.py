@@ -159,6 +159,48 @@ ADVICE = Table(
     "Each pair that is approved or pinned, now or from a later day, and that the service may offer while its terms hold.",
     of_type(TEXT, "focal_id", "addon_id") | {"advised": FLOAT},  # the discount before any rule
 )
+PROMOTIONS = Table(
+    "score",
+    "promotions",
+    "Each approval or pin that is no plain pair, and that has not ended. sql/views/8_offers.sql describes the columns.",
+    {
+        "number": INT,  # of its rule
+        **of_type(TEXT, "offer_id", "kind", "name", "focal_id", "rule", "campaign", "first_day", "last_day"),
+        "places": TEXT,  # with every choice that the service may offer while its terms hold
+        **of_type(FLOAT, "value", "price"),  # as the rule has them
+        "in_force": BOOL,
+        **of_type(FLOAT, "list_price", "bundle_price", "discount", "margin"),
+        **of_type(TEXT, "problem", "currency", "decided_by", "decided_at"),
+    },
+    warehouse="promotions_v1",
+)
+
+_PROPOSED = {  # sql/views/9_proposals.sql describes the columns of both tables
+    **of_type(TEXT, "offer_id", "aisle"),
+    "rank": INT,
+    **of_type(TEXT, "focal_id", "focal_name"),
+    **of_type(FLOAT, "discount", "list_price", "bundle_price", "margin", "bought_anyway", "break_even_sales"),
+    **of_type(TEXT, "currency", "reason"),
+}
+SETS = Table(
+    "score",
+    "sets",
+    "Each focal's best sets of three or four products.",
+    {
+        **_PROPOSED,
+        **of_type(TEXT, "addon_id", "addon_name", "addon_2_id", "addon_2_name", "addon_3_id", "addon_3_name"),
+        **of_type(INT, "co_purchases", "shoppers"),
+        "affinity": FLOAT,
+    },
+    warehouse="sets_v1",
+)
+MULTI_BUYS = Table(
+    "score",
+    "multi_buys",
+    "Each tier of the products that shoppers stock up on.",
+    _PROPOSED | of_type(INT, "quantity", "orders"),
+    warehouse="multi_buys_v1",
+)
 
 MAPS = Table(
     "exhibits",

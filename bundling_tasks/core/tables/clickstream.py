@@ -70,6 +70,16 @@ TRADE = Table(
         **of_type(INT, "recent_orders", "recent_views"),  # as DEMAND counts them
     },
 )
+QUANTITIES = Table(
+    "pairs",
+    "quantities",
+    "The purchases of DEMAND that were of two or more whole units, by how many.",
+    {
+        "product_id": TEXT,
+        **of_type(INT, "units", "orders"),
+        "shoppers": INT,  # for whom that is the most that they have bought at once
+    },
+)
 HABITS = Table(
     "pairs",
     "habits",

@@ -42,6 +42,13 @@ DOUBTED = Table(
     "For each product with vectors of its own, its best likely partner that the judge would not put first on a page.",
     of_type(TEXT, *PAIR) | {"objection": INT},  # a number of offers/objections.py
 )
+SET_IDS = ["focal_id", "addon_id", "addon_2_id", "addon_3_id"]  # the last is empty in a set of three
+LIKELY_SETS = Table(
+    "neighbours",
+    "sets",
+    "Each product's best few sets of its partners, best first.",
+    of_type(TEXT, "offer_id", *SET_IDS) | of_type(INT, "co_purchases", "shoppers") | {"affinity": FLOAT},
+)
 RANDOM = Table("neighbours", "random", "Pairs drawn by chance, for the report.", MEASURED)
 NEIGHBOURS = Table(
     "neighbours",

@@ -29,9 +29,9 @@ PARTS = {"catalog": ["behaviour"], "rules": ["rules", "discounts"], "exposures":
 # The tables that every night now has, and that an earlier release may not have stored.
 ALWAYS_THERE = {
     "catalog": ["last_year", "options", "dated_sales"],
-    "pairs": ["trade"],
-    "neighbours": ["aisles", "traits", "doubted"],
-    "score": ["candidates", "aisle_status", "held_back"],
+    "pairs": ["trade", "quantities"],
+    "neighbours": ["aisles", "traits", "doubted", "sets"],
+    "score": ["candidates", "aisle_status", "held_back", "promotions", "sets", "multi_buys"],
 }
 LEARNING_STAGES = ("choose_settings", "find_aisles", "traits", "evaluate", "pool")
 LEARNT_TABLES = {"aisles": "find_aisles", "traits": "traits", "quality": "evaluate", "calibration": "evaluate"}
