@@ -12,6 +12,8 @@ from bundling_tasks.core.shop_day import last_complete_day
 
 def apply(config: Config, params: dict[str, Any]) -> str:
     from bundling_tasks.core.showing import published_night
+    from bundling_tasks.experiment import planning
+    from bundling_tasks.experiment.defaults import USUAL_GAIN
     from bundling_tasks.experiment.plans import load_plans
     from bundling_tasks.pipeline import republishing, testing
 
@@ -20,13 +22,14 @@ def apply(config: Config, params: dict[str, Any]) -> str:
     said = f"Published at {now:%H:%M} ({config.input.timezone})."
     if night and params.get("test") == "start":
         name = f"approved-{now:%Y%m%d-%H%M%S}"
-        how_long = testing.start_test(night, name, "approved")[0]
-        return f"{said} The test {name} has started. {how_long}"
+        holdout = planning.least_holdout(planning.reach_of(night), USUAL_GAIN)
+        testing.start_test(night, name, "approved", holdout=holdout, not_before=now.date())
+        return f"{said} The test has started."
     if night and params.get("test") == "stop":
         if not (running := [plan.name for plan in load_plans(config) if plan.end is None]):
             raise BundlingError("No test is running.")
         testing.stop_test(config, running[-1], last_complete_day(config.input.timezone))
-        return f"{said} The test {running[-1]} has stopped."
+        return f"{said} The test has ended, and every shopper sees the approved offers again."
     return said
 
 

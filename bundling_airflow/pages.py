@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, RedirectResponse
 from pydantic import BaseModel
 
-from bundling_airflow import access, review
+from bundling_airflow import access, review, wishes
 from bundling_airflow.access import EDITS, NIGHTLY, Shop, User, may
 from bundling_tasks.core.errors import BundlingError
 
@@ -104,8 +104,8 @@ def of_night(day: date, path: str, of: Shop) -> Response:
 
 class Click(BaseModel):
     rule: Literal["approve", "pin", "block"] | None  # None takes the pair's decision back
-    product_id: review.Id
-    addon_id: review.Id
+    product_id: wishes.Id
+    addon_id: wishes.Id
 
 
 @of_shop.get("/decisions")

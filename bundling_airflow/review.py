@@ -3,6 +3,7 @@
 import io
 import mimetypes
 import tempfile
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,12 +12,15 @@ from fastapi import APIRouter, HTTPException, Response
 from pydantic import BaseModel, Field
 
 from bundling_airflow.access import EDITS, NIGHTLY, Shop, User, may
+from bundling_airflow.wishes import Id, Wish
 from bundling_tasks.core.errors import BundlingError
 
 APPLY = "bundling_apply"
 # No other site may put the buttons under a visitor's pointer, and the page runs no script but its own.
 POLICY = {"Content-Security-Policy": "frame-ancestors 'self'; script-src 'self'", "Cache-Control": "no-cache"}
-Id = Annotated[str, Field(min_length=1, max_length=1000)]
+PAGE = files("bundling_airflow") / "page"
+MOST_WISHES = 500
+Wishes = Annotated[list[Wish], Field(max_length=MOST_WISHES)]
 
 router = APIRouter(prefix="/review")
 
@@ -38,7 +42,7 @@ def _board(shop: Any) -> Any:
 
 
 def _file(name: str) -> Response:
-    content = (files("bundling_airflow") / "page" / name).read_bytes()
+    content = (PAGE / name).read_bytes()
     return Response(content, headers=POLICY, media_type=mimetypes.guess_type(name)[0])
 
 
@@ -48,7 +52,9 @@ def page(of: Shop) -> Response:
 
 
 @router.get("/files/{name}")
-def page_file(name: Literal["page.css", "page.js", "cards.js", "server.js", "frame.js"]) -> Response:
+def page_file(name: str) -> Response:
+    if name not in {each.name for each in PAGE.iterdir()}:
+        raise HTTPException(404)
     return _file(name)
 
 
@@ -56,41 +62,72 @@ def page_file(name: Literal["page.css", "page.js", "cards.js", "server.js", "fra
 def view(
     of: Shop,
     user: User,
-    tab: Literal["queue", "aisle", "products", "decisions"] = "queue",
+    tab: Literal["queue", "sets", "multi_buys", "aisle", "products", "calendar", "decisions", "sales"] = "queue",
     aisle: str = "",
     q: str = "",
     product: str = "",
-    addon: str = "",
+    first: date | None = None,
+    last: date | None = None,
 ) -> dict[str, Any]:
+    from bundling_tasks.review.takings import Takings
+
     board = _board(of)
     found = {"overview": board.overview(), "may_edit": may("PUT", user, of), "job": job(of)}
+    if tab == "sales":
+        return found | {"sales": Takings(board.night).between(first, last)}
     if tab == "products":
-        found["matches"] = board.search(q) if q.strip() else None
-        return found | {"list": board.product(product, addon) if product else None}
-    lists = {"queue": board.queue, "aisle": lambda: board.aisle(aisle), "decisions": lambda: board.decisions(q)}
+        found["matches"] = board.products.search(q) if q.strip() else None
+        return found | {"list": board.product(product) if product else None}
+    lists = {
+        "queue": board.queue,
+        "sets": board.sets,
+        "multi_buys": board.multi_buys,
+        "aisle": lambda: board.aisle(aisle),
+        "calendar": lambda: board.calendar(q),
+        "decisions": lambda: board.decisions(q),
+    }
     return found | {"list": lists[tab]()}
 
 
 @router.get("/search")
 def search(of: Shop, q: str) -> dict[str, Any]:
-    return _board(of).search(q)
+    from bundling_tasks.review.shop_products import ShopProducts
+
+    return ShopProducts(_on_show(of)).search(q)
 
 
-class Wish(BaseModel):
-    rule: Literal["approve", "pin", "block"] | None
-    product_id: Id
-    addon_id: Id
-    seen: str = Field(max_length=100)
-    discount: float | None = Field(None, ge=0, le=1)
-    restore: bool = False
+@router.get("/categories")
+def categories(of: Shop) -> list[str]:
+    from bundling_tasks.review.shop_products import ShopProducts
+
+    return ShopProducts(_on_show(of)).categories()
+
+
+@router.post("/preview", dependencies=EDITS)
+def preview(wishes: Wishes, of: Shop) -> list[dict[str, Any]]:
+    board = _board(of)
+    return [board.preview(wish.rule or "approve", wish.checked().offer) for wish in wishes]
 
 
 @router.post("/decide", dependencies=EDITS)
-def decide(wishes: Annotated[list[Wish], Field(max_length=500)], of: Shop, user: User) -> dict[str, Any]:
-    from bundling_tasks.review import ledger
+def decide(wishes: Wishes, of: Shop, user: User) -> dict[str, Any]:
+    from bundling_tasks.review import deciding
 
-    wanted = [ledger.Wish(**wish.model_dump()) for wish in wishes]
-    return {"conflicts": ledger.decide(_on_show(of), wanted, user.get_name())}
+    return deciding.decide(_on_show(of), [wish.checked() for wish in wishes], user.get_name())
+
+
+@router.post("/undo", dependencies=EDITS)
+def undo(steps: Annotated[list[Id], Field(max_length=MOST_WISHES)], of: Shop, user: User) -> dict[str, int]:
+    from bundling_tasks.review import deciding
+
+    return {"undone": deciding.undo(of.config, steps, user.get_name())}
+
+
+@router.get("/outlook")
+def outlook(of: Shop) -> str:
+    from bundling_tasks.review import testing
+
+    return testing.outlook(_on_show(of))
 
 
 class Job(BaseModel):

@@ -1,6 +1,6 @@
 -- The SQLite file that `bundling serve` answers from. It is written whole and never changed.
 -- The service judges each offer again on the terms of the minute, so this holds costs and rules. No answer shows them.
--- Columns and keys are only ever added, each with a default, so the service reads an earlier release's snapshot too.
+-- Tables, columns and keys are only ever added, each with a default, so the service reads an earlier release's snapshot too.
 
 -- Only the products that some offer names. `shown` is a `Product` of serving/products.py, as JSON.
 CREATE TABLE products (product_id TEXT PRIMARY KEY, shown TEXT NOT NULL) WITHOUT ROWID;
@@ -23,6 +23,9 @@ CREATE TABLE test_offers (
     written_discount REAL
 );
 CREATE INDEX test_offers_of_focal ON test_offers (experiment, focal_id);
+
+-- Each main product's other offers, best first. `about` is a `Dated` of serving/snapshot.py, as JSON.
+CREATE TABLE promotions (focal_id TEXT, place INTEGER, about TEXT NOT NULL, PRIMARY KEY (focal_id, place)) WITHOUT ROWID;
 
 -- Both ways round.
 CREATE TABLE blocked (product_id TEXT, other_id TEXT, PRIMARY KEY (product_id, other_id)) WITHOUT ROWID;

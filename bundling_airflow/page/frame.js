@@ -8,11 +8,20 @@ export function readAddress() {
   return Object.fromEntries(new URLSearchParams(outer.location.hash.slice(1)));
 }
 
-/** @param {Record<string, string>} place */
-export function writeAddress(place) {
+/** @param {Record<string, string>} place @param {boolean} isAStep */
+export function writeAddress(place, isAStep) {
   const filled = Object.entries(place).filter(([, value]) => value);
   const { pathname, search } = outer.location;
-  outer.history.replaceState(outer.history.state, "", `${pathname}${search}#${new URLSearchParams(filled)}`);
+  const hash = `#${new URLSearchParams(filled)}`;
+  outer.history[isAStep && hash !== outer.location.hash ? "pushState" : "replaceState"](outer.history.state, "", pathname + search + hash);
+}
+
+/** For *Back* and *Forward* within this page. @param {() => void} listener */
+export function onBack(listener) {
+  const { pathname } = outer.location;
+  const leaving = new AbortController();
+  outer.addEventListener("popstate", () => outer.location.pathname === pathname && listener(), { signal: leaving.signal });
+  addEventListener("pagehide", (event) => event.persisted || leaving.abort());
 }
 
 export function followTheme() {

@@ -6,6 +6,8 @@ from bundling_tasks.bundles.ranking import OFFERED
 from bundling_tasks.catalog import in_scope
 from bundling_tasks.core.tables import ADDON_SCOPE, PAIR
 
+NOT_IN_FORCE = "not in force on this date"
+
 
 def rule_results(rules: pd.DataFrame, products: pd.DataFrame, pins: pd.DataFrame) -> pd.DataFrame:
     """`pins` has the `outcome` of each pinned pair."""
@@ -27,6 +29,18 @@ def rule_results(rules: pd.DataFrame, products: pd.DataFrame, pins: pd.DataFrame
         cells = [getattr(rule, name) for name in ("product_id", "addon_id", "brand", "category", "aisle", "department")]
         cells += [f"add-ons of {cell}" for name in ADDON_SCOPE[1:] if pd.notna(cell := getattr(rule, name))]
         about = ", ".join(cell for cell in cells if pd.notna(cell)) or "everything"
-        result = problem or ("applied" if rule.in_force else "not in force on this date")
+        result = problem or ("applied" if rule.in_force else NOT_IN_FORCE)
         results.append((rule.number, rule.rule, about, int(scope.sum()), result, bool(problem) and rule.in_force))
     return pd.DataFrame(results, columns=["number", "rule", "applies_to", "products", "result", "faulty"])
+
+
+def with_promotions(results: pd.DataFrame, rules: pd.DataFrame, promotions: pd.DataFrame) -> pd.DataFrame:
+    """`rules` and `promotions` are the tables of those names."""
+    rows = rules.loc[rules.places.notna(), ["number", "rule", "product_id", "in_force"]]
+    if rows.empty:
+        return results
+    rows = rows.merge(promotions[["number", "name", "problem"]], how="left").astype({"name": object, "problem": object})
+    result = ("is not offered, because " + rows.problem).where(rows.problem.notna(), "applied")
+    rows = rows.assign(applies_to=rows.name.where(rows.name.notna(), rows.product_id), products=1)
+    rows = rows.assign(result=result.where(rows.in_force, NOT_IN_FORCE), faulty=rows.problem.notna() & rows.in_force)
+    return pd.concat([part[list(results)] for part in (results, rows) if len(part)]).sort_values("number")

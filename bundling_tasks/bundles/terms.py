@@ -10,13 +10,15 @@ from bundling_tasks.offers import Goods, Terms
 from bundling_tasks.partners import Judge
 
 
-def load_terms(night: Night, products: pd.DataFrame, judge: Judge | None = None) -> Terms:
+def load_terms(
+    night: Night, products: pd.DataFrame, judge: Judge | None = None, rules: pd.DataFrame | None = None
+) -> Terms:
     """Without a judge, they are for pairs that one has already accepted, or that a merchandiser has."""
     variants = night.read(tables.OPTIONS, ["product_id", "price", "cost", "in_stock"]).query("in_stock")
     variants = variants.assign(row=rows_of(products, variants.product_id)).query("row >= 0")
     goods = goods_of(products, variants, products.product_id.isin(restricted_products(night).product_id).to_numpy())
-    rules = rulebook_of(products, load_rules(night), night.config.bundles.usual_discount)
-    return Terms(goods, rules, shop_currency(night), judge or Judge(products))
+    rulebook = rulebook_of(products, load_rules(night) if rules is None else rules, night.config.bundles.usual_discount)
+    return Terms(goods, rulebook, shop_currency(night), judge or Judge(products))
 
 
 def goods_of(products: pd.DataFrame, variants: pd.DataFrame, is_restricted: np.ndarray) -> Goods:

@@ -35,7 +35,8 @@ from bundling_tasks.catalog.products import (
     with_rows,
 )
 from bundling_tasks.catalog.restricted import restricted_kinds, restricted_products
-from bundling_tasks.catalog.rules import load_rules, todays_rules
+from bundling_tasks.catalog.rule_places import Promoter
+from bundling_tasks.catalog.rules import load_rules, records_of, todays_rules
 from bundling_tasks.catalog.scopes import in_scope, names_a_pair, over_products, rulebook_of
 from bundling_tasks.catalog.seasons import DUE, STOPPED
 from bundling_tasks.catalog.words import name_vectors, name_words
@@ -47,6 +48,7 @@ __all__ = [
     "FURTHEST_FROM_PAID",
     "NO_AISLE",
     "PRICES",
+    "Promoter",
     "ROWS",
     "STOPPED",
     "Snapshot",
@@ -75,6 +77,7 @@ __all__ = [
     "parent_ids",
     "parts_of_products",
     "prices_on",
+    "records_of",
     "restricted_kinds",
     "restricted_products",
     "rows_of",

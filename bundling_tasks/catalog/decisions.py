@@ -10,6 +10,8 @@ from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import new_token
 
 Click = dict[str, Any]
+# What a decision is about. So one offer may be approved for good, and again for a campaign or from a later day.
+SUBJECT = ("product_id", "addon_id", "places", "campaign", "start")
 MEND = (
     "It is a merchandiser's decision, and cannot be rebuilt. Restore it from a backup; or delete it, and decide again."
 )
@@ -19,11 +21,12 @@ def _folder(config: Config) -> str:
     return f"{config.lake.path.rstrip('/')}/decisions"
 
 
-def record(config: Config, rule: str | None, product_id: str, addon_id: str, who: str, **more: Any) -> Click:
-    """With no rule, it takes the pair's decision back.
+def record(config: Config, rule: str | None, product_id: str, addon_id: str | None, who: str, **more: Any) -> Click:
+    """With no rule, it takes the subject's decision back.
 
-    `more` may be `value`, the discount of an approval or a pin. Or it is `file_rule` and `undone`, for a click that
-    sets aside a row of the rules file, or brings it back.
+    `more` may be further columns of the table RULES. Or it has `file_rule` and `undone`, for a click that sets aside a
+    row of the rules file, or brings it back. Clicks that are undone together have one `step`, and those that undo
+    them name it in `undoes`.
     """
     now = datetime.now(UTC)
     decision = {"rule": rule, "product_id": product_id, "addon_id": addon_id} | more
@@ -50,14 +53,28 @@ def history(config: Config) -> dict[str, Click]:
 
 
 def standing(config: Config) -> list[Click]:
-    """The latest decision on each pair, unless it was taken back."""
-    of_pairs = (each for each in history(config).values() if "file_rule" not in each)
-    latest = {(each["product_id"], each["addon_id"]): each for each in of_pairs}
-    return [decision for decision in latest.values() if decision["rule"]]
+    return standing_in(history(config))
 
 
-def undone_file_rules(config: Config) -> dict[tuple[str, str, str], Click]:
-    """By the rule, the main product and the add-on."""
-    of_file = (each for each in history(config).values() if "file_rule" in each)
-    latest = {(each["file_rule"], each["product_id"], each["addon_id"]): each for each in of_file}
-    return {rule: click for rule, click in latest.items() if click["undone"]}
+def key_of(click: Click) -> tuple[Any, ...]:
+    """A click replaces the earlier one that has the same key."""
+    return tuple(click.get(name) for name in ("file_rule", *SUBJECT))
+
+
+def _latest(every: dict[str, Click]) -> list[Click]:
+    return list({key_of(click): click for click in every.values()}.values())
+
+
+def standing_in(every: dict[str, Click]) -> list[Click]:
+    """The latest decision on each subject, unless it was taken back."""
+    return [click for click in _latest(every) if click["rule"]]
+
+
+def set_aside_in(every: dict[str, Click]) -> list[Click]:
+    """The clicks that set aside a row of the rules file, and that still do."""
+    return [click for click in _latest(every) if click.get("undone")]
+
+
+def is_about(click: Click, row: dict[str, Any]) -> bool:
+    """Whether a click that sets aside a row of the rules file means this one. It may name only the rule and the pair."""
+    return click["file_rule"] == row["rule"] and all(click[name] == row[name] for name in SUBJECT if name in click)

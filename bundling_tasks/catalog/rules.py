@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from bundling_tasks.catalog import decisions
 from bundling_tasks.catalog.history import content_of, day_in_force, propose_snapshot, say_if_too_early, snapshot_for
 from bundling_tasks.catalog.products import parent_ids
+from bundling_tasks.catalog.rule_places import addon_places, checked_campaign, written_places
 from bundling_tasks.core import tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.errors import BundlingError
@@ -17,6 +19,7 @@ from bundling_tasks.core.showing import published_night
 from bundling_tasks.core.tables import ADDON_SCOPE, APPROVING, PAIR_RULES, SCOPE
 from bundling_tasks.inputs import RULES, Gathered, gather, plain
 from bundling_tasks.offers import APART
+from bundling_tasks.offers.places import write_places
 
 SHARE_RULES = ("min_margin", "discount", "max_discount", *APPROVING)
 MONEY_RULES = ("min_saving", "price_ending", "price_step")
@@ -33,27 +36,38 @@ VALUES = {
 }
 BARE_NUMBER = r"[-+]?[\d.,]+([eE][-+]?\d+)?"
 ONE_SIDED = ("allow", "allow_below_cost", "limit")  # about products, whichever bundle they are in
+TYPES: dict[str, Any] = {
+    "number": int,
+    **dict.fromkeys(["rule", *SCOPE, *ADDON_SCOPE], "string"),
+    "value": float,
+    **dict.fromkeys(["start", "end", "decided_by", "decided_at", "places"], "string"),
+    "price": float,
+    "campaign": "string",
+}
 NAMES = (*PAIR_RULES, "exclude", "allow", "allow_below_cost", *VALUES)
 
 
 def run(night: Night, out: Output) -> None:
     if snapshot := snapshot_for(night, "rules"):
-        rules = snapshot.read("rules")
+        rules = typed(snapshot.read("rules"))
         if len(rules):
             say_if_too_early(snapshot, night, "rules", out)
     else:
         rules = todays_rules(night.config)
         propose_snapshot(out, content_of(rules), {"rules": rules})
-    day = str(day_in_force(night))
-    rules["in_force"] = ((rules.start.fillna(day) <= day) & (day <= rules.end.fillna(day))).astype(bool)
+    rules["in_force"] = in_force_on(rules, day_in_force(night))
     out.write(tables.RULES, rules)
     out.digests["rules"] = content_of(rules)
     out.digests["discounts"] = content_of(rules[rules.rule.isin(["discount", *APPROVING]) & rules.value.notna()])
 
 
 def load_rules(night: Night) -> pd.DataFrame:
-    """The merchandiser's rules, and an unnumbered one for each kit and part that the catalogue keeps apart."""
-    rules = night.read(tables.RULES)
+    """The merchandiser's rules, less the promotions; and an unnumbered one for each kit and part that are kept apart."""
+    return as_terms(night, night.read(tables.RULES))
+
+
+def as_terms(night: Night, rules: pd.DataFrame) -> pd.DataFrame:
+    rules = rules[rules.places.isna()].reset_index(drop=True)
     if len(apart := night.read(tables.APART)):
         kits = pd.DataFrame({"rule": APART, "product_id": apart.product_id, "addon_id": apart.other_id})
         rules = pd.concat([rules, kits.assign(number=0, in_force=True)], ignore_index=True)
@@ -62,15 +76,23 @@ def load_rules(night: Night) -> pd.DataFrame:
     return rules.assign(product_id=parent_ids(night, rules.product_id), addon_id=parent_ids(night, rules.addon_id))
 
 
+def in_force_on(rules: pd.DataFrame, day: date) -> pd.Series:
+    return ((rules.start.fillna(str(day)) <= str(day)) & (str(day) <= rules.end.fillna(str(day)))).astype(bool)
+
+
+def typed(rules: pd.DataFrame) -> pd.DataFrame:
+    """With every column, and each of one type whatever its rows hold."""
+    return rules.reindex(columns=list(TYPES)).astype(TYPES)
+
+
 def todays_rules(config: Config) -> pd.DataFrame:
-    """Without the file's rows that were undone on the Bundles page."""
+    return with_decisions(file_rules(config), decisions.history(config))
+
+
+def file_rules(config: Config) -> pd.DataFrame:
     gathered = gather(config, "rules")
     _refuse_if_emptied(gathered, config)
-    rules = with_decisions(checked_rules(gathered), decisions.standing(config))
-    is_undone = pd.MultiIndex.from_frame(rules[["rule", "product_id", "addon_id"]]).isin(
-        list(decisions.undone_file_rules(config))
-    )
-    return rules[~(is_undone & rules.decided_by.isna())].reset_index(drop=True)
+    return checked_rules(gathered)
 
 
 def _refuse_if_emptied(gathered: Gathered, config: Config) -> None:
@@ -89,16 +111,26 @@ def checked_rules(gathered: Gathered) -> pd.DataFrame:
         raise BundlingError(f"{reject.file}: a row cannot be read ({reject.reason}). Correct or delete it.")
     rows = gathered.rows.get(RULES.name, pd.DataFrame(columns=["file", "unreadable", *RULES.columns]))
     rules = [_checked(row | {"number": n}) for n, row in enumerate(rows.to_dict("records"), 1)]
-    table = pd.DataFrame(rules, columns=["number", "rule", *SCOPE, *ADDON_SCOPE, "value", "start", "end"])
-    table = table.astype(dict.fromkeys(["rule", *SCOPE, *ADDON_SCOPE, "start", "end"], "string"))
-    return table.astype({"number": int, "value": float})
+    return typed(pd.DataFrame(rules, columns=list(TYPES)))
 
 
-def with_decisions(rules: pd.DataFrame, decided: list[dict[str, Any]]) -> pd.DataFrame:
-    """The file's rules, and after them the clicks on the Bundles page."""
+def with_decisions(rules: pd.DataFrame, history: dict[str, decisions.Click]) -> pd.DataFrame:
+    """The file's rules, less those that were set aside on the Bundles page, and after them the clicks there.
+
+    The later rule sets a pair's price, so a campaign's clicks come last, and of the rest those that have an end.
+    """
+    decided = sorted(
+        decisions.standing_in(history), key=lambda each: (bool(each.get("campaign")), bool(each.get("end")))
+    )
     clicked = [each | {"number": n} for n, each in enumerate(decided, len(rules) + 1)]
-    types = rules.dtypes.to_dict() | {"decided_by": "string", "decided_at": "string"}
-    return pd.DataFrame([*rules.to_dict("records"), *clicked], columns=list(types)).astype(types)
+    set_aside = decisions.set_aside_in(history)
+    kept = [row for row in records_of(rules) if not any(decisions.is_about(click, row) for click in set_aside)]
+    return typed(pd.DataFrame([*kept, *clicked], columns=list(TYPES)))
+
+
+def records_of(rules: pd.DataFrame) -> list[dict[Any, Any]]:
+    """An empty cell is None."""
+    return rules.astype(object).where(rules.notna(), None).to_dict("records")
 
 
 def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
@@ -113,11 +145,17 @@ def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
         raise refuse(
             f"{row['unreadable']!r} is not a number or a date. Write numbers as 1.5 or 15%, dates as 2026-03-31."
         )
+    try:
+        places, campaign = written_places(name, row), checked_campaign(row["campaign"])
+    except ValueError as error:
+        raise refuse(str(error)) from None
+    if places:
+        row = row | dict.fromkeys(ADDON_SCOPE) | {"places": write_places(places)}
+    elif name in APPROVING:
+        row = row | {"addon_id": addon_places(row)[0].choices[0]}
     has_scope, has_addon_scope = (any(row[column] for column in scope) for scope in (SCOPE, ADDON_SCOPE))
     if name == "block" and not (has_scope and has_addon_scope):
         raise refuse("fill in both product_id and addon_id, or a scope for each, such as category and addon_category.")
-    if name in PAIR_RULES and name != "block" and not (row["product_id"] and row["addon_id"]):
-        raise refuse("fill in both product_id and addon_id.")
     if name in ONE_SIDED and has_addon_scope:
         raise refuse(f"it takes one scope. Write that in {', '.join(SCOPE)}, and leave the addon_ columns empty.")
     if name in ("exclude", "boost") and not (has_scope or has_addon_scope):
@@ -130,7 +168,7 @@ def _checked(row: dict[Any, Any]) -> dict[Any, Any]:
     start, end = (None if pd.isna(row[edge]) else str(row[edge].date()) for edge in ("start", "end"))
     if start and end and start > end:
         raise refuse(f"it ends ({end}) before it starts ({start}).")
-    return row | {"rule": name, "value": value, "start": start, "end": end}
+    return row | {"rule": name, "value": value, "start": start, "end": end, "campaign": campaign}
 
 
 def _value(name: str, number: float, written: str | None) -> float | None:

@@ -108,7 +108,10 @@ def _bundle_sales(night: Night, out: Output) -> pa.Table:
     """Each add-on that a shopper took in one of our bundles, and on what day."""
     if not night.has(tables.EXPOSURES):
         return BUNDLE_SALES.empty_table()
-    sold = night.read(tables.EXPOSURES, ["user_id", "addon_id", "day"], [("action", "in", ["cart", "purchase"])])
+    sold = night.read(
+        tables.EXPOSURES, ["user_id", "addon_id", "day", "offer_id"], [("action", "in", ["cart", "purchase"])]
+    )
+    sold = sold[sold.offer_id.isna()].copy()  # the shop's report of an order marks the lines of any other offer
     if tables.LINKS.name in out.rows:
         sold["user_id"] = accounts_of(sold.user_id, out.read(tables.LINKS))
     sold = sold.assign(product_id=parent_ids(night, sold.addon_id), day=sold.day.dt.date)

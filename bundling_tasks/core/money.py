@@ -51,6 +51,11 @@ def saved_units(price_units: Any, discount: Any) -> Any:
     return np.floor(price_units * discount + HALF_UP)
 
 
+def share_text(share: float) -> str:
+    """As the service sends one."""
+    return np.format_float_positional(share, trim="0")
+
+
 def net_of_tax(amounts: Any, tax_rate: Any) -> Any:
     """`tax_rate` is that of the VAT which the amounts include."""
     return amounts / (1 + tax_rate)

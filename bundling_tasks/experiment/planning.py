@@ -41,15 +41,22 @@ def running_holdout(night: Night) -> float:
     return running[-1].holdout if running else USUAL_HOLDOUT
 
 
+def least_holdout(reach: Reach | None, change: float) -> float:
+    """The usual one; or half, in a shop for which only that gives an answer within a year."""
+    needs_half = reach and not reach.days_needed(change, USUAL_HOLDOUT) and reach.days_needed(change, 0.5)
+    return 0.5 if needs_half else USUAL_HOLDOUT
+
+
 def tunings(
     reach: Reach | None, change: float, holdout: float, rate: float, lift: float, arms: int
 ) -> dict[str, float]:
-    """A plan's two, for the sizes that `size_text` and `reach_text` give."""
+    """A plan's two, and its length, for the sizes that `size_text` and `reach_text` give."""
     variance_of_difference = viewers_needed(rate, lift, arms) * rate * (1 - rate) / 2
     found = {"cart_tuning": tuned_for(variance_of_difference)}
     if reach and holdout:
         days = reach.days_needed(change, holdout) or LONGEST_DAYS
         found["earnings_tuning"] = tuned_for(reach.information(days, holdout))
+        found["planned_days"] = reach.days_needed(change, holdout) or 0
     return found
 
 
@@ -78,7 +85,7 @@ def reach_text(reach: Reach | None, change: float, holdout: float) -> str:
         )
     return (
         f"This shop is too small ever to tell {wanted} from luck: a year with half of its shoppers held out can show "
-        f"only {reach.smallest_change(LONGEST_DAYS, 0.5):.1%}. Go by each bundle's break_even_sales instead."
+        f"only {reach.smallest_change(LONGEST_DAYS, 0.5):.1%}. Go by the sales at which each bundle breaks even."
     )
 
 
@@ -95,6 +102,7 @@ def start(
     choose: Callable[[], pd.DataFrame],
     adaptive: bool = False,
     approved: bool = False,
+    not_before: date = date.min,
     **tuned: Any,
 ) -> tuple[Plan, pd.DataFrame]:
     _check_holdout(holdout)
@@ -104,7 +112,7 @@ def start(
         raise BundlingError(f"{name!r} cannot name a test. Use letters, digits, - and _, such as spring-2026.")
     if len(set(discounts)) == 1 or not all(0 <= level < 1 for level in discounts):
         raise BundlingError("Give two or more different --discounts between 0 and 1, such as 0.05,0.1,0.2.")
-    first_day = str(night.day + timedelta(days=1))
+    first_day = str(max(night.day + timedelta(days=1), not_before))
     with held(night.config, "plans"):
         for plan in load_plans(night.config):
             if plan.name == name:
@@ -117,7 +125,7 @@ def start(
                     f"End it first: bundling experiment stop {plan.name} --date {night.day}"
                 )
         bundles = choose()
-        if bundles.empty:
+        if bundles.empty and not approved:
             raise BundlingError(
                 f"No product has {'a bundle' if adaptive else 'two arms'} on {night.day}, so there is nothing to test. Check stock and rules."
             )

@@ -37,6 +37,7 @@ class Plan:
     approved: bool = False  # its bundles are the merchandisers' own, and each ends when its approval does
     earnings_tuning: float = EARNINGS_TUNING  # frozen, since an interval holds only if it is chosen beforehand
     cart_tuning: float = CART_TUNING
+    planned_days: int = 0  # after which it should have its answer; 0 if that cannot be said
 
     @property
     def discount_slots(self) -> int:

@@ -22,6 +22,7 @@ from bundling_tasks.core.engines import open_engine
 from bundling_tasks.core.lake import Night, Output
 from bundling_tasks.core.tables import PAIR
 from bundling_tasks.experiment.labels import with_shown_arms, with_shown_ids
+from bundling_tasks.experiment.offer_sales import offer_sales
 from bundling_tasks.experiment.plans import CART_TUNING, UNPLANNED, Plan, load_plans
 from bundling_tasks.experiment.sales import bundle_sales
 from bundling_tasks.experiment.spending import load_spending
@@ -53,9 +54,16 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
         )
     started = [plan for plan in load_plans(night.config) if plan.start <= str(night.day)]
     plans = {plan.name: viewings.Served.load(plan, night.config, str(night.day)) for plan in started}
-    rows = with_shown_arms(night, viewings.attribute(exposures, list(plans.values())), out)
+    exposures = exposures.assign(shopper=same_shopper(source, exposures.user_id))
+    is_plain = exposures.offer_id.isna()
+    rows = with_shown_arms(night, viewings.attribute(exposures[is_plain], list(plans.values())), out)
     rows = rows.assign(discount=rows.discount.fillna(_written_discounts(source, products, rows)))
-    rows = rows.assign(shopper=same_shopper(source, rows.user_id))
+    parts = [part.dropna(axis=1, how="all") for part in (rows, exposures[~is_plain]) if len(part)]
+    of_any_kind = pd.concat(parts, ignore_index=True).reindex(columns=rows.columns)
+    yield tables.OFFER_SALES, offer_sales(source, of_any_kind, products)
+    yield from _earnings(source, started, of_any_kind.assign(user_id=of_any_kind.shopper))
+    if rows.empty:
+        return
     yield tables.SALES, with_shown_ids(night, bundle_sales(source, rows, products), products)
     with open_engine(night.config, source.rows(tables.SESSIONS)) as engine:
         engine.attach_table("stored_sessions", source.uri(tables.SESSIONS), tables.SESSIONS)
@@ -104,8 +112,6 @@ def _read_tests(night: Night, source: Night, out: Output) -> Found:
                     (tables.FUNNEL, summaries.funnel(part, compared).assign(scope=scope)),
                 ]
         yield from ((table, frame.assign(experiment=name, trusted=test.trusted)) for table, frame in found)
-
-    yield from _earnings(source, started, rows.assign(user_id=rows.shopper))
 
 
 def _written_discounts(source: Night, products: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:

@@ -1,5 +1,7 @@
 """The exposures that `bundling serve` has logged, less repeats and bots."""
 
+import json
+
 import pandas as pd
 
 from bundling_tasks.core import inbox
@@ -8,6 +10,7 @@ from bundling_tasks.experiment.plans import UNPLANNED
 from bundling_tasks.inputs import orders_and_refunds
 
 COLUMNS = {"shopper": "user_id", "main": "focal_id", "addon": "addon_id", "test": "experiment"}
+OF_OFFERS = ["campaign", "offer_id", "kind", "offer_name", "products"]
 FIELDS = [
     "id",
     "at",
@@ -19,6 +22,7 @@ FIELDS = [
     "discount_given",
     "quantity",
     "currency",
+    *OF_OFFERS,
     *COLUMNS,
 ]
 MOST_PRODUCTS_A_DAY = 200  # whose bundles one visitor sees; more is a crawler
@@ -33,6 +37,7 @@ def served_exposures(night: Night) -> pd.DataFrame:
                 "id": f"{order['order_id']}-{number}",
                 "shopper": sale["shopper"] or f"order:{order['order_id']}",  # one without consent has none
                 "currency": order["currency"],
+                "products": json.dumps(sale["products"]) if sale.get("products") else None,
             }
             records.append(sale | own)
     rows = pd.DataFrame(records, columns=FIELDS).rename(columns=COLUMNS)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bundling_tasks.aisle_model import Features, Posterior
 from bundling_tasks.bundles import Baseline, allowed_arms, load_terms
@@ -11,6 +12,7 @@ from bundling_tasks.core.config.ranking import PAGE_ACCEPTANCE
 from bundling_tasks.core.errors import BundlingError
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import PAIR, RATES, TERMS
+from bundling_tasks.core.tables.declaring import FLOAT, INT, TEXT, of_type
 from bundling_tasks.partners import ARMS, look_up_or_measure, stacked
 
 OUR_ARM, APPROVED_ARM = "TOP", "APPROVED"
@@ -44,9 +46,15 @@ def plan_bundles(night: Night, top_arm: bool, discounts: list[float]) -> pd.Data
 
 
 def approved_plan_bundles(night: Night, discounts: list[float]) -> pd.DataFrame:
-    """Each focal's first approved bundle, as the one arm of a test against a holdout."""
+    """Each focal's first approved bundle, as the one arm of a test against a holdout.
+
+    The approved promotions are on test too, but each shopper gets all of those, so the plan need not list them.
+    """
     products = load_products(night)
     approved = night.read(tables.APPROVED).query("problem.isna()").drop_duplicates("focal_id")
+    if approved.empty and night.read(tables.PROMOTIONS).problem.isna().any():
+        columns = of_type(TEXT, *PAIR, "arm", "aisle") | of_type(INT, "slot", "slots") | of_type(FLOAT, *TERMS, *RATES)
+        return pa.schema(columns).empty_table().to_pandas()
     if approved.empty:
         raise BundlingError(
             f"No approved bundle can be offered on {night.day}, so there is nothing to test. Approve some on the "

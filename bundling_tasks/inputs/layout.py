@@ -248,8 +248,8 @@ def match(file: RawFile, paths: list[Path], preset: Preset, reading: Reading) ->
             raise file.error(f"two columns are called {shown(matches[0])}. Rename or remove one.")
         if matches:
             fields[field] = matches
-    if "value" in fields:  # 100%, 1 and £1 are one number, and three different rules
-        fields["written_value"] = list(fields["value"])
+    for name in {"value", "price"} & fields.keys() if preset.kind == "rules" else ():
+        fields[f"written_{name}"] = list(fields[name])  # 100%, 1 and £1 are one number, and three different rules
     if len(fields.get("event_time", [])) == 1 and (day := plain(shown(fields["event_time"][0]))).endswith("date"):
         for clock in {day.removesuffix("date") + "time"} & by_name.keys():
             fields["clock"] = by_name[clock]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bundling_tasks.core.tables import ADDON_SCOPE, SCOPE
+from bundling_tasks.core.tables import ADDON_SCOPE, OF_PLACES, SCOPE
 from bundling_tasks.inputs.formats.baskets import LIST_NAMES
 from bundling_tasks.inputs.formats.table import Record
 from bundling_tasks.inputs.ingested import PART, RENEWAL, UNDONE
@@ -166,7 +166,7 @@ RULES = Preset(
     "rules",
     "",
     {"start": "start from start_date", "end": "end until end_date"}
-    | {name: name for name in ("rule", *SCOPE, *ADDON_SCOPE, "value")}
-    | {"written_value": ""},
+    | {name: name for name in ("rule", *SCOPE, *ADDON_SCOPE, *OF_PLACES, "value", "price", "campaign")}
+    | {"written_value": "", "written_price": ""},
 )
 OWN = {preset.kind: preset for preset in (EXPOSURES, RULES, EVENTS, CATALOG)}

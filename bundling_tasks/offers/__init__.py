@@ -1,4 +1,4 @@
-"""Whether a pair may be offered, and at what price. It reads and writes nothing. `cart.py` prices a whole cart."""
+"""Whether an offer may be made, and at what price. It reads and writes nothing. `cart.py` prices a whole cart."""
 
 from bundling_tasks.offers.goods import Goods
 from bundling_tasks.offers.objections import SENTENCES, Objection, first_objection

@@ -51,8 +51,12 @@ class Objection(IntEnum):
     WRONG_WAY = "the add-on is what shoppers come for, so the pair belongs the other way round"
     UNRELATED = "they seem to share no use, meal or occasion"
 
+    # Nights store these numbers, so a new one goes last.
+    NOT_LISTED = "one of its places has no product that the catalogue lists with a price"
 
-GUESSES = [objection for objection in Objection if objection >= Objection.NO_FIT]
+
+GUESSES = [objection for objection in Objection if Objection.NO_FIT <= objection <= Objection.UNRELATED]
+OBJECTIONS = list(Objection)  # by number
 SENTENCES = np.array([objection.sentence for objection in Objection], object)  # by number
 
 

@@ -1,6 +1,7 @@
 """A bundle's price, exact to the currency's smallest unit. Only the add-on is discounted."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,13 @@ class Prices:
         self.first_variant = self.variants_of.cumsum() - self.variants_of
         self.variant_price = np.where(np.isnan(price), self.price[row], price)
         self.variant_cost = np.where(np.isnan(cost), self.cost[row], cost)
+
+    @cached_property
+    def dearest(self) -> np.ndarray:
+        """Each product's price, or that of its dearest variant."""
+        dearest = self.price.copy()
+        np.fmax.at(dearest, np.arange(len(dearest)).repeat(self.variants_of), self.variant_price)
+        return dearest
 
     def of(self, focal: np.ndarray, addon: np.ndarray, discount: Any = None, advised: Any = None) -> Priced:
         """At the discount given, or else at the pair's own. That is the `advised` one, if nobody has set it."""

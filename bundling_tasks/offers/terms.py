@@ -83,7 +83,7 @@ class Terms:
         return [
             (Objection.NO_MARGIN, pricing.least_margin(focal, addon, discount) <= 0),
             (Objection.LOW_MARGIN, unpinned & (pricing.least_margin(focal, addon, discount, wanted_margin) < 0)),
-            (Objection.BELOW_COST, unpinned & self._is_below_cost(addon, discount, self.goods.tax_rate)),
+            (Objection.BELOW_COST, unpinned & self.is_below_cost(addon, discount, self.goods.tax_rate)),
             (Objection.VAT_UNKNOWN, unpinned & is_our_advice & self.may_be_below_cost(addon, discount)),
         ]
 
@@ -110,9 +110,9 @@ class Terms:
 
     def may_be_below_cost(self, addon: np.ndarray, discount: Any) -> np.ndarray:
         """With as much VAT as its price could hold."""
-        return self._is_below_cost(addon, discount, self.goods.highest_tax_rate)
+        return self.is_below_cost(addon, discount, self.goods.highest_tax_rate)
 
-    def _is_below_cost(self, addon: np.ndarray, discount: Any, tax_rate: np.ndarray) -> np.ndarray:
+    def is_below_cost(self, addon: np.ndarray, discount: Any, tax_rate: np.ndarray) -> np.ndarray:
         """Whether any variant of the add-on would be, with no rule to allow it."""
         at_a_loss = np.round(self.pricing.worst_variant(addon, discount, tax_rate=tax_rate), COST_DIGITS) < 0
         return at_a_loss & ~self.rules.allows["allow_below_cost"][addon]

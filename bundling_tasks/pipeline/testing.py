@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night
@@ -22,6 +22,7 @@ def start_test(
     holdout: float = USUAL_HOLDOUT,
     lift: float = USUAL_LIFT,
     gain: float = USUAL_GAIN,
+    not_before: date = date.min,
 ) -> list[str]:
     """It returns what the person should be told."""
     levels, arms = sorted(set(discounts)), {"four arms": 4, "five arms": 5}.get(kind, 2)
@@ -34,10 +35,10 @@ def start_test(
     rate, reach = trial.usual_rate(night), planning.reach_of(night)
     size = planning.size_text(rate, lift, arms)
     told = [*[size] * kind.endswith("arms"), planning.duration_text(reach, gain, holdout)]
-    tuned = planning.tunings(reach, gain, holdout, rate, lift, arms)
+    tuned: dict[str, Any] = planning.tunings(reach, gain, holdout, rate, lift, arms)
 
     plan, bundles = planning.start(
-        night, name, list(discounts), holdout, choose, kind == "adaptive", kind == "approved", **tuned
+        night, name, list(discounts), holdout, choose, kind == "adaptive", kind == "approved", not_before, **tuned
     )
     republish_tests(night.config, night)
     told.append(

@@ -9,7 +9,7 @@ from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import Verdict
 from bundling_tasks.experiment.plans import UNPLANNED, Plan, load_plans
 
-START = "`bundling experiment start NAME --adaptive --discounts 0,0.05,0.1,0.2`"
+START = "Press Start a test on the Bundles page, which first says how long this shop needs."
 FAULTS = {
     Verdict.TOO_FEW: ("Too few shoppers have come since it began.", "Let it run, and look again in a week."),
     Verdict.LEAKED: (
@@ -49,14 +49,14 @@ def with_no_result(running: Plan | None, bundles: pd.DataFrame) -> Answer:
             f" A typical bundle here needs {needed:.1f} extra sales in every 100 orders of its main product to pay for "
             "its discount."
         )
-    step = f"Ask your engineer to start a test in which some shoppers see no bundle: {START}."
+    step = f"Only a test in which some shoppers see no bundle can tell. {START}"
     if running and running.holdout:
         step = (
             f"The test {running.name} runs from {running.start}. Its answer appears here once the storefront logs the "
             "bundles that it shows, and orders come with prices and shoppers' ids."
         )
     elif running:
-        step = f"The test {running.name} shows bundles to everyone, so it cannot tell. When it ends, a{step[1:]}"
+        step = f"The test {running.name} shows bundles to everyone, so it cannot tell. When it ends, start one that holds some out."
     return Answer("We do not know yet whether bundles earn you more than no bundles.", sureness, step)
 
 
@@ -81,24 +81,21 @@ def from_test(row: Any, running: bool) -> Answer:
     if row.measure == "revenue":
         between += " The catalogue lacks costs, so this is not profit."
     if row.verdict == Verdict.MORE:
-        step = "Keep the bundles on." if running else f"The test is over, so offer the bundles again: {START}."
+        step = "Keep the bundles on." if running else "The test is over. Keep the bundles approved."
         return Answer(f"Bundles earned you {amount} than no bundles, {span}.", f"That is not luck. {between}", step)
     if row.verdict == Verdict.LESS:
         step = (
-            "Offer smaller discounts, and exclude the bundles with the highest break_even_sales. Setting "
+            "Offer smaller discounts, and block the bundles that need most sales to break even. Setting "
             'rank_by = "profit" leaves out those that lose.'
         )
-        step = (
-            f"End this test with `bundling experiment stop {row.experiment}`. "
-            * (running and row.experiment != UNPLANNED)
-            + step
-        )
+        step = "Press Stop the test on the Bundles page. " * (running and row.experiment != UNPLANNED) + step
         return Answer(f"Bundles earned you {amount} than no bundles, {span}.", f"That is not luck. {between}", step)
-    step = "Let the test run." if running else "The test ended without an answer, so run a longer one."
+    step = "Let the test run. The Bundles page says when to look again."
+    step = step if running else f"The test ended without an answer, so run a longer one. {START}"
     return Answer(
         f"It is too early to say whether bundles earn you more. The best guess, {span}, is {amount}.",
         f"That could be luck. {between}",
-        f"{step} `bundling experiment size` says how long this shop needs.",
+        step,
     )
 
 

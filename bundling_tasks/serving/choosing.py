@@ -1,13 +1,20 @@
 """Which bundles a shopper gets, and whether one that they were given still stands."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
+import numpy as np
+
 from bundling_tasks.experiment.assignment import assign, is_held_out
+from bundling_tasks.offers.places import Kind, Promotion, offer_id, offer_name, place_of_each_unit, places_of
+from bundling_tasks.offers.prices import DISCOUNT_DIGITS
+from bundling_tasks.offers.promotions import shares_off
 from bundling_tasks.serving.shelf import Shelf, Standing
 from bundling_tasks.serving.snapshot import Slot, Test
-from bundling_tasks.serving.tokens import Bundle, RefusedError, Token
+from bundling_tasks.serving.tokens import About, Bundle, RefusedError, Token
 
 MOST_OFFERS = 3  # each is signed, and no page has room for more
+LONGEST_NAME = 200  # characters of an offer's name that a token carries
 TEST_CHANCE = 0.01  # a test's bundles weigh alike in a cart, so that the model's opinion does not decide who sees which
 
 
@@ -24,36 +31,101 @@ def choose(
     shopper: str | None,
     earlier: list[Token],
     completing: bool = False,
+    kinds: Container[str] = (Kind.PAIR,),
 ) -> list[Bundle]:
-    """Best first. With a `product` it is the main product of them all; without one, any product in the cart may be."""
+    """Best first, and then a multi-buy's tiers.
+
+    With a `product` it is the main product of them all; without one, any product in the cart may be.
+    """
     in_cart = list(dict.fromkeys(map(shelf.product_id, cart)))
     mains = [shelf.product_id(product)] if product else in_cart
     test = shelf.snapshot.running_test() if shopper else None
     standing = shelf.standing(mains + in_cart)
-    found = {main: _candidates(offers, main, test, shopper, earlier) for main, offers in standing.items()}
-    candidates = [candidate for main in mains for candidate in found[main]]
-    if not in_cart:
-        return [candidate.bundle for candidate in candidates[:MOST_OFFERS]]
+    found = {main: _candidates(shelf, offers, main, test, shopper, earlier) for main, offers in standing.items()}
+    pairs = [candidate for main in mains for candidate in found[main]] if Kind.PAIR in kinds else []
+    if in_cart:
+        pairs = _for_cart(shelf, pairs, found, in_cart, may_complete=completing and bool(product))
 
+    promotions = [each for main in mains for each in promotions_beside(standing[main], test) if each.kind in kinds]
+    if not promotions:
+        return [candidate.bundle for candidate in pairs[:MOST_OFFERS]]
+    tiers = sorted(
+        (each for each in promotions if each.kind == Kind.MULTI_BUY), key=lambda each: each.places[0].quantity
+    )
+    others = [each for each in promotions if each.kind != Kind.MULTI_BUY]
+    if not (completing and product):
+        others = [each for each in others if any(set(in_cart).isdisjoint(place.choices) for place in each.places[1:])]
+    taken = {each.id for each in others}
+    candidates = [Candidate(as_bundle(shelf, each, test), 0, each.pinned) for each in others]
+    candidates += [each for each in pairs if offer_id(places_of(each.bundle.main, each.bundle.addon)) not in taken]
+    candidates.sort(key=lambda each: (each.pinned, bool(each.bundle.campaign)), reverse=True)
+    best = [candidate.bundle for candidate in candidates[:MOST_OFFERS]]
+    return best + [as_bundle(shelf, each, test) for each in tiers if product]
+
+
+def after_order(shelf: Shelf, ordered: list[str], shopper: str | None) -> list[Bundle]:
+    """The best add-ons for an order that has been placed. Its products cannot earn a discount again, so there is none."""
+    test, found = shelf.snapshot.running_test() if shopper else None, []
+    for pair in choose(shelf, None, ordered, None, []):
+        places = places_of(pair.main, pair.addon)
+        names = {each: product.name for each in (pair.main, pair.addon) if (product := shelf.product(each))}
+        about = About(offer_id(places), Kind.AFTER_ORDER, offer_name(places, names)[:LONGEST_NAME])
+        found.append(Bundle(pair.main, pair.addon, 0.0, _covering(test), about=about))
+    return found
+
+
+def promotions_beside(offers: Standing, test: Test | None) -> list[Promotion]:
+    """A test of arms shows one bundle on a product's page, and another offer there would blur it."""
+    is_in_arms = test and not test.approved and any(slot.experiment == test.name for slot in offers.slots)
+    return [] if is_in_arms else offers.promotions
+
+
+def _covering(test: Test | None) -> str | None:
+    """A test of the approved offers covers every kind."""
+    return test.name if test and test.approved else None
+
+
+def as_bundle(shelf: Shelf, promotion: Promotion, test: Test | None) -> Bundle:
+    """A shop that takes a share off by itself gets, for one price, the share that comes to it with the first choices."""
+    firsts = [promotion.places[place].choices[0] for place in place_of_each_unit(promotion.places)]
+    share = promotion.share
+    if promotion.price is not None:
+        prices = [product.price for product in map(shelf.product, firsts) if product]
+        share = round(min(float(shares_off(promotion, promotion.price, np.array([prices]))[0, -1]), 1), DISCOUNT_DIGITS)
+    about = About(promotion.id, promotion.kind, promotion.name[:LONGEST_NAME], promotion.price)
+    return Bundle(promotion.main, firsts[1], share, _covering(test), None, promotion.campaign, about)
+
+
+def _for_cart(
+    shelf: Shelf, candidates: list[Candidate], found: dict[str, list[Candidate]], in_cart: list[str], may_complete: bool
+) -> list[Candidate]:
+    """Best first, with one for each add-on. `found` has the candidates of every product in the cart."""
     # An add-on's chance for the whole cart is that at least one of its products wins the shopper over.
     chance_of_none: dict[str, float] = {}
     for candidate in (each for some in found.values() for each in some):
         addon = candidate.bundle.addon
         chance_of_none[addon] = chance_of_none.get(addon, 1) * (1 - candidate.chance)
-    unwanted = set(() if completing and product else in_cart).union(*map(shelf.snapshot.blocked_with, in_cart))
+    unwanted = set(() if may_complete else in_cart).union(*map(shelf.snapshot.blocked_with, in_cart))
     candidates = [each for each in candidates if each.bundle.addon not in unwanted]
     prices = {addon: shelf.product(addon) for addon in {each.bundle.addon for each in candidates}}
 
-    def standing_of(each: Candidate) -> tuple[bool, bool, float, float, float]:
-        """After a bundle that is half in the cart come pins, and then the saving that the shopper can expect."""
+    def standing_of(each: Candidate) -> tuple[bool, bool, bool, float, float, float]:
+        """After a bundle that is half in the cart come pins, campaigns, and then the saving that the shopper can expect."""
         addon, chance = prices[each.bundle.addon], 1 - chance_of_none[each.bundle.addon]
         saving = each.bundle.discount * (addon.price if addon else 0)
-        return each.bundle.addon in in_cart, each.pinned, chance * saving, chance, each.chance
+        return (
+            each.bundle.addon in in_cart,
+            each.pinned,
+            bool(each.bundle.campaign),
+            chance * saving,
+            chance,
+            each.chance,
+        )
 
-    best_for_addon: dict[str, Bundle] = {}
+    best_for_addon: dict[str, Candidate] = {}
     for candidate in sorted(candidates, key=standing_of, reverse=True):
-        best_for_addon.setdefault(candidate.bundle.addon, candidate.bundle)
-    return list(best_for_addon.values())[:MOST_OFFERS]
+        best_for_addon.setdefault(candidate.bundle.addon, candidate)
+    return list(best_for_addon.values())
 
 
 def holds_out(shelf: Shelf, shopper: str | None) -> bool:
@@ -62,20 +134,31 @@ def holds_out(shelf: Shelf, shopper: str | None) -> bool:
 
 
 def _candidates(
-    offers: Standing, main: str, test: Test | None, shopper: str | None, earlier: list[Token]
+    shelf: Shelf, offers: Standing, main: str, test: Test | None, shopper: str | None, earlier: list[Token]
 ) -> list[Candidate]:
+    campaign_of = shelf.snapshot.campaign_of
     if test and shopper and (slots := [slot for slot in offers.slots if slot.experiment == test.name]):
         bundle = _kept(test, main, shopper, earlier, slots) or _assigned(test, main, shopper, slots)
         is_allowed = bundle and any(
             row.allowed and (row.addon_id, row.discount) == (bundle.addon, bundle.discount) for row in slots
         )
-        return [Candidate(bundle, TEST_CHANCE)] if bundle and is_allowed else []
-    return [Candidate(Bundle(main, row.addon_id, row.discount), row.chance, row.pinned) for row in offers.listed]
+        if not (bundle and is_allowed):
+            return []
+        campaigns = (campaign_of(row) for row in offers.listed if row.addon_id == bundle.addon)
+        return [Candidate(bundle._replace(campaign=next(campaigns, None)), TEST_CHANCE)]
+    return [
+        Candidate(Bundle(main, row.addon_id, row.discount, campaign=campaign_of(row)), row.chance, row.pinned)
+        for row in offers.listed
+    ]
 
 
 def _kept(test: Test, main: str, shopper: str, earlier: list[Token], slots: list[Slot]) -> Bundle | None:
     for token in earlier:
-        if (token.shopper, token.bundle.test, token.bundle.main) == (shopper, test.name, main):
+        if (token.shopper, token.bundle.test, token.bundle.main) == (
+            shopper,
+            test.name,
+            main,
+        ) and not token.bundle.about:
             discount = _on_test(token.bundle, slots)
             return token.bundle if discount is None else token.bundle._replace(discount=discount)
     return None
@@ -96,13 +179,34 @@ def _on_test(bundle: Bundle, slots: list[Slot]) -> float | None:
     return nearest.discount if nearest and nearest.allowed else None
 
 
-def discount_now(shelf: Shelf, token: Token) -> float:
-    """The token's, or the lower one to which it has been cut. It raises if the bundle is no longer offered."""
-    bundle, test = token.bundle, shelf.snapshot.running_test()
+def _check_valid(token: Token) -> None:
     if token.held_out:
         raise RefusedError("invalid", "A held-out shopper's token is no offer.")
     if token.expired:
         raise RefusedError("expired", "The token has expired.")
+
+
+def promotion_now(shelf: Shelf, token: Token) -> Promotion:
+    """On the token's terms, or the worse ones to which it has been cut. It raises if it is no longer offered."""
+    _check_valid(token)
+    bundle, about = token.bundle, token.bundle.about
+    assert about
+    offers = shelf.standing_of(bundle.main)
+    if about.kind == Kind.AFTER_ORDER:
+        if any(row.addon_id == bundle.addon for row in offers.listed):
+            return Promotion(about.id, about.name, places_of(bundle.addon))
+    elif now := next((each for each in offers.promotions if each.id == about.id), None):
+        if now.price is None and about.price is None:
+            return now._replace(share=min(now.share, bundle.discount))
+        if now.price is not None and about.price is not None:
+            return now._replace(price=max(now.price, about.price))
+    raise RefusedError("withdrawn", "The bundle is no longer offered.")
+
+
+def discount_now(shelf: Shelf, token: Token) -> float:
+    """The same for a plain pair."""
+    _check_valid(token)
+    bundle, test = token.bundle, shelf.snapshot.running_test()
     offers = shelf.standing_of(bundle.main)
     discounts = [min(row.discount, bundle.discount) for row in offers.listed if row.addon_id == bundle.addon]
     if test and test.name == bundle.test and (on_test := _on_test(bundle, offers.slots)) is not None:
@@ -117,5 +221,10 @@ def check_redeemable(shelf: Shelf, token: Token, shopper: str | None) -> None:
     # A token that names nobody is for an offer that anyone gets, so a shopper may consent after taking it.
     if token.shopper not in (shopper, None):
         raise RefusedError("other_shopper", "The token is another visitor's.")
-    if discount_now(shelf, token) < token.bundle.discount:
+    if about := token.bundle.about:
+        now = promotion_now(shelf, token)
+        is_cut = now.share < token.bundle.discount if about.price is None else now.price != about.price
+    else:
+        is_cut = discount_now(shelf, token) < token.bundle.discount
+    if is_cut:
         raise RefusedError("withdrawn", "The bundle is no longer offered at that discount.")

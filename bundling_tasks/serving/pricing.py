@@ -2,10 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from pydantic_core import to_json
 
-from bundling_tasks.core.money import Currency, saved_units
+from bundling_tasks.core.money import Currency, saved_units, share_text
+from bundling_tasks.offers.places import Kind
+from bundling_tasks.serving.options import at_listed_prices
 from bundling_tasks.serving.products import Product
 from bundling_tasks.serving.shelf import Shelf
 from bundling_tasks.serving.tokens import Bundle
@@ -17,7 +18,9 @@ SHOWN_OF_A_VARIANT = {"variant_id", "label", "in_stock", "platform_id"}
 def offer_json(shelf: Shelf, bundle: Bundle, asked_for: str | None) -> bytes:
     """An offer, but for its token. `asked_for` is the id on the page, which may be that of a variant of the main product."""
     answers = shelf.standing_of(bundle.main).answers
-    key = bundle.addon, bundle.discount, None if asked_for == bundle.main else asked_for
+    key = bundle.addon, bundle.discount, bundle.about, None if asked_for == bundle.main else asked_for
+    if key not in answers and bundle.about:
+        answers[key] = to_json(at_listed_prices(shelf, bundle, asked_for))
     if key not in answers:
         main, addon, currency = shelf.product(bundle.main), shelf.product(bundle.addon), shelf.snapshot.currency
         assert main and addon
@@ -26,14 +29,9 @@ def offer_json(shelf: Shelf, bundle: Bundle, asked_for: str | None) -> bytes:
             sum(currency.to_units(float(item[name])) for item in items) for name in ("price", "offer_price")
         )
         totals = {"list_price": currency.written(listed), "bundle_price": currency.written(paid)}
-        answers[key] = to_json(
-            {"currency": currency.code, "discount": share_text(bundle.discount), **totals, "items": items}
-        )
+        about = {"kind": Kind.PAIR, "currency": currency.code, "discount": share_text(bundle.discount)}
+        answers[key] = to_json(about | totals | {"items": items})
     return answers[key]
-
-
-def share_text(share: float) -> str:
-    return np.format_float_positional(share, trim="0")
 
 
 def _item(product: Product, discount: float, currency: Currency, asked_for: str | None) -> dict[str, Any]:
@@ -44,4 +42,4 @@ def _item(product: Product, discount: float, currency: Currency, asked_for: str 
     variants = [variant.model_dump(include=SHOWN_OF_A_VARIANT) | prices(variant.price) for variant in product.variants]
     chosen = product.variant(asked_for) if asked_for else None
     about = product.model_dump(include=SHOWN_OF_A_PRODUCT) | {"variant_id": chosen and chosen.variant_id}
-    return about | prices((chosen or product).price) | {"variants": variants}
+    return about | prices((chosen or product).price) | {"quantity": 1, "variants": variants}

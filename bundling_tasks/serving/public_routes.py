@@ -14,14 +14,16 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import to_json
 
 from bundling_tasks.core import inbox
+from bundling_tasks.offers.places import Kind
 from bundling_tasks.serving import shapes
-from bundling_tasks.serving.choosing import choose, holds_out
+from bundling_tasks.serving.choosing import after_order, choose, holds_out
 from bundling_tasks.serving.pricing import offer_json
 from bundling_tasks.serving.service import Service
 from bundling_tasks.serving.tokens import RefusedError, Token
 
 MOST_IN_CART, MOST_TOKENS = 100, 20
 REPEATED = ("cart", "token")  # the parameters that may be sent several times
+A_KIND = f"({Kind.PAIR}|{Kind.SET}|{Kind.MULTI_BUY})"
 NEVER_CACHED = {"Cache-Control": "no-store"}
 WIDGET = (files("bundling_tasks.serving") / "widget.js").read_bytes()
 
@@ -36,6 +38,13 @@ class Asked(BaseModel):
         default_factory=list, max_length=MOST_TOKENS, description="The shopper's earlier tokens."
     )
     completing: bool = Field(False, description="Offer the product with an add-on that the cart holds too, and first.")
+    kinds: str = Field(
+        Kind.PAIR.value,
+        pattern=f"^{A_KIND}(, ?{A_KIND})*$",
+        max_length=100,
+        description="What the storefront can charge: any of pair, set and multi_buy, with commas between.",
+    )
+    ordered: bool = Field(False, description="The cart is an order that has been placed. Offer an add-on for it.")
 
 
 PARAMETERS = [
@@ -78,7 +87,11 @@ def public_routes(service: Service) -> APIRouter:
         for text in asked.token:
             with suppress(RefusedError):  # one whose key has been retired only loses its place
                 earlier.append(service.signer.read(text))
-        bundles = choose(shelf, asked.product, asked.cart, shopper, earlier, asked.completing)
+        if asked.ordered:
+            bundles = after_order(shelf, asked.cart, shopper)
+        else:
+            kinds = asked.kinds.replace(" ", "").split(",")
+            bundles = choose(shelf, asked.product, asked.cart, shopper, earlier, asked.completing, kinds)
         if bundles and holds_out(shelf, shopper):
             answer = to_json({"offers": [], "token": service.signer.sign(bundles[0], shopper, held_out=True)})
         else:

@@ -96,7 +96,7 @@ class Service:
     def exposure(self, token: Token, action: str) -> Record:
         """All of it is from our own signature and clock."""
         bundle = token.bundle
-        return {
+        record: Record = {
             "id": f"{action}-{token.digest}",
             "at": now(),
             "action": action,
@@ -108,6 +108,11 @@ class Service:
             "test": bundle.test,
             "deal": bundle.allocation,
         }
+        if bundle.campaign:
+            record["campaign"] = bundle.campaign
+        if about := bundle.about:
+            record |= {"offer_id": about.id, "kind": about.kind, "offer_name": about.name}
+        return record
 
 
 def now() -> str:

@@ -8,6 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, Discriminator, Field, Tag, field_validator
 
+from bundling_tasks.offers.places import MOST_UNITS
+
 MOST_RECORDS, MOST_LINES = 500, 1000  # in one request, and in one order
 MOST_CART_LINES, MOST_CART_TOKENS = 200, 200
 
@@ -31,6 +33,19 @@ class Variant(BaseModel):
     platform_id: str | None
 
 
+class Option(BaseModel):
+    """One thing that can go into the cart for a place: a product, or a variant of one."""
+
+    id: str = Field(description="The variant's, or the product's if it has none.")
+    platform_id: str | None
+    product_id: str
+    name: str
+    price: str
+    offer_price: str = Field(description="Its price within the bundle. It is `price` if the whole has one price.")
+    image: str | None
+    url: str | None
+
+
 class Item(BaseModel):
     product_id: str
     name: str
@@ -40,13 +55,21 @@ class Item(BaseModel):
     url: str | None
     platform_id: str | None
     variant_id: str | None = Field(description="The variant that was asked for, whose prices these are.")
+    quantity: int = Field(description="Above 1 in a multi-buy. The prices are of one unit.")
     variants: list[Variant]
+    options: list[Option] = Field(
+        [], description="Unless it is a plain pair's: all that may fill its place, its own first."
+    )
 
 
 class Offer(BaseModel):
     token: str
+    kind: str = Field(description="pair, set, multi_buy or after_order.")
+    id: str | None = Field(None, description="Unless it is a plain pair.")
+    name: str | None = Field(None, description="Unless it is a plain pair.")
+    price: str | None = Field(None, description="The most that the whole costs, if it has one price.")
     currency: str = Field(description="ISO 4217. XXX if the shop has not said.")
-    discount: str = Field(description="The share that is taken off the add-on's price.")
+    discount: str = Field(description="The share that is taken off each add-on, or off each unit of a multi-buy.")
     list_price: str
     bundle_price: str
     items: list[Item] = Field(description="The main product comes first.")
@@ -80,6 +103,8 @@ class Claim(BaseModel):
 
 
 class Terms(BaseModel):
+    kind: str
+    id: str | None = Field(description="Null for a plain pair. Any other offer is charged by pricing the cart.")
     main: str
     addon: str
     main_platform_id: str | None
@@ -100,15 +125,27 @@ class CartLine(BaseModel):
     discountable: bool = True
 
 
-class Cart(BaseModel):
+class Priceable(BaseModel):
+    currency: Currency
+    decimals: int | None = Field(None, ge=0, le=4, description="If the shop's prices have others than the currency's.")
+
+
+class LivePrices(Priceable):
+    token: TokenText
+    lines: list[CartLine] = Field(
+        max_length=MOST_LINES,
+        fail_fast=True,
+        description="One unit of each of the offer's options that can be bought now.",
+    )
+
+
+class Cart(Priceable):
     lines: list[CartLine] = Field(max_length=MOST_CART_LINES, fail_fast=True)
     tokens: list[TokenText] = Field(
         max_length=MOST_CART_TOKENS,
         fail_fast=True,
         description="Of the offers that this shopper has been shown. From the shop's own records, never from the page.",
     )
-    currency: Currency
-    decimals: int | None = Field(None, ge=0, le=4, description="If the shop's prices have others than the currency's.")
     shopper: VisitorId | None = Field(None, description="Only for the log. Leave it out without consent.")
 
     @field_validator("lines")
@@ -136,10 +173,15 @@ class CartBundle(BaseModel):
 
     token: str
     expires: int = Field(description="Seconds since 1970. While the service is away, it holds until then.")
-    lines: list[str] = Field(description="The main product's comes first.")
+    kind: str
+    name: str | None = Field(description="Null for a plain pair.")
+    lines: list[str] = Field(
+        description="That of each unit, so one may come several times. The main product's is first."
+    )
+    products: list[str] = Field(description="The product_id of each of those lines.")
     quantity: int
     discount: str = Field(description="The share of the add-on's price.")
-    savings: list[str] = Field(description="What comes off each of its lines.")
+    savings: list[str] = Field(description="What comes off each of those, for all `quantity` bundles.")
     revenue: str
     discount_given: str
     label: str | None = Field(description="Null if it saves nothing.")
@@ -166,7 +208,8 @@ class Line(BaseModel):
 
 class BundleSale(BaseModel):
     token: TokenText
-    revenue: Money = Field(description="Paid for its main product and its add-on.")
+    revenue: Money = Field(description="Paid for all its products.")
+    products: list[Id] = Field([], max_length=MOST_UNITS, description="Of each unit, for the offer's margin.")
     discount_given: Money
     quantity: int = Field(1, ge=1, le=10**6)
 

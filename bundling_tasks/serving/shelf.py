@@ -5,11 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import product as every_pair
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bundling_tasks.offers import Goods, Objection, PairRule, Rulebook, ScopedRule, Terms
+from bundling_tasks.offers.places import Promotion, with_choices
+from bundling_tasks.offers.promotions import judge
 from bundling_tasks.serving.feed import Feed, Report
 from bundling_tasks.serving.products import Product, goods_of
 from bundling_tasks.serving.snapshot import Listed, Slot, Snapshot
@@ -23,8 +25,9 @@ class Standing:
 
     listed: list[Listed] = field(default_factory=list)
     slots: list[Slot] = field(default_factory=list)  # a test's, which stay in place even where they are not `allowed`
+    promotions: list[Promotion] = field(default_factory=list)  # best first, each with the choices that stand
     rests_on: tuple[str, ...] = ()  # the ids of the products, and of their variants
-    answers: dict[tuple[str, float, str | None], bytes] = field(default_factory=dict)  # as `pricing.py` wrote them
+    answers: dict[tuple[Any, ...], bytes] = field(default_factory=dict)  # as `pricing.py` wrote them
 
 
 class Shelf:
@@ -95,6 +98,10 @@ class Shelf:
         for slot in slots:
             if slot.allowed:
                 addons[slot.focal_id].add(slot.addon_id)
+        promotions = {main: self._promotions(main) for main in mains}
+        for main, some in promotions.items():
+            for promotion in some:
+                addons[main].update(*(place.choices for place in promotion.places))
         products = {each: product for each in set(addons).union(*addons.values()) if (product := self.product(each))}
         for main, its_addons in addons.items():
             found[main].rests_on = tuple(
@@ -109,7 +116,20 @@ class Shelf:
         on_test = self._on_test(_among([slot for slot in slots if slot.allowed], rows), terms, rows)
         for slot in slots:
             found[slot.focal_id].slots.append(on_test.get(slot) or slot._replace(allowed=False))
+        for main, some in promotions.items():
+            for standing in filter(None, (_as_it_stands(each, terms, rows) for each in some)):
+                if all(standing.id != better.id for better in found[main].promotions):
+                    found[main].promotions.append(standing)
         return found
+
+    def _promotions(self, main: str) -> list[Promotion]:
+        """Today's, less any choice that has been blocked since the rules were read."""
+        todays = [each.promotion for each in self.snapshot.promotions(main) if each.include(self.day)]
+        blocked = self.snapshot.blocked_with(main) - {main} if todays else set()
+        return [
+            with_choices(each, [[one for one in place.choices if one not in blocked] for place in each.places])
+            for each in todays
+        ]
 
     def _is_in_force(self, row: Listed) -> bool:
         rule = self.snapshot.facts.rules.get(row.rule) if row.rule is not None else None
@@ -138,6 +158,17 @@ class Shelf:
         allowed = terms.allowed(focal, addon, discounts) & (~needs_approval | terms.rules.approves(focal, addon))
         now = zip(slots, discounts.tolist(), allowed.tolist(), strict=True)
         return {row: row._replace(discount=discount, allowed=stands) for row, discount, stands in now}
+
+
+def _as_it_stands(promotion: Promotion, terms: Terms, rows: dict[str, int]) -> Promotion | None:
+    choices = [np.array([rows[each] for each in place.choices if each in rows], int) for place in promotion.places]
+    verdict = judge(terms, promotion, choices)
+    if verdict.objection:
+        return None
+    ids = list(rows)
+    return with_choices(promotion, [[ids[row] for row in kept] for kept in verdict.choices])._replace(
+        share=verdict.share
+    )
 
 
 Row = TypeVar("Row", Listed, Slot)

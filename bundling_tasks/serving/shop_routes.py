@@ -9,10 +9,12 @@ from fastapi.security import HTTPBearer
 
 from bundling_tasks.core import inbox
 from bundling_tasks.core.inbox import Record
+from bundling_tasks.core.money import share_text
+from bundling_tasks.offers.places import Kind
 from bundling_tasks.serving import shapes
 from bundling_tasks.serving.carts import price
 from bundling_tasks.serving.choosing import check_redeemable
-from bundling_tasks.serving.pricing import share_text
+from bundling_tasks.serving.options import at_live_prices
 from bundling_tasks.serving.recording import InboxError
 from bundling_tasks.serving.service import Service, now
 from bundling_tasks.serving.tokens import RefusedError, Token
@@ -29,6 +31,8 @@ def shop_routes(service: Service) -> APIRouter:
         bundle = token.bundle
         main, addon = shelf.product(bundle.main), shelf.product(bundle.addon)
         return token, shapes.Terms(
+            kind=bundle.about.kind if bundle.about else Kind.PAIR,
+            id=bundle.about.id if bundle.about else None,
             main=bundle.main,
             addon=bundle.addon,
             main_platform_id=main.platform_id if main else None,
@@ -63,6 +67,11 @@ def shop_routes(service: Service) -> APIRouter:
             with suppress(InboxError):  # the shopper's price matters more than the count
                 await service.recorder.record(inbox.EXPOSURES, records)
         return priced
+
+    @router.post("/prices", summary="An offer that has options, at the shop's live prices for this shopper")
+    async def prices(asked: shapes.LivePrices) -> shapes.Offer:
+        offer = at_live_prices(service.shelf, service.signer.read(asked.token), asked)
+        return shapes.Offer(token=asked.token, **offer)
 
     @router.post("/orders", summary="Report orders. One that is sent again replaces what was sent before")
     async def orders(sent: shapes.Orders) -> shapes.Stored:

@@ -15,6 +15,7 @@ from bundling_tasks.core import storage
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.money import NO_CURRENCY, Currency
 from bundling_tasks.core.showing import serving_folder
+from bundling_tasks.offers.places import Promotion
 from bundling_tasks.serving.products import Days, Product
 
 CACHE_KB = 64_000  # holds the snapshot of a shop with 130,000 products on offer
@@ -59,6 +60,11 @@ class Rule(Days):
     value: float = np.nan
     is_two_sided: bool = False
     names_a_pair: bool = False
+    campaign: str | None = None
+
+
+class Dated(Days):
+    promotion: Promotion
 
 
 class Facts(BaseModel):
@@ -68,6 +74,7 @@ class Facts(BaseModel):
     rules: dict[int, Rule] = {}
     usual_discount: float = 1
     discounts_are_advised: bool = True
+    has_promotions: bool = False
     catalog_read_at: datetime | None = None
 
 
@@ -111,6 +118,15 @@ class Snapshot:
         return [
             Listed(*row) for row in self.database.execute(query, [focal_id, self.pointer.get("approved_only", False)])
         ]
+
+    def promotions(self, focal_id: str) -> list[Dated]:
+        if not self.facts.has_promotions:
+            return []
+        query = "SELECT about FROM promotions WHERE focal_id = ? ORDER BY place"
+        return [Dated.model_validate_json(about) for (about,) in self.database.execute(query, [focal_id])]
+
+    def campaign_of(self, row: Listed) -> str | None:
+        return None if row.rule is None else self.facts.rules[row.rule].campaign
 
     def slots(self, focal_id: str) -> list[Slot]:
         """In any of its tests."""

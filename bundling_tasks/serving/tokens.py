@@ -1,4 +1,4 @@
-"""An offer's token: a JSON Web Token, signed with HMAC-SHA-256, that names the visitor, the pair and the discount."""
+"""An offer's token: a JSON Web Token, signed with HMAC-SHA-256, that names the visitor, the offer and the discount."""
 
 import base64
 import hashlib
@@ -11,6 +11,7 @@ from pydantic_core import from_json, to_json
 
 ALGORITHM = "HS256"
 PADDING = b"=="  # of base64: a token has none, and decoding ignores what it does not need
+OPTIONAL = ("sub", "held_out", "test", "deal", "campaign", "about")  # claims; the last four are a `Bundle`'s
 LIFETIME_SECONDS = 24 * 3600  # long enough to sleep on a cart
 
 
@@ -22,12 +23,23 @@ class RefusedError(Exception):
         self.reason = reason
 
 
+class About(NamedTuple):
+    """An offer that is no plain pair. Its sales keep their name after its rule has gone."""
+
+    id: str
+    kind: str
+    name: str
+    price: float | None = None
+
+
 class Bundle(NamedTuple):
     main: str
-    addon: str
+    addon: str  # of a promotion: the first choice in its second place, or a multi-buy's own product
     discount: float
     test: str | None = None
     allocation: str | None = None  # the night whose shares of the test assigned it
+    campaign: str | None = None
+    about: About | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,7 @@ class Signer:
     def sign(self, bundle: Bundle, shopper: str | None, held_out: bool = False) -> str:
         claims: dict[str, Any] = {"main": bundle.main, "addon": bundle.addon, "discount": bundle.discount}
         claims["exp"] = int(time.time()) + LIFETIME_SECONDS
-        for name, value in ("sub", shopper), ("test", bundle.test), ("deal", bundle.allocation), ("held_out", held_out):
+        for name, value in zip(OPTIONAL, (shopper, held_out, *bundle[3:]), strict=True):
             if value:
                 claims[name] = value
         signed_part = self.header + b"." + _base64(to_json(claims))
@@ -69,7 +81,9 @@ class Signer:
         if not any(hmac.compare_digest(signature, _signature(keyed, signed_part)) for keyed in self.keyed):
             raise RefusedError("invalid", "The token was not signed by this service.")
         claims = from_json(base64.urlsafe_b64decode(signed_part.partition(b".")[2] + PADDING))
-        bundle = Bundle(claims["main"], claims["addon"], claims["discount"], claims.get("test"), claims.get("deal"))
+        about = About(*claims["about"]) if "about" in claims else None
+        of_pair = claims["main"], claims["addon"], claims["discount"]
+        bundle = Bundle(*of_pair, claims.get("test"), claims.get("deal"), claims.get("campaign"), about)
         digest = _digest(signed_part.decode())
         return Token(bundle, claims.get("sub"), claims.get("held_out", False), claims["exp"], digest)
 

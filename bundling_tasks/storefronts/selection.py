@@ -16,6 +16,7 @@ from bundling_tasks.catalog import (
     snapshots,
     todays_rules,
 )
+from bundling_tasks.catalog.rules import typed
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
 from bundling_tasks.core.tables import APPROVING, PAIR, PAIR_RULES
@@ -81,7 +82,8 @@ def _approved(night: Night, still_approved: set[Pair]) -> list[Pair]:
 
 
 def _with_parents(night: Night, rules: pd.DataFrame) -> pd.DataFrame:
-    rules = rules[rules.rule.isin(PAIR_RULES)].astype({"product_id": object, "addon_id": object})
+    rules = typed(rules)
+    rules = rules[rules.rule.isin(PAIR_RULES) & rules.places.isna()].astype({"product_id": object, "addon_id": object})
     return rules.assign(product_id=parent_ids(night, rules.product_id), addon_id=parent_ids(night, rules.addon_id))
 
 

@@ -44,6 +44,7 @@ def products_and_rules(night: Night, ids: np.ndarray, rules: pd.DataFrame) -> tu
             for row in rows:
                 records[row].setdefault(key, []).append(number)
         about = {"name": rule.name, "value": rule.value, "start": rules.start[number], "end": rules.end[number]}
+        about["campaign"] = rules.campaign[number]
         found[number] = _known(about | {"is_two_sided": len(sides) == 2, "names_a_pair": is_pair})
     return pd.DataFrame({"product_id": products.product_id, "shown": list(map(json.dumps, records))}), found
 

@@ -5,6 +5,7 @@ import sqlite3
 import tempfile
 from contextlib import closing
 from datetime import date, timedelta
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bundling_tasks import resources
-from bundling_tasks.catalog import load_rules, shop_currency
+from bundling_tasks.catalog import load_rules, records_of, shop_currency
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import Config
 from bundling_tasks.core.lake import Night, new_token
@@ -20,6 +21,7 @@ from bundling_tasks.core.shop_day import day_start
 from bundling_tasks.core.showing import serving_folder, serving_pointer
 from bundling_tasks.core.tables import APPROVING, PAIR
 from bundling_tasks.experiment.plans import Plan, load_plans
+from bundling_tasks.offers.places import Promotion, read_places
 from bundling_tasks.storefronts.snapshot_products import among, products_and_rules
 
 UNSCORED_CHANCE = 0.001  # for an approved pair that the night does not list
@@ -37,7 +39,10 @@ def write_snapshot(night: Night) -> str:
     plans = [plan for plan in load_plans(config) if plan.name in allocated and plan.goes_on_after(day_before)]
     rules = load_rules(night)
     offers, test_offers = _offers(night, rules), _test_offers(night, plans)
-    named = pd.concat([rows[side] for rows in (offers, test_offers[test_offers.allowed]) for side in PAIR]).unique()
+    promotions = night.read(tables.PROMOTIONS)
+    of_pairs = (rows[side] for rows in (offers, test_offers[test_offers.allowed]) for side in PAIR)
+    choices = (place.choices for places in promotions.places for place in read_places(places))
+    named = np.array(list(dict.fromkeys(chain(*of_pairs, *choices))), object)
     products, their_rules = products_and_rules(night, named, rules)
 
     facts = {
@@ -47,6 +52,7 @@ def write_snapshot(night: Night) -> str:
         "rules": their_rules,
         "usual_discount": config.bundles.usual_discount,
         "discounts_are_advised": not config.bundles.discount_is_written,
+        "has_promotions": len(promotions) > 0,
         "catalog_read_at": night.facts("catalog").get("read_at"),
     }
     contents = {
@@ -56,6 +62,7 @@ def write_snapshot(night: Night) -> str:
         ),
         "offers": offers,
         "test_offers": test_offers,
+        "promotions": _promotions(promotions),
         "blocked": night.read(tables.BLOCKED),
         "about": pd.DataFrame({"facts": [json.dumps(facts)]}),
     }
@@ -92,9 +99,10 @@ def serve_without(config: Config, blocked: list[tuple[str, str]]) -> None:
 
 
 def _offers(night: Night, rules: pd.DataFrame) -> pd.DataFrame:
-    """Each focal's pins, its approved bundles in their order, and then its strong ones if the shop has opened those."""
+    """Each focal's pins, its campaigns, its other approved bundles, and then its strong ones if the shop has opened those."""
     approvals = rules[rules.rule.isin(APPROVING)].rename(columns={"product_id": "focal_id"})
-    approvals = approvals[PAIR].assign(pinned=approvals.rule == "pin", rule=approvals.index, approved=True)
+    standing = {"pinned": approvals.rule == "pin", "in_campaign": approvals.campaign.notna(), "approved": True}
+    approvals = approvals[PAIR].assign(**standing, rule=approvals.index)
     rows = night.read(tables.ADVICE).merge(approvals, on=PAIR)
     wanted = among("focal_id", rows.focal_id.unique())
     if offers_strong := night.config.serving.offer == "strong":
@@ -106,15 +114,29 @@ def _offers(night: Night, rules: pd.DataFrame) -> pd.DataFrame:
     if offers_strong:
         strong = listed[listed.strength == "strong"]
         strong = strong.assign(
-            advised=strong.advised.fillna(strong.discount), approved=False, pinned=False, rule=np.nan
+            advised=strong.advised.fillna(strong.discount), approved=False, pinned=False, in_campaign=False, rule=np.nan
         )
         rows = pd.concat([part for part in (rows, strong) if len(part)] or [rows])
     rows = rows.sort_values(
-        ["focal_id", "pinned", "approved", "rank"], ascending=[True, False, False, True], ignore_index=True
+        ["focal_id", "pinned", "in_campaign", "approved", "rank"],
+        ascending=[True, False, False, False, True],
+        ignore_index=True,
     )
     chance = rows.p_add_to_cart.astype(float).fillna(UNSCORED_CHANCE)
     rows = rows.assign(place=rows.groupby("focal_id").cumcount(), discount=rows.advised, chance=chance)
     return rows[["focal_id", "place", "addon_id", "discount", "chance", "approved", "pinned", "rule"]]
+
+
+def _promotions(promotions: pd.DataFrame) -> pd.DataFrame:
+    """Each focal's pins, its campaigns, and then the rest. Among those the later rule comes first."""
+    standing = {"pinned": promotions.rule == "pin", "in_campaign": promotions.campaign.notna()}
+    rows = promotions.assign(**standing).sort_values([*standing, "number"], ascending=False)
+    about = []
+    for row in records_of(rows):
+        days = {edge: day for edge, day in (("start", row["first_day"]), ("end", row["last_day"])) if day}
+        places, terms = read_places(row["places"]), (row["value"], row["price"], row["pinned"], row["campaign"])
+        about.append(json.dumps(days | {"promotion": Promotion(row["offer_id"], row["name"], places, *terms)}))
+    return rows[["focal_id"]].assign(place=range(len(rows)), about=about)
 
 
 def _test_offers(night: Night, plans: list[Plan]) -> pd.DataFrame:

@@ -300,7 +300,7 @@ def _marked(rows: pa.Table, **values: object) -> pa.Table:
 
 def _load_products(database: Database, night: Night, neighbours: bool) -> None:
     sources = {"products_v1": tables.ON_SALE, "approved_v1": tables.APPROVED, "blocked_pairs_v1": tables.BLOCKED}
-    sources["sales_v1"] = tables.SALES
+    sources |= {"sales_v1": tables.SALES, "offer_sales_v1": tables.OFFER_SALES}
     if neighbours:
         sources["neighbours_v1"] = tables.NEIGHBOURS
     for name, table in sources.items():

@@ -5,3 +5,4 @@ from pathlib import Path
 
 KNOWN = json.loads(Path(__file__).with_name("carts.json").read_text())
 CARTS, OFFERS, PRICES = KNOWN["carts"], KNOWN["offers"], KNOWN["prices"]
+PROMOTIONS, PROMOTION_CARTS = KNOWN["promotions"], KNOWN["promotion_carts"]

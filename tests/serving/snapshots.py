@@ -10,6 +10,7 @@ from pathlib import Path
 from bundling_tasks import resources
 from bundling_tasks.core.config import load_config
 from bundling_tasks.core.showing import serving_folder, serving_pointer
+from bundling_tasks.offers.places import Place, Promotion, offer_id, offer_name
 from tests import servers
 
 PRICES = {"tea": "3.50", "mug": "6.05", "jam": "2.25", "bun": "0.80", "cap": "9.00"}
@@ -29,8 +30,33 @@ OFFERS = [
 SALT, HOLDOUT = "pepper", 0.25
 
 
-def publish(shop, offers=OFFERS, night="2026-03-01", arms=(), ends=None, blocked=(), shown=None, rules=None):
-    """`arms` puts tea on test, with one add-on in each slot. An add-on that starts with a dash is only kept."""
+def dated(row):
+    choices = [row.get(f"{addon}_id") or row.get(f"{addon}_choices") for addon in ("addon", "addon_2", "addon_3")]
+    addons = [Place(tuple(each.split(";"))) for each in choices if each]
+    places = Place((row["product_id"],), row.get("quantity", 1)), *addons
+    share, price = float(row.get("value", "0%")[:-1]) / 100, float(row["price"]) if "price" in row else None
+    promotion = Promotion(
+        offer_id(places), offer_name(places, {}), places, share, price, row.get("rule") == "pin", row.get("campaign")
+    )
+    return {"promotion": promotion} | {edge: row[edge] for edge in ("start", "end") if edge in row}
+
+
+def publish(
+    shop,
+    offers=OFFERS,
+    night="2026-03-01",
+    arms=(),
+    ends=None,
+    blocked=(),
+    shown=None,
+    rules=None,
+    promotions=(),
+    approved=False,
+):
+    """`arms` puts tea on test, with one add-on in each slot. An add-on that starts with a dash is only kept.
+
+    `promotions` are rows of a rules file.
+    """
     config = load_config(shop.config)
     path = Path(serving_folder(config), f"{uuid.uuid4().hex}.sqlite")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -42,6 +68,7 @@ def publish(shop, offers=OFFERS, night="2026-03-01", arms=(), ends=None, blocked
         "deal": night,
         "starts": 0,
         "ends": ends,
+        "approved": approved,
     }
     slots = sum(not addon.startswith("-") for addon in arms)
     with closing(sqlite3.connect(path)) as database, database:
@@ -52,8 +79,18 @@ def publish(shop, offers=OFFERS, night="2026-03-01", arms=(), ends=None, blocked
 
         insert(
             "about",
-            json.dumps({"currency": "EUR", "decimals": 2, "tests": [test] if arms else [], "rules": rules or {}}),
+            json.dumps(
+                {
+                    "currency": "EUR",
+                    "decimals": 2,
+                    "tests": [test] if arms else [],
+                    "rules": rules or {},
+                    "has_promotions": True,
+                }
+            ),
         )
+        for place, row in enumerate(promotions):
+            insert("promotions", row["product_id"], place, json.dumps(dated(row)))
         for key, price in (dict.fromkeys(shown or ()) | PRICES).items():
             product = {"product_id": key, "name": key.title(), "price": price, "variants": CAPS if key == "cap" else []}
             product |= {"image": None, "url": f"/{key}", "platform_id": None} | (shown or {}).get(key, {})

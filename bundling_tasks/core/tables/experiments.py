@@ -111,6 +111,18 @@ SALES = Table(
         "currency": TEXT,
     },
 )
+OFFER_SALES = Table(
+    "readout",
+    "offer_sales",
+    "Each offer of any kind, campaign and day; sql/views/8_offers.sql describes the columns.",
+    {
+        "day": DATE,
+        **of_type(TEXT, "offer_id", "kind", "name", "focal_id", "campaign", "currency"),
+        **of_type(INT, "views", "carts", "orders", "sold", "orders_to_sum"),
+        "campaign_orders": INT,  # for which it was the first offer of its campaign
+        **of_type(FLOAT, "revenue", "discount_given", "margin"),
+    },
+)
 
 TEST_OFFERS = Table(
     "adapt",

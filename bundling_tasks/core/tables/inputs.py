@@ -6,6 +6,17 @@ SCOPE = ["product_id", "brand", "category", "aisle", "department"]
 ADDON_SCOPE = ["addon_id", "addon_brand", "addon_category", "addon_aisle", "addon_department"]
 NO_AISLE = "Other"
 FOUND = " (found)"  # ends the name of an aisle that the catalogue does not have
+ADDONS = ("addon", "addon_2", "addon_3")  # how the columns of each add-on's place start
+# The further columns of a rules file that make an approval or a pin more than a plain pair.
+OF_PLACES = [
+    "quantity",
+    *(
+        f"{addon}_{way}"
+        for addon in ADDONS
+        for way in ("id", "category", "choices")
+        if f"{addon}_{way}" not in ADDON_SCOPE
+    ),
+]
 APPROVING = ("pin", "approve")
 PAIR_RULES = ("block", *APPROVING)
 
@@ -138,6 +149,9 @@ EXPOSURES = Table(
         "vouched": BOOL,  # false if the shop did not issue the shopper's id
         **of_type(FLOAT, "revenue", "discount_given", "quantity"),  # of a purchase that the shop fed to the service
         "currency": TEXT,  # of those amounts
+        "campaign": TEXT,
+        **of_type(TEXT, "offer_id", "kind", "offer_name"),  # empty for a plain pair
+        "products": TEXT,  # of such an offer's purchase: each unit's id, as JSON
     },
 )
 RULES = Table(
@@ -153,6 +167,9 @@ RULES = Table(
         **of_type(TEXT, "start", "end"),  # ISO dates, both included
         "in_force": BOOL,  # on the night's day
         **of_type(TEXT, "decided_by", "decided_at"),  # who and when, for a click on the Bundles page
+        "places": TEXT,  # of an approval or a pin that is no plain pair, as offers/places.py writes them
+        "price": FLOAT,  # of all those places together
+        "campaign": TEXT,
     },
     warehouse="rules_v1",
 )
