@@ -168,16 +168,14 @@ def job(of: Shop) -> dict[str, Any] | None:
 
 @router.get("/download/{what}")
 def download(what: Literal["price-list", "shopify", "woocommerce", "magento"], of: Shop) -> Response:
-    from bundling_tasks.cli.exports import price_list
+    from bundling_tasks.cli.exports import price_lists
     from bundling_tasks.cli.spreadsheets import write_workbook
     from bundling_tasks.storefronts.import_files import write_storefront_file
 
     night = _on_show(of)
     if what == "price-list":
         with tempfile.TemporaryDirectory() as folder:
-            write_workbook(
-                {"approved_bundles": price_list(night)}, path := Path(folder) / f"price-list-{night.day}.xlsx"
-            )
+            write_workbook(price_lists(night), path := Path(folder) / f"price-list-{night.day}.xlsx")
             name, content = path.name, path.read_bytes()
     else:
         write_storefront_file(night, what, stream := io.StringIO())

@@ -12,6 +12,7 @@ from bundling_tasks.demo.simulated import LAST_DAY, Shop
 from bundling_tasks.inputs.sources import settling
 from tests import servers
 from tests.shops import CATALOG, QUICK_FIT, SMALL, TINY, Folder
+from tests.trades import costed
 
 # On tiny inputs, the JVM's optimising compiler costs more than it saves.
 os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1 -Xmn200m"
@@ -84,6 +85,11 @@ def two_nights(built_once):
             folder.run("check_bundles", day)
 
     return built_once("two_nights", build)
+
+
+@pytest.fixture(scope="session")
+def costed_trade(built_once):
+    return built_once("costed_trade", costed)
 
 
 @pytest.fixture(autouse=True)

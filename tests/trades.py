@@ -42,6 +42,15 @@ class Trade:
         return folder.configure(f"{QUICK}\n{settings}", **inputs)
 
 
+def costed(folder):
+    """Published, with costs of 40%. Teas are p0 on from 5.00, coffees p6 from 11.00, mugs p12 from 17.00, biscuits p18 from 23.00."""
+    trade = Trade()
+    for product in trade.products.values():
+        product |= {"category": product["aisle"], "cost": product["price"] * 0.4}
+    folder.write("rules.csv", "rule\n")
+    trade.write(folder, rules="rules.csv").run("publish")
+
+
 def pairs_of(folder):
     rows = pd.concat([folder.export(name) for name in ("bundles", "product_bundles")])
     return set(zip(rows.focal_name, rows.addon_name, strict=True))

@@ -176,11 +176,15 @@ PRICE_LIST = [
 def workbook(night: Night) -> dict[str, pd.DataFrame]:
     """The merchandiser's sheets."""
     sheets = {name: TABLES[name][1](night) for name in WORKBOOK}
-    return sheets | {"approved_bundles": price_list(night)}
+    return sheets | price_lists(night)
 
 
-def price_list(night: Night) -> pd.DataFrame:
-    return night.read(tables.APPROVED, PRICE_LIST)
+def price_lists(night: Night) -> dict[str, pd.DataFrame]:
+    """A sheet of the approved pairs, and one of the other approved offers if there are any."""
+    prices = ["list_price", "bundle_price", "discount", "margin", "currency", "problem"]
+    others = night.read(tables.PROMOTIONS, ["name", "campaign", "first_day", "last_day", *prices])
+    sheets = {"approved_bundles": night.read(tables.APPROVED, PRICE_LIST)}
+    return sheets | {"approved_offers": others} if len(others) else sheets
 
 
 def read_view(config: Config, name: str, day: date | None) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import combinations
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from bundling_tasks.core import storage, tables
 from bundling_tasks.core.lake import Night, Output, new_token
 from bundling_tasks.core.showing import goes_on_show, published_night
 from bundling_tasks.core.tables import APPROVING, PAIR
+from bundling_tasks.offers.places import read_places, write_places
 from bundling_tasks.pipeline.stages import BEFORE_REPORT
 from bundling_tasks.warehouse import publish
 
@@ -78,6 +80,14 @@ def publish_without(on_show: Night, held: Night) -> None:
     score.write(tables.APPROVED, approved.assign(problem=approved.problem.mask(is_withdrawn(approved), WITHDRAWN)))
     score.write(tables.ON_SALE, on_sale.assign(available=on_sale.available & ~on_sale.product_id.isin(gone)))
     score.write(tables.BLOCKED, blocked)
+    score.write(tables.PROMOTIONS, _promotions_left(on_show, held, set(gone)))
+    for table in (tables.SETS, tables.MULTI_BUYS):
+        rows = on_show.read(table)
+        ids = rows.filter(regex="^(focal|addon).*_id$")
+        is_out = ids.isin(set(gone)).any(axis=1)
+        for first, second in combinations(ids, 2):
+            is_out |= pd.MultiIndex.from_frame(rows[[first, second]]).isin(pd.MultiIndex.from_frame(blocked))
+        score.write(table, rows[~is_out])
     outputs = {"score": score}
     if on_show.has(tables.TEST_OFFERS):
         offers, outputs["adapt"] = on_show.read(tables.TEST_OFFERS), _copy_of(on_show, "adapt")
@@ -91,6 +101,19 @@ def publish_without(on_show: Night, held: Night) -> None:
     publish.publish_night(replace(on_show, pinned={**on_show.pinned, **amended}), BEFORE_REPORT, is_attempt=False)
     left = on_show.rows(tables.PRODUCT_BUNDLES) - score.rows[tables.PRODUCT_BUNDLES.name]
     log.warning("%s is on show. %d of its product bundles were sold out or blocked, and have gone.", on_show.day, left)
+
+
+def _promotions_left(on_show: Night, held: Night, gone: set[str]) -> pd.DataFrame:
+    """Those whose rules are as they were, without the choices that have gone. The service leaves out blocked ones."""
+    terms = ["offer_id", "rule", "value", "price", "campaign", "first_day", "last_day"]
+    rows = on_show.read(tables.PROMOTIONS).merge(held.read(tables.PROMOTIONS, terms).drop_duplicates())
+    left = [
+        tuple(place._replace(choices=tuple(each for each in place.choices if each not in gone)) for place in places)
+        for places in map(read_places, rows.places)
+    ]
+    is_unfilled = pd.Series([not all(place.choices for place in places) for places in left], dtype=bool)
+    places = pd.Series(map(write_places, left), dtype=object)
+    return rows.assign(places=places, problem=rows.problem.mask(is_unfilled, WITHDRAWN))
 
 
 def _taken_back(on_show: Night, held: Night) -> list[tuple[str, str]]:

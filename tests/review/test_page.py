@@ -17,30 +17,15 @@ from bundling_tasks.review.shop_products import matching
 from bundling_tasks.warehouse.publish import warehouse
 from tests.review.desk import desk
 from tests.serving.client import Client
-from tests.trades import Trade
 
 TODAY, NEXT_DAY = datetime.now(UTC).date(), LAST_DAY + timedelta(days=1)
 ALL = "pair,set,multi_buy"
 expect.set_options(timeout=20_000)
 
 
-@pytest.fixture(scope="module")
-def published(built_once):
-    """Teas are p0 to p5 from 5.00, coffees p6 on from 11.00, mugs p12 on from 17.00, and biscuits p18 on from 23.00."""
-
-    def build(folder):
-        trade = Trade()
-        for product in trade.products.values():
-            product |= {"category": product["aisle"], "cost": product["price"] * 0.4}
-        folder.write("rules.csv", "rule\n")
-        trade.write(folder, rules="rules.csv").run("publish")
-
-    return built_once("costed_trade", build)
-
-
 @pytest.fixture
-def shop(published, tmp_path):
-    return published.copy(tmp_path / "shop")
+def shop(costed_trade, tmp_path):
+    return costed_trade.copy(tmp_path / "shop")
 
 
 @pytest.fixture
