@@ -1,14 +1,18 @@
-// <bundling-offer>: shows a bundle, adds it with one click, and logs when it was really seen.
+// <bundling-offer>: shows a bundle and a multi-buy's tiers, adds one with a click, and logs what was really seen.
 // docs/serving.md describes its attributes. The shop's text enters the page only through textContent.
 (() => {
   "use strict";
   if (customElements.get("bundling-offer")) return;
 
   /**
-   * @typedef {{price: string, offer_price: string, in_cart?: boolean}} Priced
+   * @typedef {{price: string, offer_price: string, in_cart?: boolean | number}} Priced
+   * @typedef {{name: string, image: ?string, url: ?string}} Named
    * @typedef {Priced & {variant_id: string, label: string, in_stock: boolean}} Variant
-   * @typedef {Priced & {product_id: string, name: string, image: ?string, url: ?string, variant_id?: ?string, variants: Variant[]}} Item
-   * @typedef {{token: string, currency: string, items: Item[]}} Offer
+   * @typedef {Priced & Named & {id: string}} Option
+   * @typedef {Priced & Named & {product_id: string, quantity: number, variant_id?: ?string, variants: Variant[], options: Option[]}} Item
+   * @typedef {{token: string, kind?: string, id?: ?string, price?: ?string, currency: string, items: Item[]}} Offer
+   * @typedef {{listed: number, paid: number}} Totals
+   * @typedef {{offer: Offer, variants: string[], options?: string[], missing?: string[]}} Wanted
    * @typedef {{offers: Offer[], token?: string, consent?: boolean, add_url?: string, add_fields?: Record<string, string>}} Answer
    */
 
@@ -18,18 +22,29 @@
   const KEPT = "bundling-tokens";
   const MOST_KEPT = 200;
   const MOST_SENT = 10;
+  const HALF_UP = 1e-6; // so that a half cent that a float holds as a little less is still rounded up
   const WORDS = {
     title: "Buy them together",
     "title-cart": "Goes well with your cart",
+    "title-order": "Goes well with your order",
+    "title-tiers": "Buy more, save more",
     add: "Add both",
     "add-cart": "Add to cart",
     "add-one": "Add {name}",
+    "add-several": "Add {count} items",
+    "go-to-cart": "Go to your cart",
+    "in-cart": "In your cart",
     "with-your": "With your {name}",
     off: "{share} off",
+    free: "Free",
+    tier: "{count} for {price}",
     together: "Together: {price}",
     was: "instead of {price}",
     saving: "You save {price}",
+    "tick-all": "Tick them all to save {price}",
+    include: "Include {name}",
     choose: "Choose: {name}",
+    "choose-unit": "Choose item {number}",
     "sold-out": "{label} (sold out)",
     added: "Added to your cart.",
     failed: "This offer could not be added. Please reload the page.",
@@ -39,11 +54,16 @@
     :host([hidden]) { display: none }
     section { box-sizing: border-box; margin: 1em 0; padding: 1em; border: 1px solid #8886; border-radius: .4em }
     h2 { margin: 0 0 .7em; font: inherit; font-weight: bold }
-    ul { display: flex; flex-wrap: wrap; gap: 1em; margin: 0; padding: 0; list-style: none }
+    ul { display: flex; flex-wrap: wrap; gap: 1em; margin: 0 0 .8em; padding: 0; list-style: none }
     li { display: flex; flex: 1 1 13em; gap: .7em; min-width: 0; overflow-wrap: anywhere }
+    li:has(label) { flex-basis: 20em }
     li div { display: grid; grid-template-columns: minmax(0, 1fr); gap: .2em; align-content: start; min-width: 0 }
     img { flex: none; width: 4.5em; height: 4.5em; object-fit: contain }
     a { color: inherit }
+    input { flex: none; width: 1.5em; height: 1.5em; margin: 0; font: inherit; accent-color: var(--bundling-button, auto) }
+    label { display: flex; gap: .7em; align-items: center; min-height: 44px; cursor: pointer }
+    li label { flex: none; align-self: start; margin: -.6em; padding: .6em }
+    [part=units] { display: flex; flex-wrap: wrap; gap: .5em; overflow-wrap: anywhere }
     s { opacity: .75 }
     :focus-visible { outline: 3px solid; outline-color: var(--bundling-focus, Highlight); outline-offset: 2px }
     select, button { box-sizing: border-box; max-width: 100%; min-width: 0; overflow-wrap: anywhere; min-height: 44px; font: inherit }
@@ -95,12 +115,37 @@
     }
   }
 
+  /** The decimals of the offer's currency. @param {Offer} offer */
+  function digitsOf(offer) {
+    return offer.items[0].price.split(".")[1]?.length ?? 0;
+  }
+
+  /**
+   * What those units cost without the offer, and with it. Each line is rounded as in a cart, since a shop that adds
+   * tax gives its units' prices unrounded.
+   * @param {Offer} offer @param {Priced[]} units
+   * @returns {Totals}
+   */
+  function totals(offer, units) {
+    const scale = 10 ** digitsOf(offer);
+    const sum = (/** @type {"price" | "offer_price"} */ field) => {
+      const lines = [...new Set(units)].map((line) => Number(line[field]) * units.filter((unit) => unit === line).length);
+      return lines.reduce((all, line) => all + Math.round(line * scale + HALF_UP), 0) / scale;
+    };
+    return { listed: sum("price"), paid: offer.price ? Math.min(sum("price"), Number(offer.price)) : sum("offer_price") };
+  }
+
+  /** The same for one unit, whose own price does not show what one price for the whole saves. @param {Offer} offer @param {Priced} unit */
+  function totalsOfOne(offer, unit) {
+    const sums = totals({ ...offer, price: null }, [unit]);
+    return offer.price ? { ...sums, paid: sums.listed } : sums;
+  }
+
   class BundlingOffer extends HTMLElement {
     root = this.attachShadow({ mode: "open" });
     /** @type {Answer} */
     answer = { offers: [] };
-    /** @type {?IntersectionObserver} */
-    watcher = null;
+    watching = new AbortController();
 
     static observedAttributes = ["variant"];
 
@@ -125,22 +170,32 @@
     }
 
     disconnectedCallback() {
-      this.watcher?.disconnect();
+      this.watching.abort();
     }
 
     /** The shop's own address for offers, or else the service's. */
     source() {
       const url = new URL(this.getAttribute("src") ?? new URL("v1/offers", SERVICE), location.href);
-      for (const name of ["product", "shopper"]) {
+      for (const name of ["product", "shopper", "kinds"]) {
         const value = this.getAttribute(name);
         if (value) url.searchParams.set(name, value);
       }
-      for (const id of JSON.parse(this.getAttribute("cart") ?? "[]")) url.searchParams.append("cart", id);
+      if (this.hasAttribute("ordered")) url.searchParams.set("ordered", "true");
+      for (const id of this.cart()) url.searchParams.append("cart", id);
       const kept = keptTokens();
       const product = this.getAttribute("product");
       const tokens = product ? [kept.get(product) ?? []].flat() : [...kept.values()].slice(-MOST_SENT);
       for (const token of tokens) url.searchParams.append("token", token);
       return url;
+    }
+
+    /** @returns {string[]} */
+    cart() {
+      return JSON.parse(this.getAttribute("cart") ?? "[]");
+    }
+
+    isInCart() {
+      return !this.hasAttribute("product") && !this.hasAttribute("ordered");
     }
 
     /** @param {keyof WORDS} name @param {Record<string, string>} [values] */
@@ -149,57 +204,85 @@
       return text.replace(/{(\w+)}/g, (whole, key) => values[key] ?? whole);
     }
 
-    /** @param {Answer} answer */
+    /** The best bundle, and below it the tiers of a multi-buy. @param {Answer} answer */
     show(answer) {
       this.answer = answer;
-      this.watcher?.disconnect();
+      this.watching.abort();
+      this.watching = new AbortController();
       this.root.replaceChildren();
-      const [offer] = answer.offers;
-      if (offer) {
-        this.root.replaceChildren(make("style", {}, STYLE), this.card(offer));
-        this.whenSeen(offer.token, "view", offer.items[0].product_id);
-      } else if (answer.token) {
-        this.root.replaceChildren(make("style", {}, ":host { display: block }"));
-        this.whenSeen(answer.token, "holdout", this.getAttribute("product"));
+      const best = answer.offers.find((offer) => offer.kind !== "multi_buy");
+      const tiers = answer.offers.filter((offer) => offer.kind === "multi_buy");
+      if (best || tiers.length) this.root.append(make("style", {}, STYLE));
+      if (best) this.showCard(this.showsOptions(best) ? this.optionsCard(best) : this.pairCard(best), [best]);
+      if (tiers.length) this.showCard(this.tiersCard(tiers), tiers);
+      const { token } = answer;
+      if (token && !answer.offers.length) {
+        this.root.append(make("style", {}, ":host { display: block }"));
+        this.whenSeen(() => {
+          this.keep(token);
+          this.log(token, "holdout");
+        });
       }
     }
 
+    /** A storefront that names no `kinds` may take only a pair's own fields, and so gets its first choices. @param {Offer} offer */
+    showsOptions(offer) {
+      return offer.id && (offer.kind !== "pair" || this.hasAttribute("kinds"));
+    }
+
+    /** A shopper who acts on a card has seen it, however quickly. @param {HTMLElement} card @param {Offer[]} offers */
+    showCard(card, offers) {
+      const seen = this.whenSeen(() => {
+        for (const offer of offers) {
+          if (!offer.id) this.keep(offer.token, offer.items[0].product_id); // only a plain pair is assigned in a test
+          this.log(offer.token, "view");
+        }
+      });
+      for (const act of ["click", "change"]) card.addEventListener(act, seen, { capture: true });
+      this.root.append(card);
+    }
+
     /**
-     * A held-out shopper has no card, so for everyone it is the element's top edge that is watched: it must lie
-     * in the upper part of the window, where half of a card below it would show.
-     * @param {string} token @param {string} action @param {?string} product
+     * A held-out shopper has no card, so for everyone it is the edge above a card's place that is watched: it must lie
+     * in the upper part of the window, where half of a card below it would show. It gives a way to say so sooner.
+     * @param {() => void} then
      */
-    whenSeen(token, action, product) {
-      const edge = make("div");
-      this.root.prepend(edge);
+    whenSeen(then) {
+      const edge = this.root.appendChild(make("div"));
+      const watch = new AbortController();
       let timer = 0;
       let inView = false;
       const update = () => {
         clearTimeout(timer);
         if (inView && document.visibilityState === "visible") timer = window.setTimeout(seen, SEEN_MS);
       };
-      const seen = () => {
-        this.watcher?.disconnect();
-        document.removeEventListener("visibilitychange", update);
+      const stop = () => {
+        watch.abort();
+        watcher.disconnect();
         clearTimeout(timer);
-        this.markSeen = () => {};
-        if (this.consents() && product) keepToken(this.getAttribute("product") ?? product, token);
-        this.log(token, action);
       };
-      this.markSeen = seen;
-      document.addEventListener("visibilitychange", update);
-      this.watcher = new IntersectionObserver(
+      const seen = () => {
+        if (!watch.signal.aborted) then();
+        stop();
+      };
+      const watcher = new IntersectionObserver(
         (entries) => {
           inView = entries[entries.length - 1].isIntersecting && edge.checkVisibility?.({ opacityProperty: true, visibilityProperty: true }) !== false;
           update();
         },
         { rootMargin: "0px 0px -100px 0px" },
       );
-      this.watcher.observe(edge);
+      watcher.observe(edge);
+      document.addEventListener("visibilitychange", update, { signal: watch.signal });
+      this.watching.signal.addEventListener("abort", stop);
+      return seen;
     }
 
-    /** A shopper who acts on the card has seen it, however quickly. */
-    markSeen = () => {};
+    /** @param {string} token @param {string} [main] */
+    keep(token, main) {
+      const product = this.getAttribute("product") ?? main;
+      if (this.consents() && product) keepToken(product, token);
+    }
 
     consents() {
       return this.answer.consent ?? this.hasAttribute("shopper");
@@ -213,53 +296,149 @@
     }
 
     /** In the cart it shows the add-on alone, since the main product is the shopper's own. @param {Offer} offer */
-    card(offer) {
-      const inCart = !this.hasAttribute("product");
+    pairCard(offer) {
+      const inCart = this.isInCart();
       const choices = offer.items.map((item, place) => (inCart && place === 0 ? null : this.variantChoice(item, place)));
-      const chosen = () => offer.items.map((item, place) => item.variants.find((each) => each.variant_id === choices[place]?.value) ?? item);
-      const money = this.moneyFormat(offer);
-      const prices = offer.items.map(() => make("span"));
-      const total = make("p", { part: "price", ariaLive: "polite" });
-      const button = make("button", { type: "button", part: "button" });
-      const redraw = () => {
-        const sum = (/** @type {"price" | "offer_price"} */ field) => chosen().reduce((all, each) => all + Number(each[field]), 0);
-        const [listed, paid] = [sum("price"), sum("offer_price")];
-        const saving = `${this.words("saving", { price: money(listed - paid) })}.`;
-        chosen().forEach((each, place) => prices[place].replaceChildren(...this.priceOf(each, money)));
-        if (inCart) total.textContent = `${this.words("with-your", { name: offer.items[0].name })}. ${paid < listed ? saving : ""}`;
-        else total.replaceChildren(make("strong", {}, this.words("together", { price: money(paid) })));
-        if (!inCart && paid < listed) total.append(` ${this.words("was", { price: money(listed) })}. ${saving}`);
-        const missing = offer.items.filter((_, place) => !chosen()[place].in_cart);
+      const rows = offer.items.map((_, place) => this.itemRow(offer, choices[place]));
+      const content = make("ul", {}, ...rows.slice(inCart ? 1 : 0).map((row) => row.element));
+      return this.card(inCart ? "title-cart" : "title", [content], (total, button) => {
+        const chosen = offer.items.map((item, place) => item.variants.find((each) => each.variant_id === choices[place]?.value) ?? item);
+        rows.forEach((row, place) => row.draw(offer.items[place], this.priceOf(offer, totalsOfOne(offer, chosen[place]))));
+        const sums = totals(offer, chosen);
+        total.replaceChildren(...(inCart ? [this.withYour(offer.items[0]), this.saving(offer, sums)] : this.together(offer, sums)));
+        const missing = offer.items.filter((_, place) => !chosen[place].in_cart);
         button.textContent = inCart ? this.words("add-cart") : missing.length === 1 ? this.words("add-one", { name: missing[0].name }) : this.words("add");
-      };
-      redraw();
-
-      const status = make("p", { role: "status" });
-      button.onclick = () => this.add(offer, choices.map((choice) => choice?.value ?? ""), button, status);
-      const items = offer.items.map((item, place) => this.itemRow(item, offer.token, prices[place], choices[place]));
-      const title = this.words(inCart ? "title-cart" : "title");
-      const parts = [make("h2", { part: "title" }, title), make("ul", {}, ...items.slice(inCart ? 1 : 0)), total, button, status];
-      return make("section", { part: "card", ariaLabel: title, onchange: redraw }, ...parts);
+        return { offer, variants: choices.map((choice) => choice?.value ?? "") };
+      });
     }
 
-    /** @param {Priced} priced @param {(amount: number) => string} money */
-    priceOf(priced, money) {
-      const [listed, paid] = [Number(priced.price), Number(priced.offer_price)];
-      if (paid >= listed) return [money(paid)];
+    /** A set, a pair with a choice or one price, or the add-on for an order. @param {Offer} offer */
+    optionsCard(offer) {
+      const inCart = this.isInCart();
+      const places = offer.items.map((item, place) => {
+        const first = this.firstOption(item);
+        const choice = item.options.length > 1 ? this.optionChoice(item, first, this.words("choose", { name: item.name })) : null;
+        const tick = offer.kind === "set" ? make("input", { type: "checkbox", part: "tick", checked: true, disabled: place === 0 }) : null;
+        return { tick, row: this.itemRow(offer, choice, tick), chosen: () => (choice ? item.options[choice.selectedIndex] : first) };
+      });
+      const content = make("ul", {}, ...places.slice(inCart ? 1 : 0).map((place) => place.row.element));
+      const title = offer.kind === "after_order" ? "title-order" : inCart ? "title-cart" : "title";
+      return this.card(title, [content], (total, button) => {
+        const ofAll = totals(offer, places.map((place) => place.chosen()));
+        const units = places.filter((place) => place.tick?.checked !== false).map((place) => place.chosen());
+        const isWhole = units.length === places.length;
+        const charged = (/** @type {Totals} */ sums) => (isWhole ? sums : { ...sums, paid: sums.listed });
+        for (const { row, chosen } of places) {
+          const price = this.priceOf(offer, charged(totalsOfOne(offer, chosen())));
+          row.draw(chosen(), this.held(chosen()) ? [...price, ` · ${this.words("in-cart")}`] : price);
+        }
+        if (places.length > 1) total.replaceChildren(inCart ? this.withYour(units[0]) : "", ...this.together(offer, charged(totals(offer, units))));
+        if (!isWhole && ofAll.paid < ofAll.listed) total.append(`. ${this.words("tick-all", { price: this.money(offer, ofAll.listed - ofAll.paid) })}.`);
+        return this.wanting(offer, units, button);
+      });
+    }
+
+    /** A multi-buy: a choice of tier, and of the variant for each unit. @param {Offer[]} tiers */
+    tiersCard(tiers) {
+      const radios = tiers.map((_, tier) => make("input", { type: "radio", name: "tier", checked: tier === 0 }));
+      const labels = tiers.map(() => make("span"));
+      const rows = radios.map((radio, tier) => make("label", { part: "tier" }, radio, labels[tier]));
+      const choices = make("div", { part: "units" });
+      /** @type {Offer | undefined} */
+      let drawn;
+      const unitsOf = (/** @type {Offer} */ { items: [item] }) => {
+        const ids = [...choices.querySelectorAll("select")].map((choice) => choice.value);
+        return Array.from({ length: item.quantity }, (_, unit) => item.options.find((each) => each.id === ids[unit]) ?? this.firstOption(item));
+      };
+      const content = make("div", { role: "radiogroup", ariaLabel: this.words("title-tiers") }, ...rows);
+      return this.card("title-tiers", [content, choices], (total, button) => {
+        const offer = tiers[radios.findIndex((radio) => radio.checked)];
+        const [item, units] = [offer.items[0], unitsOf(offer)];
+        if (offer !== drawn) {
+          const choice = (/** @type {Option} */ first, /** @type {number} */ unit) => this.optionChoice(item, first, this.words("choose-unit", { number: `${unit + 1}` }));
+          choices.replaceChildren(...(item.options.length > 1 ? units.map(choice) : [`${item.quantity} × ${units[0].name}`]));
+          drawn = offer;
+        }
+        tiers.forEach((tier, number) => {
+          const sums = totals(tier, unitsOf(tier));
+          const text = this.words("tier", { count: `${tier.items[0].quantity}`, price: this.money(tier, sums.paid) });
+          labels[number].replaceChildren(`${text} `, sums.paid < sums.listed ? this.share(sums) : "");
+        });
+        total.replaceChildren(...this.together(offer, totals(offer, units)));
+        return this.wanting(offer, units, button);
+      });
+    }
+
+    /**
+     * The frame of every card. After each change `redraw` fills in the total and the button, and says what is wanted.
+     * @param {keyof WORDS} heading @param {HTMLElement[]} content
+     * @param {(total: HTMLElement, button: HTMLElement) => Wanted} redraw
+     */
+    card(heading, content, redraw) {
+      const title = this.words(heading);
+      const total = make("p", { part: "price", ariaLive: "polite" });
+      const status = make("p", { role: "status" });
+      const button = make("button", { type: "button", part: "button" });
+      let wanted = redraw(total, button);
+      button.onclick = () => this.add(wanted, button, status);
+      const onchange = () => {
+        wanted = redraw(total, button);
+      };
+      return make("section", { part: "card", ariaLabel: title, onchange }, make("h2", { part: "title" }, title), ...content, total, button, status);
+    }
+
+    /** The cart's units of it that are in no bundle yet. @param {Option} option */
+    held(option) {
+      return Number(option.in_cart ?? (this.isInCart() ? this.cart().filter((id) => id === option.id).length : 0));
+    }
+
+    /** It has the button name what the cart lacks. @param {Offer} offer @param {Option[]} units @param {HTMLElement} button */
+    wanting(offer, units, button) {
+      const missing = units.filter((unit, number) => units.slice(0, number).filter((each) => each.id === unit.id).length >= this.held(unit));
+      if (!missing.length) button.textContent = this.words("go-to-cart");
+      else if (missing.length === 1) button.textContent = this.words("add-one", { name: missing[0].name });
+      else button.textContent = this.words(offer.kind === "pair" ? "add" : "add-several", { count: `${missing.length}` });
+      return { offer, variants: [], options: units.map((unit) => unit.id), missing: missing.map((unit) => unit.id) };
+    }
+
+    /** @param {Offer} offer @param {Totals} sums */
+    together(offer, sums) {
+      const paid = make("strong", {}, this.words("together", { price: this.money(offer, sums.paid) }));
+      if (sums.paid >= sums.listed) return [paid];
+      return [paid, ` ${this.words("was", { price: this.money(offer, sums.listed) })}. ${this.saving(offer, sums)}`];
+    }
+
+    /** @param {Offer} offer @param {Totals} sums */
+    saving(offer, { listed, paid }) {
+      return paid < listed ? `${this.words("saving", { price: this.money(offer, listed - paid) })}.` : "";
+    }
+
+    /** @param {Named} main */
+    withYour(main) {
+      return `${this.words("with-your", { name: main.name })}. `;
+    }
+
+    /** @param {Offer} offer @param {Totals} sums */
+    priceOf(offer, sums) {
+      if (sums.paid >= sums.listed) return [this.money(offer, sums.paid)];
+      return [make("s", {}, this.money(offer, sums.listed)), sums.paid ? ` ${this.money(offer, sums.paid)} ` : " ", this.share(sums)];
+    }
+
+    /** @param {Totals} sums */
+    share({ listed, paid }) {
       const share = new Intl.NumberFormat(this.language(), { style: "percent" }).format(1 - paid / listed);
-      return [make("s", {}, money(listed)), ` ${money(paid)} `, make("b", { part: "share" }, this.words("off", { share }))];
+      return make("b", { part: "share" }, paid ? this.words("off", { share }) : this.words("free"));
     }
 
     language() {
       return this.closest("[lang]")?.getAttribute("lang")?.replace("_", "-") || undefined;
     }
 
-    /** @param {Offer} offer @returns {(amount: number) => string} */
-    moneyFormat(offer) {
-      const digits = offer.items[0].price.split(".")[1]?.length ?? 0;
-      const shape = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+    /** @param {Offer} offer @param {number} amount */
+    money(offer, amount) {
+      const shape = { minimumFractionDigits: digitsOf(offer), maximumFractionDigits: digitsOf(offer) };
       const options = offer.currency === "XXX" ? shape : { ...shape, style: /** @type {const} */ ("currency"), currency: offer.currency };
-      return new Intl.NumberFormat(this.language(), options).format;
+      return new Intl.NumberFormat(this.language(), options).format(amount);
     }
 
     /** It starts at the page's own variant, or else at one that is in the cart. @param {Item} item @param {number} place */
@@ -275,28 +454,47 @@
       return make("select", { part: "variant", ariaLabel: this.words("choose", { name: item.name }) }, ...options);
     }
 
-    /** @param {Item} item @param {string} token @param {HTMLElement} price @param {?HTMLSelectElement} choice */
-    itemRow(item, token, price, choice) {
-      const [image, link] = [safeAddress(item.image), safeAddress(item.url)];
-      const onclick = () => {
-        this.markSeen();
-        this.log(token, "click");
-      };
-      const name = link ? make("a", { href: link, onclick }, item.name) : make("span", {}, item.name);
-      const row = make("li", { part: "item" }, make("div", {}, name, price, choice ?? ""));
-      if (image) row.prepend(make("img", { src: image, alt: "", loading: "lazy" }));
-      return row;
+    /** The same for a place's options. @param {Item} item */
+    firstOption({ options }) {
+      return options.find((each) => each.id === this.getAttribute("variant")) ?? options.find((each) => this.held(each)) ?? options[0];
     }
 
-    /** @param {Offer} offer @param {string[]} variants @param {HTMLButtonElement} button @param {HTMLElement} status */
-    async add(offer, variants, button, status) {
+    /** @param {Item} item @param {Option} first @param {string} label */
+    optionChoice(item, first, label) {
+      const options = item.options.map((each) => make("option", { value: each.id, selected: each === first }, each.name));
+      return make("select", { part: "variant", ariaLabel: label }, ...options);
+    }
+
+    /**
+     * Its controls stay when it is drawn again, and so keep the keyboard's place.
+     * @param {Offer} offer @param {?HTMLSelectElement} choice @param {?HTMLInputElement} [tick]
+     */
+    itemRow(offer, choice, tick) {
+      const [name, price, picture] = [make("span"), make("span"), make("img", { alt: "", loading: "lazy" })];
+      const text = make("div", {}, name, price, choice ?? "");
+      const element = make("li", { part: "item" }, tick ? make("label", {}, tick) : "", text);
+      const draw = (/** @type {Named} */ item, /** @type {(Node | string)[]} */ priced) => {
+        const [image, link] = [safeAddress(item.image), safeAddress(item.url)];
+        name.replaceChildren(link ? make("a", { href: link, onclick: () => this.log(offer.token, "click") }, item.name) : item.name);
+        price.replaceChildren(...priced);
+        if (tick) tick.ariaLabel = this.words("include", { name: item.name });
+        if (image) text.before(Object.assign(picture, { src: image }));
+        else picture.remove();
+      };
+      return { element, draw };
+    }
+
+    /** @param {Wanted} wanted @param {HTMLButtonElement} button @param {HTMLElement} status */
+    async add(wanted, button, status) {
       if (button.ariaDisabled === "true") return; // not `disabled`, which would lose the keyboard's place
-      this.markSeen();
+      const { offer, variants, options } = wanted;
       this.log(offer.token, "click");
-      this.dispatchEvent(new CustomEvent("bundling-add", { bubbles: true, detail: { offer, variants } }));
+      this.dispatchEvent(new CustomEvent("bundling-add", { bubbles: true, detail: wanted }));
       if (!this.answer.add_url) return;
       button.ariaDisabled = "true";
-      const fields = { ...this.answer.add_fields, token: offer.token, main_variant: variants[0], addon_variant: variants[1] };
+      /** @type {Record<string, string>} */
+      const chosen = options ? { options: JSON.stringify(options) } : { main_variant: variants[0], addon_variant: variants[1] };
+      const fields = { ...this.answer.add_fields, token: offer.token, ...chosen };
       try {
         const response = await fetch(this.answer.add_url, { method: "POST", body: new URLSearchParams(fields) });
         const result = await response.json();

@@ -4,8 +4,11 @@ import io
 from contextlib import redirect_stdout
 from datetime import UTC, datetime
 
+import pandas as pd
+
 from bundling_tasks.cli import main
 from bundling_tasks.warehouse.publish import warehouse
+from tests.offers.known_carts import PROMOTIONS
 from tests.shops import Folder
 
 
@@ -22,6 +25,18 @@ class Seller(Folder):
     def query(self, sql):
         with warehouse(self.night().config, write=False) as database:
             return database.frame(sql)
+
+
+def known_promotions(id_of=str):
+    """The rules file that approves them, under the shop's own ids."""
+
+    def cell(column, value):
+        return (
+            ";".join(str(id_of(name)) for name in value.split(";")) if column.endswith(("_id", "_choices")) else value
+        )
+
+    rows = [{"rule": "approve"} | {column: cell(column, value) for column, value in row.items()} for row in PROMOTIONS]
+    return pd.DataFrame(rows, dtype=object).to_csv(index=False)
 
 
 def new_page(browser, url, **options):

@@ -1,16 +1,12 @@
 """The sample shop of `make shop`, as shoppers use it. Its own database is the truth that ours is held to."""
 
-import os
+import json
 import random
 import re
-import sqlite3
-import subprocess
-import sys
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import product
-from pathlib import Path
 from threading import Thread
 
 import httpx
@@ -19,144 +15,38 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from bundling_tasks.core import inbox
 from bundling_tasks.inputs import orders_and_refunds
 from tests import servers
-from tests.integrations.selling import Seller, new_page, open_offer
-from tests.offers.known_carts import CARTS
+from tests.integrations.oscar_shop import Script, add_both, basket_total, check_out, running_shop
+from tests.integrations.selling import known_promotions, new_page, open_offer
+from tests.offers.known_carts import CARTS, PROMOTION_CARTS
 from tests.shops import QUICK_FIT
 
 pytestmark = pytest.mark.heavy
-ENVIRONMENT = {"PYTHONPATH": str(Path(__file__).parents[2] / "integrations/oscar")}
-ADDRESS = {"first_name": "A", "last_name": "B", "line1": "Street 1", "line4": "Berlin", "postcode": "10115"}
 TITLES = {"tea": "Green tea", "teapot": "Teapot", "teapot-small": "Teapot, Small", "teapot-large": "Teapot, Large"}
 TITLES |= {"pasta": "Spaghetti", "sauce": "Tomato sauce", "notebook": "Notebook", "pen": "Fountain pen"}
 PRICE = "bundling-offer [part=price]"
 
 
-class Oscar(Seller):
-    url = service = connection = ""
-
-    def sql(self, statement, *values):
-        with closing(sqlite3.connect(self.path / "shop.sqlite", timeout=30)) as database, database:
-            return database.execute(statement, values).fetchall()
-
-    def id_of(self, title):
-        return self.sql("SELECT id FROM catalogue_product WHERE title = ?", title)[0][0]
-
-    def page_of(self, title):
-        return f"/catalogue/{title.lower().replace(' ', '-')}_{self.id_of(title)}/"
-
-    def stock(self, title, column, value):
-        self.sql(f"UPDATE partner_stockrecord SET {column} = ? WHERE product_id = ?", value, self.id_of(title))
-
-    def last_total(self):
-        return self.sql("SELECT total_incl_tax FROM order_order ORDER BY id DESC")[0][0]
-
-    def manage(self, *words, connection=None):
-        own = {"SAMPLE_SHOP_FOLDER": str(self.path), "BUNDLING_CONNECTION": connection or self.connection}
-        command = [sys.executable, "-m", "django", *words, "--settings", "sample_shop.settings"]
-        return command, os.environ | ENVIRONMENT | own
-
-    def do(self, *words, connection=None):
-        command, environment = self.manage(*words, connection=connection)
-        return subprocess.run(command, env=environment, capture_output=True, text=True)
-
-    def logged(self):
-        return list(inbox.read(self.night().config, inbox.EXPOSURES))
-
-
 @pytest.fixture(scope="module")
 def oscar(tmp_path_factory):
-    shop, port, serve_port = Oscar(tmp_path_factory.mktemp("oscar")), servers.free_port(), servers.free_port()
-    shop.url, shop.service = f"http://127.0.0.1:{port}", f"http://127.0.0.1:{serve_port}"
-    command = [sys.executable, "-m", "sample_shop", "--dir", shop.path, "--port", port, "--serve-port", serve_port]
-    command += ["--feed-seconds", 86_400]  # each test feeds when it means to
-    with (
-        (shop.path / "log").open("w") as log,
-        servers.running(command, env=os.environ | ENVIRONMENT, stdout=log, stderr=log) as process,
-    ):
-        servers.wait_for(lambda: servers.listening(port) or process.poll() is not None, 400, "the shop")
-        assert process.poll() is None, (shop.path / "log").read_text()
-        servers.wait_for(lambda: httpx.get(f"{shop.service}/healthz").json()["night"], 20, "the first night")
-        shop.connection = shop.bundling("connect", shop.service).strip()
+    with running_shop(tmp_path_factory.mktemp("oscar")) as shop:
         yield shop
 
 
-def add_both(page):
-    page.get_by_role("button", name="Add both").click()
-    page.wait_for_url("**/basket/")
+@contextmanager
+def under_rules(oscar, rules, is_served):
+    """In place of the sample shop's own, for a while."""
 
+    def serve(text, wanted):
+        oscar.write("rules.csv", text)
+        oscar.bundling("apply")
+        servers.wait_for(lambda: bool(is_served()) == wanted, 10, "the rules")
 
-def check_out(page, shipping="Free shipping"):
-    page.goto("/checkout/")
-    page.fill("#id_username", "guest@example.com")
-    page.check("[name=options][value=anonymous]")
-    page.get_by_role("button", name="Continue").click()
-    for name, value in ADDRESS.items():
-        page.fill(f"#id_{name}", value)
-    page.get_by_role("button", name="Continue").click()
-    page.locator(".basket-items", has_text=shipping).get_by_role("button").click()
-    page.goto("/checkout/preview/")
-    page.click("#place-order")
-    page.wait_for_url("**/thank-you/")
-
-
-def basket_total(page):
-    return page.locator("#basket_totals h3.price_color")
-
-
-class Script(httpx.Client):
-    """A guest who makes the requests that a browser and the widget would."""
-
-    def __init__(self, oscar, url=None, **options):
-        super().__init__(base_url=url or oscar.url, follow_redirects=True, timeout=60, verify=False, **options)
-        self.oscar = oscar
-
-    def look(self, title):
-        self.answer = self.get("/bundling/offers", params={"product": self.oscar.id_of(title)}).json()
-        self.offer = next(iter(self.answer["offers"]), None)
-        event = {"token": (self.offer or self.answer).get("token"), "action": "view" if self.offer else "holdout"}
-        if self.answer["consent"] and event["token"]:
-            self.post(f"{self.oscar.service}/v1/events", json=event).raise_for_status()
-        return self.offer
-
-    def submit(self, path, **fields):
-        return self.post(path, data=self.answer["add_fields"] | fields)
-
-    def add_bundle(self, **changed):
-        main, addon = ([*item["variants"], {"variant_id": ""}][0]["variant_id"] for item in self.offer["items"])
-        fields = {"token": self.offer["token"], "main_variant": main, "addon_variant": addon}
-        return self.submit(self.answer["add_url"], **fields | changed)
-
-    def add(self, title, quantity=1):
-        self.submit(f"/basket/add/{self.oscar.id_of(title)}/", quantity=quantity)
-
-    def total(self):
-        return Decimal(re.findall(r'<h3 class="price_color">\s*€([\d.]+)', self.get("/basket/").text)[-1])
-
-    def go_to_checkout(self):
-        self.submit("/checkout/", username="guest@example.com", options="anonymous")
-        self.submit("/checkout/shipping-address/", **ADDRESS, country="DE")
-        self.submit("/checkout/shipping-method/", method_code="free-shipping")
-
-    def sign_in(self, form="login"):
-        password = dict.fromkeys(["password", "password1", "password2"], servers.PASSWORD + "-and-more")
-        fields = password | {"username": "ann@example.com", "email": "ann@example.com"}
-        self.look("Notebook" if form == "registration" else "Clay pot")
-        self.submit(
-            "/accounts/login/", **{f"{form}-{name}": value for name, value in fields.items()}, **{f"{form}_submit": 1}
-        )
-        self.answer["add_fields"]["csrfmiddlewaretoken"] = self.cookies["csrftoken"]
-
-    def change_line(self, place, **fields):
-        page = self.get("/basket/").text
-        form = dict(re.findall(r'name="(form-[\w-]+)" value="([^"]*)"', page))
-        return self.submit("/basket/", **form | {f"form-{place}-{name}": value for name, value in fields.items()})
-
-    def check_out(self):
-        self.go_to_checkout()
-        return self.submit("/checkout/preview/", action="place_order").url.path
+    own = (oscar.path / "rules.csv").read_text()
+    serve(rules, True)
+    yield
+    serve(own, False)
 
 
 def test_a_shopper_pays_the_price_shown_and_the_next_night_counts_the_view_and_the_sale(oscar, browser):
@@ -186,6 +76,84 @@ def test_a_shopper_pays_the_price_shown_and_the_next_night_counts_the_view_and_t
     assert sales[["views", "carts", "orders", "revenue", "discount_given"]].sum().tolist() == [1, 1, 1, 28.95, 2.5]
     assert "quick approximation" not in oscar.query("SELECT notes FROM freshness").notes[0]
     oscar.add(QUICK_FIT)  # for the later tests' nights
+
+
+def test_a_set_a_multi_buy_and_the_thank_you_offer_are_bought_at_the_price_shown_and_counted(oscar, browser):
+    page = new_page(browser, oscar.url)
+    offer = open_offer(page, oscar.page_of("Curry paste"))
+    offer.get_by_role("combobox").select_option(label="Jasmine rice")
+    expect(page.locator(PRICE)).to_have_text("Together: €8.50 instead of €10.20. You save €1.70.")
+    with page.expect_navigation():
+        offer.get_by_role("button", name="Add 3 items").click()
+    expect(basket_total(page)).to_have_text("€8.50")
+    expect(page.locator(".basket-discount")).to_contain_text("Curry paste + Jasmine rice + Naan: €1.70 off")
+
+    offer = open_offer(page, oscar.page_of("Wool socks"))
+    offer.get_by_role("radio", name="3 for").check()
+    for unit, colour in enumerate(["Grey", "Striped", "Grey"]):
+        offer.get_by_role("combobox").nth(unit).select_option(label=f"Wool socks, {colour}")
+    expect(page.locator(PRICE)).to_contain_text("Together: €20.40 instead of €25.50")
+    with page.expect_navigation():
+        offer.get_by_role("button", name="Add 3 items").click()
+    page.goto(oscar.page_of("Spaghetti"))
+    page.locator("#add_to_basket_form button").click()
+    check_out(page)
+    assert oscar.last_total() == 31.10
+    # A sixth comes off each of the set's lines, so a refund of one gives back what it cost.
+    paid = oscar.sql("SELECT line_price_incl_tax FROM order_line WHERE order_id = (SELECT max(id) FROM order_order)")
+    assert sorted(amount for (amount,) in paid) == [2.0, 2.2, 3.0, 3.5, 7.6, 12.8]
+
+    assert Script(oscar).get("/bundling/offers?ordered=true").json()["offers"] == []
+    expect(page.locator("bundling-offer [part=item]")).to_have_text(["Tomato sauce€3.80"])
+    with page.expect_navigation():
+        page.get_by_role("button", name="Add Tomato sauce").click()
+    check_out(page)
+    assert oscar.last_total() == 3.8
+
+    assert oscar.do("bundling_feed").returncode == 0
+    orders, _ = orders_and_refunds(oscar.night().config)
+    first, second = sorted(orders, key=lambda order: order["placed_at"])[-2:]
+    assert [line["name"] for line in first["lines"] + second["lines"] if not line["bundled"]] == ["Spaghetti"]
+    assert sorted(len(sale["products"]) for sale in first["bundles"]) == [3, 3]
+    oscar.run_tonight()
+    figures = "views, orders, revenue, discount_given"
+    sales = oscar.query(f"SELECT kind, {figures} FROM offer_sales WHERE kind <> 'pair' ORDER BY kind, name")
+    assert sales.to_numpy().tolist() == [
+        ["after_order", 1, 1, 3.8, 0],
+        ["multi_buy", 1, 0, 0, 0],
+        ["multi_buy", 1, 1, 20.4, 5.1],
+        ["set", 1, 1, 8.5, 1.7],
+    ]
+    campaigns = oscar.query(f"SELECT campaign, {figures} FROM campaign_sales")
+    assert campaigns.to_numpy().tolist() == [["Curry night", 1, 1, 8.5, 1.7]]
+
+
+def test_part_of_a_set_costs_its_usual_price_and_the_basket_offers_the_rest(oscar, browser):
+    page = new_page(browser, oscar.url)
+    offer = open_offer(page, oscar.page_of("Curry paste"))
+    offer.get_by_role("combobox").select_option(label="Basmati rice")
+    offer.get_by_role("checkbox", name="Include Naan").uncheck()
+    expect(page.locator(PRICE)).to_have_text("Together: €7.30. Tick them all to save €1.20.")
+    with page.expect_navigation():
+        offer.get_by_role("button", name="Add 2 items").click()
+    expect(basket_total(page)).to_have_text("€7.30")
+    expect(page.locator(PRICE)).to_contain_text("With your Curry paste. Together: €8.50")
+    with page.expect_navigation():
+        page.get_by_role("button", name="Add Naan").click()
+    expect(basket_total(page)).to_have_text("€8.50")
+
+
+def test_a_tier_without_the_stock_is_not_offered_and_unknown_options_add_nothing(oscar):
+    shopper = Script(oscar)
+    token, grey = shopper.look("Wool socks")["token"], str(oscar.id_of("Wool socks, Grey"))
+    for colour in ("Grey", "Striped"):
+        oscar.stock(f"Wool socks, {colour}", "num_allocated", 99_998)
+    shopper.look("Wool socks")
+    assert [offer["items"][0]["quantity"] for offer in shopper.answer["offers"]] == [2]
+    parent = oscar.id_of("Wool socks")
+    for options in ("", "{}", "7", f'["{grey}", "x"]', f"[{parent}]", f"[{10**30}]", json.dumps([grey] * 3)):
+        assert shopper.submit("/bundling/add", token=token, options=options).status_code == 409, options
+    assert "Your basket is empty" in shopper.get("/basket/").text
 
 
 def test_a_changed_price_is_shown_and_charged_at_once(oscar, browser):
@@ -255,10 +223,25 @@ def test_the_baskets_offer_outlasts_an_update_and_a_variants_page_adds_only_what
 
 def test_the_known_carts_cost_what_they_do_on_paper_with_the_ordinary_buttons_in_either_order(oscar):
     rules = (oscar.path / "rules.csv").read_text()
-    oscar.write("rules.csv", f"{rules}approve,{oscar.id_of('Fountain pen')},{oscar.id_of('Green tea')},10%\n")
+    oscar.write("rules.csv", f"{rules}approve,{oscar.id_of('Fountain pen')},{oscar.id_of('Green tea')},10%,,,,,\n")
     oscar.bundling("apply")
     servers.wait_for(lambda: Script(oscar).look("Fountain pen"), 10, "the offer")
-    for cart, step in product(CARTS, (1, -1)):
+    hold_to(oscar, CARTS)
+
+
+def test_so_do_the_known_carts_of_sets_and_multi_buys_and_a_saving_that_moves_is_no_loss(oscar):
+    rules = known_promotions(lambda name: oscar.id_of(TITLES[name]))
+    with under_rules(oscar, rules, lambda: Script(oscar).look("Tomato sauce")):
+        hold_to(oscar, PROMOTION_CARTS)
+        shopper = Script(oscar)
+        for title in ("Spaghetti", "Tomato sauce", "Notebook"):  # the free spaghetti becomes part of a set
+            shopper.look(title)
+            shopper.add(title)
+        assert "bundle discount" not in shopper.get("/basket/").text and shopper.total() == 11
+
+
+def hold_to(oscar, carts):
+    for cart, step in product(carts, (1, -1)):
         with Script(oscar) as shopper:
             for name, quantity in list(cart["holds"].items())[::step]:
                 shopper.look(TITLES[name])
@@ -296,7 +279,8 @@ def shown_and_charged(oscar, title, also=None, voucher=None, url=None):
         shopper.add(also)
     if voucher:
         assert "added to basket" in shopper.submit("/basket/vouchers/add/", code=voucher).text
-    shown = shopper.look(title)["bundle_price"]
+    offer = shopper.look(title)
+    shown = offer.get("price") or offer["bundle_price"]
     shopper.add_bundle()
     return shown, str(shopper.total())
 
@@ -307,6 +291,7 @@ def test_the_shopper_gets_the_better_of_the_shops_offer_and_ours_and_is_shown_it
         # 5% off the spaghetti, and 10% off the sauce. The pen has its quarter off.
         assert shown_and_charged(oscar, "Spaghetti", also="Fountain pen") == ("5.51", "21.26")
         assert shown_and_charged(oscar, "Coffee beans") == ("29.45", "29.45")  # the 1 kg bag, and 3.45
+        assert shown_and_charged(oscar, "Curry paste") == ("8.50", "8.50")  # the shop's 5% leaves half a cent
 
 
 SHOPS_OFFERS = """

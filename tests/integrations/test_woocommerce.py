@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from playwright.sync_api import expect
 from bundling_tasks.core import inbox
 from bundling_tasks.inputs import orders_and_refunds
 from tests import servers
-from tests.integrations.selling import Seller, new_page, open_offer
+from tests.integrations.selling import Seller, known_promotions, new_page, open_offer
 from tests.offers import known_carts
 from tests.serving.snapshots import serving
 
@@ -211,8 +212,29 @@ def net_total(page):
 
 
 def test_the_known_carts_cost_what_they_do_on_paper_with_the_ordinary_buttons_in_either_order(woo, service, browser):
+    hold_to(woo, browser, known_carts.CARTS)
+    with under_promotions(woo):
+        hold_to(woo, browser, known_carts.PROMOTION_CARTS)
+
+
+@contextmanager
+def under_promotions(woo):
+    def serve(rules, is_wanted):
+        woo.write("rules.csv", rules)
+        woo.bundling("apply")
+        tiers = f"http://127.0.0.1:{woo.serve_port}/v1/offers?product=teapot&kinds=multi_buy"
+        servers.wait_for(lambda: bool(httpx.get(tiers).json()["offers"]) == is_wanted, 10, "the rules")
+
+    serve(known_promotions(), True)
+    try:
+        yield
+    finally:
+        serve(RULES, False)
+
+
+def hold_to(woo, browser, carts):
     ids = json.loads(woo.php(IDS))
-    for cart, step in product(known_carts.CARTS, (1, -1)):
+    for cart, step in product(carts, (1, -1)):
         page = new_page(browser, woo.url)
         for name, quantity in list(cart["holds"].items())[::step]:
             page.request.get(f"/?wc-ajax=bundling_offers&product={ids[name.partition('-')[0]]}")
@@ -230,6 +252,67 @@ foreach (wc_get_products(['limit' => -1]) as $each) {
 }
 echo json_encode($ids);
 """
+
+
+def test_a_set_a_multi_buy_and_the_thank_you_offer_are_bought_and_counted(woo, service, browser):
+    page = new_page(browser, woo.url)
+    with under_promotions(woo):
+        offer = open_offer(page, "/?product=pasta")
+        offer.get_by_role("combobox").select_option(label="Notebook")
+        # 11.00 with tax is 13.09, and the tax on three lines may round to a cent more.
+        expect(offer.locator("[part=price]")).to_contain_text("Together: €13.10 instead of €17.85")
+        expect(offer.locator("[part=share]")).to_have_count(0)
+        offer.get_by_role("checkbox", name="Include Sauce").uncheck()
+        with page.expect_navigation():
+            offer.get_by_role("button", name="Add 2 items").click()
+        expect(page.locator(TOTAL)).to_contain_text("13.33")
+        with page.expect_navigation():
+            page.get_by_role("button", name="Add Sauce").click()
+        expect(page.locator(TOTAL)).to_contain_text("13.09")
+        expect(page.get_by_text("Pasta + Sauce + Notebook. You save €2.86 on this line.")).to_be_visible()
+        page.screenshot(path=woo.path / "set.png")
+
+        offer = open_offer(page, "/?product=teapot")
+        offer.get_by_label("Choose item 1").select_option(label="Teapot - Small")
+        offer.get_by_label("Choose item 2").select_option(label="Teapot - Large")
+        expect(offer.locator("[part=price]")).to_contain_text("Together: €43.45")  # 15.30 and 21.21, with tax
+        page.screenshot(path=woo.path / "tiers.png")
+        with page.expect_navigation():
+            offer.get_by_role("button").click()
+        check_out(page, "block")
+        paid = "foreach ($order->get_items() as $item) echo $item->get_total(), ' '; echo $order->get_total();"
+        assert woo.on_last_order(paid) == "1.61 6.6 2.79 15.3 21.21 56.54"
+        woo.feed()
+        order = woo.last_fed(inbox.ORDERS)
+        assert all(line["bundled"] for line in order["lines"])
+        assert ["pasta", "sauce", "notebook"] in [sale["products"] for sale in order["bundles"]]
+
+    offer = open_offer(page, page.url)
+    assert page.request.get(offer.get_attribute("src") + "x&ordered=true").json()["offers"] == []
+    expect(offer.locator("[part=card]")).to_have_text("Goes well with your orderPen€24.99Add Pen")
+    page.screenshot(path=woo.path / "thanks.png")
+    with page.expect_navigation():
+        offer.get_by_role("button").click()
+    check_out(page, "classic")
+    woo.feed()
+    woo.run_tonight()
+    sales = woo.query("SELECT kind, revenue FROM offer_sales WHERE kind <> 'pair' AND orders > 0 ORDER BY kind")
+    assert sales.to_numpy().tolist() == [["after_order", 24.99], ["multi_buy", 43.45], ["set", 13.09]]
+    assert woo.query("SELECT campaign, orders FROM campaign_sales").to_numpy().tolist() == [["Supper", 1]]
+
+
+def test_a_coupon_that_stacks_comes_off_a_sets_prices_too(woo, service, browser):
+    setting = "update_option('woocommerce_bundling_settings', ['with_coupons' => '%s'] + get_option('woocommerce_bundling_settings'));"
+    page = new_page(browser, woo.url)
+    with under_promotions(woo):
+        offer = open_offer(page, "/?product=notebook")
+        with page.expect_navigation():
+            offer.get_by_role("button").click()
+        woo.php(setting % "yes")
+        store_api(page, "apply-coupon", code="half")
+        total = net_total(page)
+        woo.php(setting % "no")
+    assert total == "15.50"  # half of 31.00
 
 
 def test_a_price_plugin_takes_nothing_twice_and_a_discount_costs_no_coupon(woo, service, browser):

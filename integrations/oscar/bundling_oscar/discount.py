@@ -1,5 +1,6 @@
 """The discounts that the service has worked out, as one Oscar offer. It comes last, so it can only lower a price."""
 
+from collections import Counter
 from decimal import Decimal
 from typing import Any
 
@@ -31,7 +32,7 @@ class HasBundle(Condition):
 
 
 class BundleDiscount(Benefit):
-    name = description = "A discount on each bundle's add-on"
+    name = description = "The discount of each bundle"
 
     class Meta:
         proxy = True
@@ -46,13 +47,12 @@ class BundleDiscount(Benefit):
             return result
         for bundle in quotes.bundles_in(basket):
             its_lines = [lines[line_id] for line_id in bundle["lines"]]
+            # An add-on that was offered after an order is in no bundle, and may still join one.
+            taken = 0 if bundle.get("kind") == quotes.AFTER_ORDER else bundle["quantity"]
             for line, saving in zip(its_lines, map(Decimal, bundle["savings"]), strict=True):
-                line.bundled_units = getattr(line, "bundled_units", 0) + bundle["quantity"]
+                line.bundled_units = getattr(line, "bundled_units", 0) + taken
                 result.discount += _take_off(line, saving, bundle["quantity"], offer)
-            # For the order that this basket may become.
-            sale = {name: bundle[name] for name in ("token", "quantity", "revenue", "discount_given")}
-            addon = its_lines[-1]
-            addon.bundle_sales = [*getattr(addon, "bundle_sales", []), sale | {"addon": addon.product_id}]
+            its_lines[-1].bundle_sales = [*getattr(its_lines[-1], "bundle_sales", []), _sale(bundle, its_lines)]
             if bundle["label"]:
                 labels.append(_label(bundle, its_lines, basket.currency))
         result.labels = labels
@@ -75,16 +75,33 @@ def _take_off(line: Any, saving: Decimal, units: int, offer: Any) -> Decimal:
     return amount
 
 
+def _sale(bundle: quotes.Record, lines: list[Any]) -> quotes.Record:
+    """For the order that this basket may become. Only a main product at its full price is not `bundled`."""
+    sale = {name: bundle[name] for name in ("token", "quantity", "revenue", "discount_given")}
+    bundled = lines if len(lines) == 1 or Decimal(bundle["savings"][0]) else lines[1:]
+    return sale | {
+        "products": [str(line.product_id) for line in lines],
+        "bundled": [line.product_id for line in bundled],
+    }
+
+
 def _label(bundle: quotes.Record, lines: list[Any], code: str) -> str:
-    main, addon = (line.product.get_title() for line in lines)
-    words = {"share": f"{round(100 * float(bundle['discount']), 1):g}", "addon": addon, "main": main}
-    words["amount"] = currency(Decimal(bundle["discount_given"]), code)
+    """It names what the basket holds, in the shopper's language, where the service's names the offer in English."""
+    titles = [line.product.get_title() for line in lines]
+    words = {"amount": currency(Decimal(bundle["discount_given"]), code)}
+    if bundle.get("name"):
+        counted = (title if count == 1 else f"{count} × {title}" for title, count in Counter(titles).items())
+        return _("%(products)s: %(amount)s off") % (words | {"products": " + ".join(counted)})
+    words |= {"share": f"{round(100 * float(bundle['discount']), 1):g}", "main": titles[0], "addon": titles[1]}
     return _("%(share)s%% off %(addon)s, with %(main)s: %(amount)s") % words
 
 
-def spare_ids(basket: Any) -> set[str]:
-    """Of the products and variants in the basket that have a unit that is in no bundle yet."""
-    return {str(line.product_id) for line in basket.all_lines() if line.quantity > getattr(line, "bundled_units", 0)}
+def spare_units(basket: Any) -> Counter[str]:
+    """Of each product or variant in the basket, the units that are in no bundle yet."""
+    spare: Counter[str] = Counter()
+    for line in basket.all_lines():
+        spare[str(line.product_id)] += line.quantity - getattr(line, "bundled_units", 0)
+    return +spare
 
 
 def release_lines(basket: Any, **_: Any) -> None:

@@ -85,7 +85,7 @@ def _orders() -> Iterator[Report]:
     for order in recent.select_related("bundling").prefetch_related("lines").iterator(BATCH):
         note = getattr(order, "bundling", None)
         sales = note.sales if note else []
-        bundled = {sale["addon"] for sale in sales}
+        bundled = {each for sale in sales for each in sale.get("bundled") or [sale["addon"]]}  # release 0.4 noted one
         lines = [line for line in order.lines.all() if line.product_id]
         yield {
             "order_id": order.number,

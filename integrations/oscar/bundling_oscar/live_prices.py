@@ -1,26 +1,28 @@
-"""An offer at the prices that this shopper's basket would charge, with the shop's own offers and their vouchers."""
+"""A plain pair at the prices that this shopper's basket would charge, with the shop's own offers and their vouchers."""
 
+from collections.abc import Container
 from decimal import Decimal
 from typing import Any
 
-from oscar.core.loading import get_class, get_model
+from oscar.core.loading import get_model
 
 from bundling_oscar import discount, quotes
 from bundling_oscar.quotes import CENT, Record
+from bundling_oscar.trial import Trial, Unit
 
-Product, Basket, Line = get_model("catalogue", "Product"), get_model("basket", "Basket"), get_model("basket", "Line")
+Product = get_model("catalogue", "Product")
 
 
 def public_product(product_id: str) -> Any:
     return Product.objects.public().filter(pk=product_id).first() if product_id.isdecimal() else None
 
 
-def at_live_prices(request: Any, offer: Record) -> Record | None:
+def pair_at_live_prices(request: Any, offer: Record) -> Record | None:
     """None if the two cannot be bought together now. Without a `product` in the request, the main one is in the basket."""
     products = [public_product(item["product_id"]) for item in offer["items"]]
     if None in products:
         return None
-    spare = discount.spare_ids(request.basket)
+    spare = discount.spare_units(request.basket)
     mains, addons = (_choices(request, product, spare) for product in products)
     if "product" not in request.GET:
         mains = [choice | {"in_stock": True} for choice in mains if choice["in_cart"]]
@@ -30,9 +32,9 @@ def at_live_prices(request: Any, offer: Record) -> Record | None:
 
     trial = Trial(request)
     for choice in mains:
-        choice["line"] = trial.described([choice, addon])[0]
+        choice["line"] = trial.described([choice["unit"], addon["unit"]])[0]
     for choice in addons:
-        choice["line"] = trial.described([main, choice])[1]
+        choice["line"] = trial.described([main["unit"], choice["unit"]])[1]
     # One unit of the main product for each variant of the add-on, so that one question prices them all.
     count, of_main = len(addons), main["line"]
     enough = of_main | {"quantity": count, "total": of_main["total"] and str(Decimal(of_main["total"]) * count)}
@@ -51,14 +53,14 @@ def at_live_prices(request: Any, offer: Record) -> Record | None:
     return offer | {"items": items, "currency": main["currency"], "list_price": listed, "bundle_price": paid}
 
 
-def _choices(request: Any, product: Any, spare: set[str]) -> list[Record]:
+def _choices(request: Any, product: Any, spare: Container[str]) -> list[Record]:
     choices = []
     for variant in product.children.public() if product.is_parent else [product]:
         info, variant_id = request.strategy.fetch_for_product(variant), str(variant.pk)
         if info.price.exists:
             about = {"variant_id": variant_id, "label": variant.get_title(), "currency": info.price.currency}
             stock = {"in_stock": info.availability.is_available_to_buy, "in_cart": variant_id in spare}
-            choices.append(about | stock | {"product": variant, "record": info.stockrecord})
+            choices.append(about | stock | {"unit": Unit(variant, info.stockrecord)})
     return choices
 
 
@@ -71,32 +73,6 @@ def _first(choices: list[Record], wanted: str | None) -> Record | None:
 def _shown(choice: Record, savings: dict[str, Decimal]) -> Record:
     """Its `price` is what it would cost with no bundle."""
     line = choice["line"]
-    price = Decimal(line["total"] or line["price"]).quantize(CENT)
+    price = quotes.paid(line).quantize(CENT)
     about = {name: choice[name] for name in ("variant_id", "label", "in_stock", "in_cart")}
     return about | {"price": str(price), "offer_price": str(price - savings.get(line["id"], 0))}
-
-
-class Trial:
-    """The shopper's basket with a bundle's products in it, in memory alone, under all offers but ours."""
-
-    def __init__(self, request: Any) -> None:
-        self.request, self.applicator = request, get_class("offer.applicator", "Applicator")()
-        offers = self.applicator.get_offers(request.basket, request.user, request)
-        self.offers = [offer for offer in offers if offer.name != discount.NAME]
-
-    def described(self, choices: list[Record]) -> list[Record]:
-        real = self.request.basket
-        basket = Basket(pk=real.pk or 0, owner=real.owner)
-        basket.strategy = self.request.strategy
-        taken = {choice["variant_id"] for choice in choices if choice["in_cart"]}
-        held = [
-            (line.product, line.stockrecord, line.quantity - (str(line.product_id) in taken))
-            for line in real.all_lines()
-        ]
-        basket._lines = [
-            Line(basket=basket, product=product, stockrecord=record, quantity=quantity)
-            for product, record, quantity in (*held, *((each["product"], each["record"], 1) for each in choices))
-            if quantity
-        ]
-        self.applicator.apply_offers(basket, self.offers)
-        return [quotes.described(line, str(line.product_id)) for line in basket._lines[-len(choices) :]]

@@ -11,8 +11,9 @@ from django.utils.translation import gettext as _
 from bundling_oscar import service, shown, visitors
 from bundling_oscar.models import Quote
 
-CENT = Decimal("0.01")  # Oscar keeps two decimals in every currency
+DECIMALS, CENT = 2, Decimal("0.01")  # Oscar keeps two in every currency
 MOST_LINES = MOST_TOKENS = 200  # that the service takes
+MULTI_BUY, AFTER_ORDER = "multi_buy", "after_order"  # of the kinds of offer
 Record = dict[str, Any]
 
 
@@ -48,10 +49,15 @@ def described(line: Any, line_id: str) -> Record:
     }
 
 
+def paid(line: Record) -> Decimal:
+    """For a `described` line of one unit."""
+    return Decimal(line["total"] or line["price"])
+
+
 def ask(
     lines: list[Record], tokens: list[str], currency: str, route: str = "check", shopper: str | None = None
 ) -> Record:
-    cart = {"lines": lines[:MOST_LINES], "tokens": tokens[-MOST_TOKENS:], "currency": currency, "decimals": 2}
+    cart = {"lines": lines[:MOST_LINES], "tokens": tokens[-MOST_TOKENS:], "currency": currency, "decimals": DECIMALS}
     return service.call(f"/v1/shop/{route}", cart | {"shopper": shopper})
 
 
@@ -78,7 +84,7 @@ def bundles_in(basket: Any) -> list[Record]:
             request.bundling_must_ask = False
 
     standing = [bundle for bundle in quote.bundles if _still_holds(bundle, quote.asked, asked)]
-    _note_losses(quote, standing, lines, lapsed)
+    _note_losses(quote, standing, lines, lapsed, saves_less=_saved(standing) < _saved(before["bundles"]))
     if _state(quote) != before:
         Quote.objects.update_or_create(_state(quote), basket_id=basket.pk)
     return standing
@@ -90,7 +96,7 @@ def _state(quote: Quote) -> Record:
 
 def _tokens_for(request: Any, lines: Any) -> list[str]:
     held = {str(each) for line in lines for each in (line.product_id, line.product.parent_id)}
-    return [token for main, addon, token in shown.offers(request) if {main, addon} <= held] if request else []
+    return [each.token for each in shown.offers(request) if {each.main, each.addon} <= held] if request else []
 
 
 def _still_holds(bundle: Record, then: Record, now: Record) -> bool:
@@ -108,7 +114,14 @@ def _still_holds(bundle: Record, then: Record, now: Record) -> bool:
     return bundle["expires"] > time.time() and all(map(is_kept, bundle["lines"]))
 
 
-def _note_losses(quote: Quote, bundles: list[Record], lines: dict[str, Any], lapsed: dict[str, str]) -> None:
+def _saved(bundles: list[Record]) -> Decimal:
+    return sum((Decimal(bundle["discount_given"]) for bundle in bundles), Decimal(0))
+
+
+def _note_losses(
+    quote: Quote, bundles: list[Record], lines: dict[str, Any], lapsed: dict[str, str], saves_less: bool
+) -> None:
+    """A saving that has only moved to other lines, as when a pair grows into a set, is no loss."""
     savings: dict[str, list[Any]] = {}
     for bundle in bundles:
         for line_id, saving in zip(bundle["lines"], bundle["savings"], strict=True):
@@ -117,7 +130,8 @@ def _note_losses(quote: Quote, bundles: list[Record], lines: dict[str, Any], lap
     for line_id, (was, token, expires) in quote.savings.items():
         if line_id in lines and savings.get(line_id, [0])[0] < was:
             reason = "expired" if expires <= time.time() else lapsed.get(token)
-            quote.notices = [*quote.notices, _notice(lines[line_id], reason, is_smaller=line_id in savings)]
+            if reason or saves_less:
+                quote.notices = [*quote.notices, _notice(lines[line_id], reason, is_smaller=line_id in savings)]
     quote.savings = savings
 
 

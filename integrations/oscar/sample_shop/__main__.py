@@ -1,6 +1,7 @@
 """`make shop`: start the service and the sample shop, feed the one from the other, and run a first night."""
 
 import argparse
+import csv
 import os
 import signal
 import subprocess
@@ -40,8 +41,11 @@ def set_up(folder: Path) -> None:
     settings.MIGRATION_MODULES = {app.label: None for app in django.apps.apps.get_app_configs()}
     call_command("migrate", run_syncdb=True, verbosity=0)
     if not is_whole:
-        approvals = "".join(f"approve,{main},{addon},10%\n" for main, addon in fill())
-        (folder / "rules.csv").write_text(f"rule,product_id,addon_id,value\n{approvals}")
+        rules = fill()
+        with (folder / "rules.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(dict.fromkeys(column for rule in rules for column in rule)))
+            writer.writeheader()
+            writer.writerows(rules)
 
 
 def keep_feeding(seconds: float) -> None:

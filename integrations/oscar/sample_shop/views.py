@@ -1,4 +1,4 @@
-"""The lists of products. Oscar's own need a search engine, which a shop of a dozen products can do without."""
+"""The lists of products. Oscar's own need a search engine, which so small a shop can do without."""
 
 from typing import Any
 

@@ -11,7 +11,7 @@ use WC_Order_Item_Product;
 final class Checkout
 {
     public const VISITOR = '_bundling_visitor'; // empty without consent
-    public const SALE = '_bundling_sale';
+    public const SALE = '_bundling_sale'; // on each bundled line: the sales of the bundles that end on it
 
     public static function register(): void
     {
@@ -25,15 +25,17 @@ final class Checkout
         $order->update_meta_data(self::VISITOR, Visitor::known() ?? '');
     }
 
+    /** Of a bundle's lines, only that of a main product at its full price is not bundled. */
     public static function noteSale(WC_Order_Item_Product $item, string $key, array $line): void
     {
-        $sales = [];
+        [$sales, $isBundled] = [[], isset(Cart::savings(...Cart::bundles())[$key])];
         foreach (Cart::bundles() as $bundle) {
-            if ($bundle['lines'][1] === $key) {
+            $isBundled = $isBundled || in_array($key, array_slice($bundle['lines'], 1), true);
+            if (end($bundle['lines']) === $key) {
                 $sales[] = self::sale($bundle);
             }
         }
-        if ($sales) {
+        if ($sales || $isBundled) {
             $item->update_meta_data(self::SALE, $sales);
         }
     }
@@ -41,20 +43,21 @@ final class Checkout
     /** In the amounts that the shopper saw, before any coupon. */
     private static function sale(array $bundle): array
     {
-        $units = $bundle['quantity'];
-        // Not the lines' own objects, whose prices may be discounted.
-        [$main, $addon] = array_map(
-            static fn (string $key) => wc_get_product(WC()->cart->get_cart_item($key)['data']->get_id()),
-            $bundle['lines'],
-        );
-        $listed = (float) Products::shown($addon, (float) $addon->get_price());
-        $paid = (float) Products::shown($addon, (float) $addon->get_price() - $bundle['saving'] / $units);
-        $revenue = $units * ((float) Products::shown($main, (float) $main->get_price()) + $paid);
+        [$listed, $paid, $ids] = [0, 0, []];
+        foreach (Cart::units($bundle) as $key => $units) {
+            // Not the line's own object, whose price may be discounted.
+            $product = wc_get_product(WC()->cart->get_cart_item($key)['data']->get_id());
+            $amount = $units * (float) $product->get_price();
+            $listed += (float) Products::shown($product, $amount);
+            $paid += (float) Products::shown($product, $amount - (Cart::savings($bundle)[$key] ?? 0));
+            $ids[$key] = Products::serviceId($product);
+        }
         return [
             'token' => $bundle['token'],
-            'quantity' => $units,
-            'revenue' => wc_format_decimal($revenue, wc_get_price_decimals()),
-            'discount_given' => wc_format_decimal($units * ($listed - $paid), wc_get_price_decimals()),
+            'quantity' => $bundle['quantity'],
+            'products' => array_map(static fn (string $key): string => $ids[$key], $bundle['lines']),
+            'revenue' => wc_format_decimal($paid, wc_get_price_decimals()),
+            'discount_given' => wc_format_decimal($listed - $paid, wc_get_price_decimals()),
         ];
     }
 }

@@ -4,11 +4,14 @@ declare(strict_types=1);
 
 namespace Bundling;
 
+use WC_Order;
 use WC_Product;
 
 /** The widget's two requests: for offers at the shop's live prices, and to add one to the cart. */
 final class Offers
 {
+    public const KINDS = 'pair,set,multi_buy';
+    private const MOST_UNITS = 48; // in one offer
     private const MOST_IN_CART = 100;
     private const MOST_TOKENS = 20;
 
@@ -21,15 +24,16 @@ final class Offers
     public static function offers(): void
     {
         header('Cache-Control: no-store, private');
-        $inCart = !isset($_GET['product']);
-        $product = $inCart ? null : wc_get_product(absint($_GET['product']));
+        $inCart = !isset($_GET['product']) && !isset($_GET['ordered']);
+        $product = isset($_GET['product']) ? wc_get_product(absint($_GET['product'])) : null;
+        $order = isset($_GET['ordered']) ? self::ownOrder() : null;
         $visitor = Visitor::knownOrNew();
         $answer = ['offers' => []];
         // What a coupon will take off a product that is not yet in the cart cannot be shown.
-        if ((Quote::stacks() || !WC()->cart->get_applied_coupons()) && ($inCart || $product)) {
+        if ((Quote::stacks() || !WC()->cart->get_applied_coupons()) && ($inCart || $product || $order)) {
             try {
-                $answer = Service::ask('/v1/offers?' . self::query($product, $visitor));
-                $answer['offers'] = self::firstAtLivePrices($answer['offers'], $inCart);
+                $answer = Service::ask('/v1/offers?' . self::query($product ?: null, $order, $visitor));
+                $answer['offers'] = self::toShow($answer['offers'], $inCart);
             } catch (Away | Refused) {
                 $answer = ['offers' => []]; // The page stays as if we were not there.
             }
@@ -41,16 +45,29 @@ final class Offers
         ]);
     }
 
-    private static function query(?WC_Product $product, ?string $visitor): string
+    /** The order's key proves it, as on the thank-you page itself. A customer must also be signed in. */
+    private static function ownOrder(): ?WC_Order
+    {
+        $order = wc_get_order(absint($_GET['bundling_order'] ?? 0));
+        $key = sanitize_text_field(wp_unslash($_GET['bundling_key'] ?? ''));
+        $hasKey = $order instanceof WC_Order && $key !== '' && $order->key_is_valid($key);
+        return $hasKey && in_array($order->get_customer_id(), [0, get_current_user_id()], true) ? $order : null;
+    }
+
+    private static function query(?WC_Product $product, ?WC_Order $order, ?string $visitor): string
     {
         // PHP's $_GET keeps only the last of a name that is repeated.
         preg_match_all('/(?:^|&)token=([\w.-]+)/', $_SERVER['QUERY_STRING'] ?? '', $tokens);
-        $inCart = array_map([Products::class, 'serviceId'], array_column(WC()->cart->get_cart(), 'data'));
+        $held = $order
+            ? array_filter(array_map(static fn ($item) => $item->get_product(), $order->get_items()))
+            : array_column(WC()->cart->get_cart(), 'data');
         $fields = [
             'product' => $product ? [Products::serviceId($product)] : [],
             'shopper' => $visitor ? [$visitor] : [],
             'completing' => ['true'],
-            'cart' => array_slice($inCart, 0, self::MOST_IN_CART),
+            'kinds' => [self::KINDS],
+            'ordered' => $order ? ['true'] : [],
+            'cart' => array_map([Products::class, 'serviceId'], array_slice($held, 0, self::MOST_IN_CART)),
             'token' => array_slice($tokens[1], 0, self::MOST_TOKENS),
         ];
         $parts = [];
@@ -62,79 +79,21 @@ final class Offers
         return implode('&', $parts);
     }
 
-    /** The widget shows one offer, so only the first that can be bought is priced. */
-    private static function firstAtLivePrices(array $offers, bool $inCart): array
+    /** The widget shows the first bundle that can be bought, and each tier of a multi-buy. Only those are priced. */
+    private static function toShow(array $offers, bool $inCart): array
     {
+        [$best, $tiers] = [null, []];
         foreach ($offers as $offer) {
-            [$main, $addon] = array_map(
-                static fn (array $item): ?WC_Product => Products::find($item['product_id'], $item['platform_id']),
-                $offer['items'],
-            );
-            $mains = array_filter(Products::choices($main), static fn ($each) => !$inCart || self::isSpare($each));
-            $addons = Products::choices($addon);
-            $firstMain = current(array_filter($mains, [self::class, 'isAvailable']));
-            if (!$firstMain || !array_filter($addons, [self::class, 'isAvailable'])) {
-                continue;
-            }
-            // One unit of the main product for each variant of the add-on, so that one question prices them all.
-            $lines = array_map(static fn ($each) => Quote::line((string) $each->get_id(), $each, 1), $addons);
-            $priced = Quote::ask([Quote::line('main', $firstMain, count($addons)), ...$lines], [$offer['token']]);
-            if ($priced['bundles']) {
-                Shown::remember($main->get_id(), $addon->get_id(), $offer['token']);
-                $savings = array_column($priced['lines'], 'discount', 'id');
-                $items = [
-                    self::item($main, $mains, []) + $offer['items'][0],
-                    self::item($addon, $addons, $savings) + $offer['items'][1],
-                ];
-                return [['token' => $offer['token'], 'currency' => get_woocommerce_currency(), 'items' => $items]];
+            if (($offer['kind'] ?? null) === Options::MULTI_BUY) {
+                $tiers[] = Options::atLivePrices($offer, $inCart);
+            } else {
+                $best ??= (isset($offer['id']) ? Options::class : Pair::class)::atLivePrices($offer, $inCart);
             }
         }
-        return [];
+        return array_values(array_filter([$best, ...$tiers]));
     }
 
-    /** @param WC_Product[] $choices */
-    private static function item(WC_Product $product, array $choices, array $savings): array
-    {
-        $variants = [];
-        foreach ($choices as $choice) {
-            $price = (float) $choice->get_price();
-            $variants[] = [
-                'variant_id' => (string) $choice->get_id(),
-                'label' => Products::label($choice),
-                'price' => Products::shown($choice, $price),
-                'offer_price' => Products::shown($choice, $price - (float) ($savings[$choice->get_id()] ?? 0)),
-                'in_stock' => self::isAvailable($choice),
-                'in_cart' => self::isSpare($choice),
-            ];
-        }
-        $first = current(array_filter($variants, static fn (array $variant): bool => $variant['in_stock']));
-        return [
-            'name' => Products::plainText($product->get_name()),
-            'url' => $product->get_permalink(),
-            'image' => wp_get_attachment_image_url((int) $product->get_image_id()) ?: wc_placeholder_img_src(),
-            'price' => $first['price'],
-            'offer_price' => $first['offer_price'],
-            'in_cart' => $first['in_cart'],
-            'variant_id' => null,
-            'variants' => $product->is_type('variable') ? $variants : [],
-        ];
-    }
-
-    private static function isAvailable(WC_Product $choice): bool
-    {
-        $held = array_map(static fn (array $line): int => $line['data']->get_id(), WC()->cart->get_cart());
-        $hasItsOne = $choice->is_sold_individually() && in_array($choice->get_id(), $held, true);
-        return self::isSpare($choice) || ($choice->is_in_stock() && !$hasItsOne);
-    }
-
-    /** The cart has a unit of it that is in no bundle yet. */
-    private static function isSpare(WC_Product $choice): bool
-    {
-        $lines = array_intersect_key(WC()->cart->get_cart(), Cart::spare());
-        return (bool) array_filter($lines, static fn (array $line) => $line['data']->get_id() === $choice->get_id());
-    }
-
-    /** The service says what the token is for. The page is believed only about the variants. */
+    /** It adds what the cart lacks of the chosen units. What comes off them is for the service to say. */
     public static function add(): void
     {
         $token = self::posted('token');
@@ -147,18 +106,35 @@ final class Offers
         }
         $main = Products::find($terms['main'], $terms['main_platform_id']);
         $addon = Products::find($terms['addon'], $terms['addon_platform_id']);
+        $id = $terms['id'] ?? null;
         if ($main && $addon) {
-            Shown::remember($main->get_id(), $addon->get_id(), $token);
+            $needed = $id ? [$terms['kind'] === Options::AFTER_ORDER ? $addon : $main] : [$main, $addon];
+            Shown::remember($needed, $id, $token);
         }
-        $wanted = [self::chosen($addon, 'addon_variant')];
-        if (!self::posted('from_cart')) {
-            array_unshift($wanted, self::chosen($main, 'main_variant'));
-        }
-        if (in_array(null, $wanted, true) || !self::putInCart($wanted)) {
+        $wanted = self::posted('options') ? self::chosenOptions() : self::chosenPair($main, $addon);
+        if (!$wanted || in_array(null, $wanted, true) || !self::putInCart($wanted)) {
             wc_clear_notices();
-            wp_send_json(['message' => __('Sorry, these two cannot be bought together now.', 'bundling')], 409);
+            wp_send_json(['message' => __('Sorry, these cannot be bought together now.', 'bundling')], 409);
         }
         wp_send_json(['redirect' => wc_get_cart_url()]);
+    }
+
+    /** @return array<?WC_Product> One for each unit, or null where it is not sold. */
+    private static function chosenOptions(): array
+    {
+        $ids = json_decode(self::posted('options'), true);
+        $chosen = [];
+        foreach (array_slice(is_array($ids) ? $ids : [], 0, self::MOST_UNITS) as $id) {
+            $product = is_numeric($id) ? (wc_get_product(absint($id)) ?: null) : null;
+            $chosen[] = Products::isChoice($product) && Products::isPublic($product) ? $product : null;
+        }
+        return $chosen;
+    }
+
+    private static function chosenPair(?WC_Product $main, ?WC_Product $addon): array
+    {
+        $ofAddon = self::chosen($addon, 'addon_variant');
+        return self::posted('from_cart') ? [$ofAddon] : [self::chosen($main, 'main_variant'), $ofAddon];
     }
 
     private static function chosen(?WC_Product $product, string $field): ?WC_Product
@@ -171,20 +147,25 @@ final class Offers
     /** All that the cart lacks of them, or none. */
     private static function putInCart(array $wanted): bool
     {
+        $counts = array_count_values(array_map(static fn (WC_Product $each): int => $each->get_id(), $wanted));
+        $lacking = [];
+        foreach ($wanted as $choice) {
+            $lacking[$choice->get_id()] = [$choice, $counts[$choice->get_id()] - Cart::spare($choice)];
+        }
         $added = [];
-        foreach (array_filter($wanted, static fn (WC_Product $each): bool => !self::isSpare($each)) as $choice) {
+        foreach (array_filter($lacking, static fn (array $each): bool => $each[1] > 0) as [$choice, $units]) {
             $line = $choice->is_type('variation')
-                ? [$choice->get_parent_id(), 1, $choice->get_id(), $choice->get_variation_attributes()]
-                : [$choice->get_id(), 1, 0, []];
+                ? [$choice->get_parent_id(), $units, $choice->get_id(), $choice->get_variation_attributes()]
+                : [$choice->get_id(), $units, 0, []];
             $isValid = apply_filters('woocommerce_add_to_cart_validation', true, ...$line);
             $key = $isValid ? WC()->cart->add_to_cart(...$line) : false;
             if (!$key) {
-                foreach ($added as $each) {
-                    WC()->cart->set_quantity($each, WC()->cart->get_cart_item($each)['quantity'] - 1);
+                foreach ($added as $each => $count) {
+                    WC()->cart->set_quantity($each, WC()->cart->get_cart_item($each)['quantity'] - $count);
                 }
                 return false;
             }
-            $added[] = $key;
+            $added[$key] = $units;
         }
         return true;
     }

@@ -9,6 +9,8 @@ use WC_Product;
 /** How the service's products and the shop's find each other, and what a shopper would pay for one now. */
 final class Products
 {
+    private const MANY = 10_000; // units, over which WooCommerce's rounding of a line is lost
+
     /** As in WooCommerce's exports: the SKU, or the number where there is none. */
     public static function serviceId(WC_Product $product): string
     {
@@ -40,23 +42,47 @@ final class Products
         return in_array($product->get_type(), ['simple', 'variable', 'variation'], true);
     }
 
-    /**
-     * What one click can put into the cart. A variation with an attribute left as "any" needs a further choice.
-     *
-     * @return WC_Product[]
-     */
+    /** One click can put it into the cart. A variation with an attribute left as "any" needs a further choice. */
+    public static function isChoice(?WC_Product $product): bool
+    {
+        $isWhole = match ($product?->get_type()) {
+            'simple' => true,
+            'variation' => !in_array('', $product->get_attributes(), true),
+            default => false,
+        };
+        return $isWhole && $product->is_purchasable();
+    }
+
+    /** @return WC_Product[] A simple product itself, or a variable one's variations. */
     public static function choices(?WC_Product $product): array
     {
-        $choices = match (true) {
-            !$product || !self::isPlain($product) => [],
-            $product instanceof \WC_Product_Variable => array_filter(
-                $product->get_available_variations('objects'),
-                static fn (WC_Product $variation): bool => !in_array('', $variation->get_attributes(), true),
-            ),
-            $product->is_type('simple') => [$product],
+        $choices = match ($product?->get_type()) {
+            'simple' => [$product],
+            'variable' => $product->get_available_variations('objects'),
             default => [],
         };
-        return array_values(array_filter($choices, static fn (WC_Product $each): bool => $each->is_purchasable()));
+        return array_values(array_filter($choices, [self::class, 'isChoice']));
+    }
+
+    /** The cart can come to hold that many units of it that are in no other bundle. */
+    public static function isAvailable(WC_Product $choice, int $units = 1): bool
+    {
+        $lacking = $units - Cart::spare($choice);
+        $held = array_map(static fn (array $line): int => $line['data']->get_id(), WC()->cart->get_cart());
+        $isOneTooMany = $choice->is_sold_individually() && ($lacking > 1 || in_array($choice->get_id(), $held, true));
+        $inCart = WC()->cart->get_cart_item_quantities()[$choice->get_stock_managed_by_id()] ?? 0;
+        return $lacking <= 0
+            || ($choice->is_in_stock() && $choice->has_enough_stock($inCart + $lacking) && !$isOneTooMany);
+    }
+
+    /** As the widget shows it. */
+    public static function described(WC_Product $product): array
+    {
+        return [
+            'name' => self::plainText($product->get_name()),
+            'url' => $product->get_permalink(),
+            'image' => wp_get_attachment_image_url((int) $product->get_image_id()) ?: wc_placeholder_img_src(),
+        ];
     }
 
     /** What the cart shows for an amount of that product, which is given as the shop enters its prices. */
@@ -64,6 +90,12 @@ final class Products
     {
         $shown = wc_get_price_to_display($product, ['price' => $amount, 'display_context' => 'cart']);
         return wc_format_decimal($shown, wc_get_price_decimals());
+    }
+
+    /** The same before it is rounded, for the widget to round whole lines as the cart will. */
+    public static function shownExactly(WC_Product $product, float $amount): float
+    {
+        return (float) self::shown($product, $amount * self::MANY) / self::MANY;
     }
 
     /** Of the tax inside its price, as the shop enters that. */

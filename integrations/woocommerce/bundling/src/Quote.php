@@ -52,10 +52,13 @@ final class Quote
         return Service::ask("/v1/shop/$route", [
             'lines' => array_slice(array_values($lines), 0, self::MOST_LINES),
             'tokens' => $tokens,
-            'currency' => get_woocommerce_currency(),
-            'decimals' => min(4, wc_get_price_decimals()),
             'shopper' => Visitor::known(),
-        ]);
+        ] + self::currency());
+    }
+
+    public static function currency(): array
+    {
+        return ['currency' => get_woocommerce_currency(), 'decimals' => min(4, wc_get_price_decimals())];
     }
 
     /** One line for the service. `$byCoupons` is what coupons take off each unit. */
@@ -80,6 +83,12 @@ final class Quote
     public static function lapse(string $token): ?string
     {
         return self::kept()['lapsed'][$token] ?? null;
+    }
+
+    /** Of one unit of a line that is in a bundle, after any coupon. */
+    public static function priceSent(string $key): float
+    {
+        return (float) self::kept()['asked']['lines'][$key]['price'];
     }
 
     private static function kept(): array

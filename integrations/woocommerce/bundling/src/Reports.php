@@ -146,7 +146,7 @@ final class Reports
                     'name' => self::shortened(Products::plainText($item->get_name())),
                     'quantity' => $share * (abs((float) $item->get_quantity()) ?: 1), // money back, and no goods
                     'total' => wc_format_decimal($share * abs((float) $item->get_total()), 4),
-                    'bundled' => (bool) $item->get_meta(Checkout::SALE),
+                    'bundled' => $item->meta_exists(Checkout::SALE),
                 ];
             }
         }

@@ -4,6 +4,8 @@ declare(strict_types=1);
 
 namespace Bundling;
 
+use WC_Product;
+
 /**
  * The offers that a shopper has been shown. Their cart gets each one's discount, however the products came into it.
  * A guest's are not in WooCommerce's session, whose cookie would turn a host's page cache off for every visitor.
@@ -12,22 +14,27 @@ final class Shown
 {
     public const META = '_bundling_shown';
     private const COOKIE = 'bundling_shown';
-    private const MOST_KEPT = 50; // the latest; one that a cart has made use of is kept with the cart too
+    private const MOST_KEPT = 100; // the latest; one that a cart has made use of is kept with the cart too
 
-    public static function remember(int $main, int $addon, string $token): void
+    /**
+     * @param WC_Product[] $needed Both of a plain pair. Of any other offer the first, since the rest may be choices.
+     * @param ?string $id That of any other offer.
+     */
+    public static function remember(array $needed, ?string $id, string $token): void
     {
+        $key = implode(' ', array_map(static fn (WC_Product $each) => $each->get_id(), $needed)) . ($id ? ":$id" : '');
         $offers = self::offers();
-        unset($offers["$main $addon"]);
-        self::store($offers + ["$main $addon" => $token]);
+        unset($offers[$key]);
+        self::store($offers + [$key => $token]);
     }
 
     /**
      * @param int[] $productIds
-     * @return string[] The tokens of those whose products are both among these.
+     * @return string[] The tokens of those whose needed products are among these.
      */
     public static function tokensFor(array $productIds): array
     {
-        $isHeld = static fn (string $pair): bool => !array_diff(explode(' ', $pair), $productIds);
+        $isHeld = static fn (string $key): bool => !array_diff(explode(' ', explode(':', $key)[0]), $productIds);
         return array_values(array_filter(self::offers(), $isHeld, ARRAY_FILTER_USE_KEY));
     }
 

@@ -4,7 +4,10 @@ declare(strict_types=1);
 
 namespace Bundling;
 
-/** Puts the widget on the product page and in both carts. It holds no id and no token, so the page may be cached. */
+/**
+ * Puts the widget on the product page, in both carts and on the thank-you page.
+ * It holds no visitor id and no token, so a product's page may be cached.
+ */
 final class Widget
 {
     public static function register(): void
@@ -16,14 +19,21 @@ final class Widget
             echo self::element(null);
         });
         add_filter('render_block_woocommerce/cart', static fn (string $cart): string => $cart . self::element(null));
+        add_action('woocommerce_thankyou', static function (mixed $orderId): void {
+            $order = wc_get_order($orderId);
+            echo $order && !$order->has_status('failed') ? self::element(null, $order) : '';
+        });
     }
 
-    private static function element(?string $productId): string
+    private static function element(?string $productId, ?\WC_Order $order = null): string
     {
         wp_enqueue_script('bundling', Service::address() . '/widget.js', [], null, ['strategy' => 'async']);
         wp_enqueue_script('bundling-follow', plugins_url('follow.js', __DIR__), ['jquery'], '1', true);
+        $proof = $order ? ['bundling_order' => $order->get_id(), 'bundling_key' => $order->get_order_key()] : [];
         $attributes = array_filter([
-            'src' => \WC_AJAX::get_endpoint('bundling_offers'),
+            'src' => add_query_arg($proof, \WC_AJAX::get_endpoint('bundling_offers')),
+            'kinds' => Offers::KINDS,
+            'ordered' => $order ? 'ordered' : null,
             'product' => $productId,
             'class' => $productId ? null : 'alignwide',
             'text-title' => __('Buy them together', 'bundling'),
@@ -37,6 +47,16 @@ final class Widget
             'text-was' => __('instead of {price}', 'bundling'),
             'text-saving' => __('You save {price}', 'bundling'),
             'text-choose' => __('Choose: {name}', 'bundling'),
+            'text-title-order' => __('Goes well with your order', 'bundling'),
+            'text-title-tiers' => __('Buy more, save more', 'bundling'),
+            'text-add-several' => __('Add {count} items', 'bundling'),
+            'text-go-to-cart' => __('Go to your cart', 'bundling'),
+            'text-in-cart' => __('In your cart', 'bundling'),
+            'text-free' => __('Free', 'bundling'),
+            'text-tier' => __('{count} for {price}', 'bundling'),
+            'text-tick-all' => __('Tick them all to save {price}', 'bundling'),
+            'text-include' => __('Include {name}', 'bundling'),
+            'text-choose-unit' => __('Choose item {number}', 'bundling'),
             'text-sold-out' => __('{label} (sold out)', 'bundling'),
             'text-added' => __('Added to your cart.', 'bundling'),
             'text-failed' => __('This offer could not be added. Please reload the page.', 'bundling'),
