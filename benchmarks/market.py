@@ -121,7 +121,7 @@ class Market:
         )
         self.catalog["cost"] = self.catalog.cost.mask(rng.random(size) < character.uncosted)
         self.later_fit = (rng.normal(-0.25, 0.15, size) + rng.normal(0, 0.2, (size, size))).astype(np.float32)
-        self.tiring = np.exp(rng.uniform(*np.log(character.tiring), size))
+        self.tiring = np.exp(rng.uniform(np.log(character.tiring[0]), np.log(character.tiring[1]), size))
         self.stored = rng.uniform(*character.stored, size)
 
     def fit_on(self, day: date) -> np.ndarray:

@@ -130,7 +130,7 @@ def twelve_weeks(market: Market, folder: Path, with_tests: bool) -> dict[str, fl
         fixed, learning = Storefront(market, folder, False), Storefront(market, folder, True)
         policies |= {"fixed": fixed.serve, "adaptive": learning.serve}
 
-    proposals = {
+    proposals: dict[str, promotions.Sets | promotions.MultiBuys] = {
         "default_sets": promotions.Sets.of(market, night.read(tables.SETS)),
         "default_multi_buys": promotions.MultiBuys.of(market, night.read(tables.MULTI_BUYS)),
     }

@@ -74,7 +74,7 @@ class Sets:
         surplus[cells] = visits.worth[rows, addon] - market.price[addon] * (1 - discount[rows])
         bought, price = market.within_budget(visits, product, surplus, shares)
         paid = visits.wants & visits.pays
-        return Baskets(np.where(bought, product, NOTHING), price * bought, is_taken.any(axis=1), paid)
+        return Baskets(np.where(bought, product, NOTHING), price * bought, is_taken.sum(axis=1) > 0, paid)
 
 
 @dataclass(frozen=True)

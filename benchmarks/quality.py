@@ -176,7 +176,8 @@ def measure(shop: Path | None, args: argparse.Namespace, root: Path, source: Pat
     shops.write(earlier, catalog, nights.folder)
     shutil.rmtree(nights.folder / "ours", ignore_errors=True)  # a lake does not know when the code has changed
 
-    contest, figures = None, {}
+    contest = None
+    figures: dict[str, float] = {}
     for settings in args.settings:
         night = nights.run(SETTINGS[settings])
         contest = contest or Contest(night, lines, catalog, cut)

@@ -2,6 +2,7 @@
 
 `fit` prints the judge's weights. `measure` runs each shop's last night with weights that were fitted to the other
 shops, and scores a random sample of its lists. Sampled pairs that have no label yet go to --unlabelled.
+`sets` scores a random sample of each shop's first sets by labelled-sets.csv, with the judge as it is shipped.
 
 A shop is a folder with events.parquet and catalog.csv in our columns. labelled-pairs.csv knows products by a hash of
 their ids. Its rows whose `use` is `measure` were labelled after the judge was frozen, and no fit reads them.
@@ -24,12 +25,13 @@ from bundling_tasks.catalog import ROWS, load_products
 from bundling_tasks.core import storage, tables
 from bundling_tasks.core.config import ranking
 from bundling_tasks.core.lake import Night
-from bundling_tasks.core.tables import PAIR
+from bundling_tasks.core.tables import PAIR, SET_IDS
 from bundling_tasks.partners import Measurer
 from bundling_tasks.partners.judging.acceptance import CONSTANT, answers, as_good
 from bundling_tasks.partners.verdicts import GOOD
 
 LABELS = Path(__file__).with_name("labelled-pairs.csv")
+SET_LABELS, SAMPLED_SETS = LABELS.with_name("labelled-sets.csv"), 20
 SAME, OTHER = ["variety", "alternative"], ["complement", "wrong way round"]
 # For each question, the labels that answer yes, and those that answer no.
 ANSWERS = {
@@ -144,9 +146,23 @@ def shares(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def measure_sets(folders: list[Path], root: Path, unlabelled: Path) -> None:
+    """A set is good if each add-on is with its focal, and no two add-ons are alternatives."""
+    samples = []
+    for shop in folders:
+        firsts = last_night(shop, root, "score").read(tables.SETS).query("rank == 1").sort_values("focal_id")
+        samples.append(firsts.sample(min(SAMPLED_SETS, len(firsts)), random_state=0).assign(shop=shop.name))
+    rows = pd.concat(samples, ignore_index=True)
+    rows = rows.assign(**{side: hashed(rows[side].dropna()) for side in SET_IDS})
+    rows = rows.merge(pd.read_csv(SET_LABELS, dtype=str), how="left")
+    rows[rows.label.isna()].to_csv(unlabelled, index=False)
+    print(pd.crosstab(rows.shop, rows.label).to_string())
+    finish(good_sets=float((rows.label.dropna() == "good").mean()), unlabelled=int(rows.label.isna().sum()))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["fit", "measure"])
+    parser.add_argument("what", choices=["fit", "measure", "sets"])
     parser.add_argument("shops", nargs="+", type=Path)
     parser.add_argument("--more-labels", type=Path, help="a further file to fit to: shop, focal_id, addon_id and label")
     parser.add_argument("--unlabelled", type=Path, default=Path("unlabelled-pairs.csv"))
@@ -159,6 +175,8 @@ def main() -> None:
         to_fit = pd.concat([to_fit, more.assign(**{side: hashed(more[side]) for side in PAIR})])
     with tempfile.TemporaryDirectory(prefix="bundling-sense-") as scratch:
         root = (args.keep or Path(scratch)).absolute()
+        if args.what == "sets":
+            return measure_sets(args.shops, root, args.unlabelled)
         of_shops = [
             with_features(last_night(shop, root, "neighbours"), to_fit[to_fit.shop == shop.name]) for shop in args.shops
         ]

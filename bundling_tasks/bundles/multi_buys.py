@@ -86,10 +86,10 @@ def _described(tiers: pd.DataFrame, scorer: Scorer) -> pd.DataFrame:
         break_even_sales=tiers.break_even_sales.round(2),
     )
     cited = tiers[["quantity", "orders", "several", "bought_anyway", "break_even_sales"]].itertuples(index=False)
-    return tiers.assign(reason=[_reason(*each, scorer.profit.measure) for each in cited])
+    return tiers.assign(reason=[_reason(scorer.profit.measure, *each) for each in cited])
 
 
-def _reason(quantity: int, orders: int, several: float, anyway: float, break_even: float, measure: str) -> str:
+def _reason(measure: str, quantity: int, orders: int, several: float, anyway: float, break_even: float) -> str:
     share = f"{anyway:.0%}" if anyway >= LEAST_QUOTED else f"under {LEAST_QUOTED:.0%}"
     reaching = f", and {share} hold {quantity} or more" * (quantity > 2)
     pays = "It pays" if measure == "profit" else "It adds revenue"

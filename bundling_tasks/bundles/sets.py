@@ -4,6 +4,7 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bundling_tasks.bundles.choosing import Choice
@@ -28,8 +29,9 @@ def proposed_sets(night: Night, choice: Choice) -> pd.DataFrame:
     """The table SETS."""
     scorer, stored = choice.scorer, night.arrow(tables.LIKELY_SETS)
     sets = stored.drop_columns(tables.SET_IDS).to_pandas()
-    for side, name in zip(SET_ROWS, tables.SET_IDS, strict=True):
-        sets[side] = pc.index_in(stored[name], scorer.texts["product_id"]).fill_null(-1).to_numpy().astype(int)
+    ids = pa.concat_arrays([stored[name].combine_chunks().cast(pa.string()) for name in tables.SET_IDS])
+    found = pc.index_in(ids, scorer.texts["product_id"]).fill_null(-1).to_numpy().astype(int)
+    sets = sets.assign(**dict(zip(SET_ROWS, np.split(found, len(SET_ROWS)), strict=True)))
     size = sum(stored[name].is_valid().to_numpy() for name in tables.SET_IDS)
     pairs = _sound_pairs(choice, sets)
     offered = [_offered(sets[size == each], SET_ROWS[:each], pairs, scorer) for each in SIZES] if len(pairs) else []

@@ -57,7 +57,7 @@ class Company:
     def count(self, focal: np.ndarray, bits: np.ndarray) -> pd.DataFrame:
         """For each focal with the add-ons that its `bits` name: the baskets that hold them all, their different
         `shoppers`, and the weight that is `seen` if each shopper's newest counts alone."""
-        counts = {name: np.zeros(len(focal), kind) for name, kind in COUNTED.items()}
+        counts: dict[str, np.ndarray] = {name: np.zeros(len(focal), kind) for name, kind in COUNTED.items()}
         size = max(focal.max(initial=0), self.focal.max(initial=0)) + 1
         for needed in np.unique(bits):
             lines, asked = np.flatnonzero(self.held & needed == needed), bits == needed
