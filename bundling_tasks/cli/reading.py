@@ -10,7 +10,7 @@ from bundling_tasks.core.errors import BundlingError
 
 EXPORTS = (
     "sessions, baskets, pairs, neighbours, bundles, product_bundles, untried_bundles, candidates, aisles_together, "
-    "rule_results, aisle_status, held_back, quality, confidence_check, "
+    "ranked_sets, multi_buys, rule_results, aisle_status, held_back, quality, confidence_check, "
     "experiment_results, experiment_comparisons, rejects, ignored, left_out, set_aside, tills, variants, currencies, "
     "exposures or unknown_products"
 )
