@@ -18,9 +18,9 @@ export function writeAddress(place, isAStep) {
 
 /** For *Back* and *Forward* within this page. @param {() => void} listener */
 export function onBack(listener) {
-  const { pathname } = outer.location;
+  const { pathname } = outer.location; // Airflow adds the frame's own path to it, once that has loaded
   const leaving = new AbortController();
-  outer.addEventListener("popstate", () => outer.location.pathname === pathname && listener(), { signal: leaving.signal });
+  outer.addEventListener("popstate", () => outer.location.pathname.startsWith(pathname) && listener(), { signal: leaving.signal });
   addEventListener("pagehide", (event) => event.persisted || leaving.abort());
 }
 

@@ -65,7 +65,7 @@ function drawOverview({ overview, may_edit: mayEdit }) {
   one("#publish").hidden = one("#new").hidden = !mayEdit;
   one("footer").hidden = false;
   one("#answer").textContent = [test, overview.answer, isTesting && HELD_FIXED].filter(Boolean).join("\n");
-  Object.assign(one("#storefront"), { hidden: !platform, value: platform, textContent: `${PLATFORMS[platform]} file` });
+  Object.assign(one("#storefront"), { hidden: !PLATFORMS[platform], value: platform, textContent: `${PLATFORMS[platform]} file` });
   Object.assign(one("#test"), { hidden: !mayEdit, value: isTesting ? "stop" : "start", textContent: isTesting ? "Stop the test" : "Start a test" });
   one("#aisle").replaceChildren(...overview.aisles.map((/** @type {any} */ [name, count]) => new Option(`${name} (${count})`, name)));
   one("#aisle").value = place.aisle;

@@ -10,6 +10,9 @@ export const afterSaving = { redraw: async () => {} };
 /** @type {{steps: string[], said: string}[]} What was done here, for *Undo*. */
 const done = [];
 let last = Promise.resolve();
+const IN_VIEW_MS = 15_000; // for which that stays over the list, before it moves to the foot of the page
+/** @type {ReturnType<typeof setTimeout>} */
+let settling;
 
 /**
  * It runs when all that was asked for before it has finished.
@@ -67,4 +70,7 @@ async function redraw() {
   await afterSaving.redraw();
   one("#done").hidden = !done.length;
   one("#done span").textContent = done.at(-1)?.said ?? "";
+  one("#done").className = "fresh";
+  clearTimeout(settling);
+  settling = setTimeout(() => (one("#done").className = ""), IN_VIEW_MS);
 }

@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 
 NOISE_POWER = 0.75  # of a product's popularity, for its chance of being sampled, as in word2vec
 MOMENTUM, SQUARES_MOMENTUM = 0.8, 0.95  # Adam's betas; the usual ones remember further back than a whole training
-GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread evenly between 0 and 1, and so do each product's turns in the sample
+GOLDEN_RATIO = (
+    5**0.5 - 1
+) / 2  # its multiples spread evenly between 0 and 1, and so do each product's turns in the sample
 RATE_SHARE = 2 / 3  # of embeddings.learning_rate, which is made for the search space's Adagrad
 BLOCK = 4096  # products at a time; the lifts of 20,000 at once take twice as long, since their memory is not reused
 HIGHEST_LOG_LIFT = 10.0  # a higher one would swamp a step, or overflow

@@ -13,6 +13,7 @@ from bundling_tasks.core.money import HALF_UP
 from bundling_tasks.offers.objections import GUESSES, OBJECTIONS, Objection, first_objection
 from bundling_tasks.offers.places import Promotion, place_of_each_unit
 from bundling_tasks.offers.prices import LEAST_SAVING
+from bundling_tasks.offers.rulebook import APART
 from bundling_tasks.offers.terms import Objections, Terms
 
 WHOLE = 1e-6  # how far from a whole number a float may be, and still stand for it
@@ -123,11 +124,14 @@ def _to_choices(terms: Terms, promotion: Promotion, main: int, rows: np.ndarray,
     focal = np.full(len(rows), main)
     verdict = terms.judge(focal, rows)
     is_a_fact = (verdict != Objection.NONE) & ~np.isin(verdict, GUESSES)
-    is_blocked = terms.rules.blocks(others.repeat(len(rows)), np.tile(rows, len(others))).reshape(-1, len(rows))
+    with_others = others.repeat(len(rows)), np.tile(rows, len(others))
+    is_blocked = terms.rules.blocks(*with_others).reshape(-1, len(rows))
+    is_kit = terms.rules.covers(APART, *with_others).reshape(-1, len(rows))
     return first_objection(
         [
             *terms.to_any_offer(focal, rows),
             (Objection.BLOCKED, is_blocked.any(axis=0)),
+            (Objection.KIT, is_kit.any(axis=0)),
             has_no_price,
             (verdict, is_a_fact & is_refusable),
             restricted,

@@ -59,7 +59,8 @@ def at_live_prices(shelf: Shelf, token: Token, asked: shapes.LivePrices) -> dict
     is_home = shelf.snapshot.currency.shown in (None, currency.code)
     promotion, options, goods = promotion_now(shelf, token), [], []
     for line in asked.lines:
-        if product := shelf.product(shelf.product_id(line.product_id)):
+        product = shelf.product(shelf.product_id(line.product_id))
+        if product and (line.discountable or promotion.price is None):  # or else one price might be out of reach
             options.append(
                 Option(
                     line.id, product, product.variant(line.product_id), cart_line(line, product.product_id, currency)

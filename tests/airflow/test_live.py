@@ -272,6 +272,10 @@ def test_the_page_keeps_its_place_follows_dark_mode_and_says_what_is_wrong(live,
     page.locator("#search").fill("no such thing")
     page.get_by_text("No product has that name or id.").wait_for()
     expect(page.locator("#bundles li")).to_have_count(0)
+    page.get_by_role("button", name="Sales").click()
+    page.get_by_text("Sales are counted each night").wait_for()
+    tab.go_back()
+    page.get_by_text("No product has that name or id.").wait_for()
 
     tab.evaluate("document.documentElement.classList.add('dark')")
     expect(page.locator("html")).to_have_class("dark")

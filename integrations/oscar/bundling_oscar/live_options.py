@@ -35,8 +35,6 @@ def options_at_live_prices(request: Any, offer: Record) -> Record | None:
     """None if it cannot be bought now. Without a `product` in the request, a main product is in the basket."""
     spare = discount.spare_units(request.basket)
     products = sold_products([option["id"] for item in offer["items"] for option in item["options"]])
-    if offer["price"]:  # one price could not be kept with a product from which nothing may be taken
-        products = {key: product for key, product in products.items() if product.is_discountable}
     places = [_units(request, item, products, spare) for item in offer["items"]]
     if "product" not in request.GET and offer["kind"] != quotes.AFTER_ORDER:
         places[0] = [unit for unit in places[0] if spare[str(unit.product.pk)]]
