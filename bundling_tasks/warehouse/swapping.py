@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 WAIT_SECONDS, RETRY_SECONDS = 30, 0.5  # for a script that has the file open; a BI tool does not let go by itself
-COPIED_AT_ONCE = 16 << 20  # bytes
+COPIED_AT_ONCE = 1 << 20  # bytes; more would not stay in the processor's cache
 
 
 @contextmanager
