@@ -2,6 +2,8 @@
 
 /** The window whose address bar the person sees. */
 const outer = window.frameElement ? window.parent : window;
+/** @type {Set<string>} That it has had for this page. Airflow changes the path once the frame has loaded. */
+const ownPaths = new Set();
 
 /** @returns {Record<string, string>} */
 export function readAddress() {
@@ -12,15 +14,15 @@ export function readAddress() {
 export function writeAddress(place, isAStep) {
   const filled = Object.entries(place).filter(([, value]) => value);
   const { pathname, search } = outer.location;
+  ownPaths.add(pathname);
   const hash = `#${new URLSearchParams(filled)}`;
   outer.history[isAStep && hash !== outer.location.hash ? "pushState" : "replaceState"](outer.history.state, "", pathname + search + hash);
 }
 
 /** For *Back* and *Forward* within this page. @param {() => void} listener */
 export function onBack(listener) {
-  const { pathname } = outer.location; // Airflow adds the frame's own path to it, once that has loaded
   const leaving = new AbortController();
-  outer.addEventListener("popstate", () => outer.location.pathname.startsWith(pathname) && listener(), { signal: leaving.signal });
+  outer.addEventListener("popstate", () => ownPaths.has(outer.location.pathname) && listener(), { signal: leaving.signal });
   addEventListener("pagehide", (event) => event.persisted || leaving.abort());
 }
 

@@ -130,8 +130,8 @@ def _to_choices(terms: Terms, promotion: Promotion, main: int, rows: np.ndarray,
     return first_objection(
         [
             *terms.to_any_offer(focal, rows),
-            (Objection.BLOCKED, is_blocked.any(axis=0)),
-            (Objection.KIT, is_kit.any(axis=0)),
+            (Objection.BLOCKED, is_blocked.sum(axis=0) > 0),
+            (Objection.KIT, is_kit.sum(axis=0) > 0),
             has_no_price,
             (verdict, is_a_fact & is_refusable),
             restricted,

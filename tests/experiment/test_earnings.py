@@ -53,7 +53,7 @@ def test_the_readout_finds_the_true_gain_and_earlier_spending_narrows_it(lift, v
     assert found.gain_high - found.gain_low < 0.8 * (alone.gain_high - alone.gain_low)
     said = from_test(found, running=True)
     assert ("more revenue" if lift > 0 else "less revenue") in said.earned and said.sureness.startswith("That is not")
-    assert ("experiment stop spring" in said.next_step) == (lift < 0)
+    assert ("Stop the test" in said.next_step) == (lift < 0)
 
 
 @pytest.mark.heavy
@@ -108,9 +108,7 @@ def test_a_small_shop_is_told_that_it_can_never_tell():
 
 def test_with_no_test_the_answer_says_so_and_how_to_get_one():
     said = with_no_result(None, pd.DataFrame({"break_even_sales": [1.0, 2.5, 9.0, None]}))
-    assert (
-        "do not know yet" in said.earned and "2.5 extra sales" in said.sureness and "experiment start" in said.next_step
-    )
+    assert "do not know yet" in said.earned and "2.5 extra sales" in said.sureness and "Start a test" in said.next_step
 
 
 def test_one_huge_order_counts_for_three_times_what_nineteen_buyers_in_twenty_spend_at_most():

@@ -90,10 +90,12 @@ class Amendment:
 @contextmanager
 def amending(night: Night, stage: str) -> Iterator[Amendment]:
     """The changed manifest is committed at the end: in published.json, if that is where the night has it from."""
-    out = Amendment(f"{night.folder}/{stage}", deepcopy(night.committed(stage)))
+    pins = f"{night.folder}/published.json"
+    # The night's own copy of a pinned manifest lacks what the same step has amended already.
+    manifest = storage.read_json(pins)[stage] if stage in night.pinned else night.committed(stage)
+    out = Amendment(f"{night.folder}/{stage}", deepcopy(manifest))
     yield out
     if stage in night.pinned:
-        pins = f"{night.folder}/published.json"
         storage.write_json(pins, storage.read_json(pins) | {stage: out.manifest})
     else:
         storage.write_json(f"{night.folder}/{stage}.json", out.manifest)
