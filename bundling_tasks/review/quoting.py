@@ -10,7 +10,7 @@ import pandas as pd
 
 from bundling_tasks.bundles import load_terms
 from bundling_tasks.bundles.promoting import quote
-from bundling_tasks.catalog import Promoter, load_products, rows_of, shop_currency
+from bundling_tasks.catalog import Promoter, load_products, rows_of
 from bundling_tasks.catalog.rules import as_terms, in_force_on, typed
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
@@ -27,7 +27,7 @@ class Quoter:
     """It judges only the products of the `offers`, since a whole catalogue would take too long between two keys."""
 
     def __init__(self, ledger: Ledger, offers: list[Offer]) -> None:
-        self.ledger, self.night, self.currency = ledger, ledger.night, shop_currency(ledger.night)
+        self.ledger, self.night = ledger, ledger.night
         self.everything = _promoter(_Stored(self.night))
         places = [place for offer in offers for place in self.promotion("approve", offer).places]
         rows = np.unique(np.concatenate([*self.everything.rows_of(tuple(places)), np.zeros(0, int)]))
@@ -88,7 +88,7 @@ class Quoter:
             dropped := sum(len(each.choices) for each in promotion.places) - found.get("choices", 2)
         ):
             notes.append(f"Choices that are left out for their stock, their margin or a rule: {dropped}.")
-        return found | {"id": promotion.id, "name": promotion.name, "note": " ".join(notes) or None}
+        return found | {"name": promotion.name, "note": " ".join(notes) or None}
 
 
 def _why_it_differs(terms: Terms, focal: np.ndarray, addon: np.ndarray, typed_share: float) -> str:

@@ -8,6 +8,8 @@ import pandas as pd
 from bundling_tasks.catalog import shop_currency
 from bundling_tasks.core import tables
 from bundling_tasks.core.lake import Night
+from bundling_tasks.experiment.sales import home_currency
+from bundling_tasks.offers.places import Kind
 
 USUAL_DAYS = 28
 MOST_ROWS = 200
@@ -18,13 +20,13 @@ class Takings:
     def __init__(self, night: Night) -> None:
         self.night, self.currency = night, shop_currency(night)
         rows = night.read(tables.OFFER_SALES) if night.has(tables.OFFER_SALES) else tables.OFFER_SALES.empty()
-        home = self.currency.shown or next(iter(rows.currency.mode()), None)
+        home = home_currency(night, rows)
         self.rows = rows.assign(is_foreign=rows.currency.notna() & (rows.currency != home))
         self.rows.loc[self.rows.is_foreign, AMOUNTS] = 0.0
 
     def so_far(self, offer_id: str, campaign: str | None) -> dict[str, Any] | None:
         """Within the campaign, if it has one."""
-        rows = self.rows[(self.rows.offer_id == offer_id) & (self.rows.kind != "after_order")]
+        rows = self.rows[(self.rows.offer_id == offer_id) & (self.rows.kind != Kind.AFTER_ORDER.value)]
         rows = rows[rows.campaign == campaign] if campaign else rows
         return self._figures(rows, "orders") if len(rows) else None
 
